@@ -1,0 +1,65 @@
+package main
+
+import (
+	"bufio"
+	"errors"
+	"fmt"
+	"io"
+	"os"
+	"sync"
+
+	"github.com/spf13/cobra"
+	"golang.org/x/term"
+
+	"github.com/consistency/consistency/internal/text"
+)
+
+// saveFile creates the file at path with what write produces.
+func saveFile(path string, write func(io.Writer) error) error {
+	file, err := os.Create(path)
+	if err != nil {
+		return err
+	}
+	buffered := bufio.NewWriter(file)
+	return errors.Join(write(buffered), buffered.Flush(), file.Close())
+}
+
+// A progressLine is one line of standard error that is rewritten in place.
+// It prints nothing unless that is a terminal. It is safe for concurrent use.
+type progressLine struct {
+	mu       sync.Mutex
+	terminal *os.File // nil if standard error is not a terminal
+	shown    bool
+}
+
+func newProgressLine(cmd *cobra.Command) *progressLine {
+	if file, ok := cmd.ErrOrStderr().(*os.File); ok && term.IsTerminal(int(file.Fd())) {
+		return &progressLine{terminal: file}
+	}
+	return &progressLine{}
+}
+
+// show replaces the line with message, cut to the terminal's width.
+func (p *progressLine) show(message string) {
+	if p.terminal == nil {
+		return
+	}
+	line := []rune(text.Printable(message))
+	if width, _, err := term.GetSize(int(p.terminal.Fd())); err == nil && width > 0 && len(line) >= width {
+		line = line[:width-1]
+	}
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	fmt.Fprintf(p.terminal, "\r\x1b[K%s", string(line))
+	p.shown = true
+}
+
+// clear erases the line. Call it before anything else is printed.
+func (p *progressLine) clear() {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	if p.shown {
+		fmt.Fprint(p.terminal, "\r\x1b[K")
+		p.shown = false
+	}
+}
