@@ -1,0 +1,28 @@
+// Package proptest runs property tests from a fixed seed, so that a test gives
+// the same result on every run. Only tests import it.
+package proptest
+
+import (
+	"flag"
+	"sync"
+	"testing"
+
+	"pgregory.net/rapid"
+)
+
+var fixSeed = sync.OnceValue(func() error {
+	seed := flag.Lookup("rapid.seed").Value
+	if seed.String() != "0" {
+		return nil
+	}
+	return seed.Set("1")
+})
+
+// Check is [rapid.Check] with the seed 1, unless -rapid.seed gives another.
+func Check(t *testing.T, property func(*rapid.T)) {
+	t.Helper()
+	if err := fixSeed(); err != nil {
+		t.Fatal(err)
+	}
+	rapid.Check(t, property)
+}
