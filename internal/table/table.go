@@ -1,0 +1,220 @@
+// Package table stores operations compactly: 40 bytes and the value for each,
+// with no pointers for the garbage collector to follow. It is what a uot.Table
+// holds, and gives the checkers numbers in place of names.
+package table
+
+import (
+	"encoding/binary"
+	"iter"
+	"sort"
+	"strings"
+	"sync/atomic"
+	"time"
+
+	"github.com/consistency/consistency/internal/wire"
+	"github.com/consistency/consistency/vclock"
+)
+
+// A Row is the part of an operation that has a fixed size.
+type Row struct {
+	Start, End   int64 // nanoseconds since 1970, if the flags say so
+	textEnd      int   // where the row's value and vectors end in its chunk
+	User, Key    int32 // numbers in Table.Users and Table.Keys
+	Line         int32
+	Kind, Status uint8 // a uot.Kind and a uot.Status
+	Flags        Flags
+}
+
+// Flags say which optional parts a row has.
+type Flags uint8
+
+// The flags.
+const (
+	HasStart Flags = 1 << iota
+	HasEnd
+	Missing    // a read that found nothing
+	hasVectors // the row's text is its value and both vectors, each after its length
+)
+
+// Rows are kept in chunks, so that a growing table copies next to nothing.
+const (
+	chunkBits = 14
+	chunkRows = 1 << chunkBits
+)
+
+type chunk struct {
+	rows []Row
+	text strings.Builder
+}
+
+// A Note is an annotation.
+type Note struct {
+	Time time.Time
+	Text string
+	File string
+	Line int
+}
+
+// A Table is a list of operations. Its zero value is empty.
+type Table struct {
+	Users, Keys Names
+	Notes       []Note
+
+	chunks    []*chunk
+	rows      int
+	textBytes int64
+	files     []fileRun
+	ids       Names // of the vectors' entries, which need not be users
+
+	// Index is kept here by the package that derives it, so that checkers of
+	// one table share it. A change of the table clears it.
+	Index atomic.Pointer[Derived]
+}
+
+// Derived is data that was computed from a table.
+type Derived interface{ Of() *Table }
+
+// A fileRun says that the rows from first on come from a file.
+type fileRun struct {
+	first int
+	name  string
+}
+
+// Len returns the number of rows.
+func (t *Table) Len() int { return t.rows }
+
+// Size returns about how many bytes the table takes.
+func (t *Table) Size() int64 {
+	return 40*int64(t.rows) + t.textBytes + t.Users.size + t.Keys.size + t.ids.size
+}
+
+// Add appends a row. It keeps none of the strings' memory but the file's.
+func (t *Table) Add(row Row, value, file string, logical, physical vclock.Clock) {
+	t.changed()
+	if t.rows%chunkRows == 0 {
+		next := new(chunk)
+		if n := len(t.chunks); n > 0 {
+			next.rows = make([]Row, 0, chunkRows)
+			next.text.Grow(t.chunks[n-1].text.Len() * 9 / 8)
+		}
+		t.chunks = append(t.chunks, next)
+	}
+	if n := len(t.files); n == 0 || t.files[n-1].name != file {
+		t.files = append(t.files, fileRun{t.rows, file})
+	}
+	c := t.chunks[len(t.chunks)-1]
+	before := c.text.Len()
+	if logical.IsZero() && physical.IsZero() {
+		c.text.WriteString(value)
+	} else {
+		row.Flags |= hasVectors
+		b := wire.AppendString(make([]byte, 0, 512), value)
+		c.text.Write(t.appendVector(t.appendVector(b, logical), physical))
+	}
+	row.textEnd = c.text.Len()
+	c.rows = append(c.rows, row)
+	t.textBytes += int64(row.textEnd - before)
+	t.rows++
+}
+
+func (t *Table) appendVector(b []byte, c vclock.Clock) []byte {
+	entries := make([]byte, 0, 256)
+	for id, n := range c.All() {
+		entries = binary.AppendUvarint(binary.AppendUvarint(entries, uint64(t.ids.Number(id))), n)
+	}
+	return append(binary.AppendUvarint(b, uint64(len(entries))), entries...)
+}
+
+// Annotate appends a note.
+func (t *Table) Annotate(n Note) {
+	t.Notes = append(t.Notes, n)
+	t.textBytes += int64(64 + len(n.Text))
+}
+
+func (t *Table) changed() {
+	if t.Index.Load() != nil {
+		t.Index.Store(nil)
+	}
+}
+
+// Row returns row i, which the caller must not change.
+func (t *Table) Row(i int) *Row { return &t.chunks[i>>chunkBits].rows[i%chunkRows] }
+
+// SetMissing makes row i a read that found nothing.
+func (t *Table) SetMissing(i int) {
+	t.changed()
+	t.Row(i).Flags |= Missing
+}
+
+// File returns the name of the file that row i came from.
+func (t *Table) File(i int) string {
+	return t.files[sort.Search(len(t.files), func(run int) bool { return t.files[run].first > i })-1].name
+}
+
+func (t *Table) text(i int) (string, Flags) {
+	c, at, start := t.chunks[i>>chunkBits], i%chunkRows, 0
+	if at > 0 {
+		start = c.rows[at-1].textEnd
+	}
+	return c.text.String()[start:c.rows[at].textEnd], c.rows[at].Flags
+}
+
+// Value returns the value of row i, without a copy.
+func (t *Table) Value(i int) string {
+	text, flags := t.text(i)
+	switch {
+	case flags&Missing != 0:
+		return ""
+	case flags&hasVectors != 0:
+		r := wire.NewReader(text)
+		return r.String()
+	}
+	return text
+}
+
+// Vectors returns the logical and the physical vector of row i.
+func (t *Table) Vectors(i int) (logical, physical Vector) {
+	if t.Row(i).Flags&hasVectors == 0 {
+		return "", ""
+	}
+	text, _ := t.text(i)
+	r := wire.NewReader(text)
+	_ = r.String()
+	return Vector(r.String()), Vector(r.String())
+}
+
+// IDs returns the names of the numbers that vectors yield.
+func (t *Table) IDs() *Names { return &t.ids }
+
+// Clock returns v, which is one of t's, as a clock.
+func (t *Table) Clock(v Vector) vclock.Clock {
+	if v == "" {
+		return vclock.Clock{}
+	}
+	counters := make(map[string]uint64)
+	for id, n := range v.All() {
+		counters[t.ids.Name(id)] = n
+	}
+	return vclock.FromMap(counters)
+}
+
+// A Vector is a stored clock. The empty string is no clock.
+type Vector string
+
+// All yields the number of each entry's id, and its counter.
+func (v Vector) All() iter.Seq2[int32, uint64] {
+	return func(yield func(int32, uint64) bool) {
+		for r := wire.NewReader(string(v)); r.More(); {
+			if !yield(int32(r.Uvarint()), r.Uvarint()) {
+				return
+			}
+		}
+	}
+}
+
+// A Handle hides a Table. A public type that is defined as a Handle shows no
+// fields and no methods, and this module's packages convert it back.
+type Handle struct{ table Table }
+
+// Table returns what h hides.
+func (h *Handle) Table() *Table { return &h.table }

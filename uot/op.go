@@ -1,0 +1,127 @@
+package uot
+
+import (
+	"fmt"
+	"time"
+
+	"github.com/consistency/consistency/internal/text"
+	"github.com/consistency/consistency/vclock"
+)
+
+// An Op is one operation of one user. It is plain data. Later releases may add
+// fields, so write its literals with field names.
+type Op struct {
+	User string
+	Kind Kind
+	// Key is what was read or written. It is empty for a message.
+	Key string
+	// Value is what was read or written, or the id of the message.
+	Value string
+	// Missing says that a read found nothing. Value is then empty.
+	Missing bool
+	Status  Status
+	// Start and End are when the call was made and when it returned. The zero
+	// time means not known. Times lie between the years 1678 and 2261, and a
+	// count of nanoseconds n is time.Unix(0, n).
+	Start, End time.Time
+	// Logical counts the operations of each user that this one knew of, itself
+	// included. Physical has the latest reading of each user's clock that it
+	// knew of. Both are optional.
+	Logical, Physical vclock.Clock
+	// Pos is where the operation was read from, if from a file.
+	Pos Position
+}
+
+// String returns a short form for logs, such as: alice write "cart" = "v1".
+func (op Op) String() string {
+	s := text.Printable(op.User) + " " + op.Kind.String() + " "
+	if op.Kind == Read || op.Kind == Write {
+		s += text.Quote(op.Key) + " = "
+	}
+	if op.Missing {
+		s += "nothing"
+	} else {
+		s += text.Quote(op.Value)
+	}
+	if op.Status != OK {
+		s += " (" + op.Status.String() + ")"
+	}
+	return s
+}
+
+// A Kind is what an operation does. The zero value is not a kind.
+type Kind uint8
+
+// The kinds. Send and Receive are messages between users that do not pass
+// through the store: a phone call, a queue, a request.
+const (
+	Read Kind = iota + 1
+	Write
+	Send
+	Receive
+)
+
+// String returns "read", "write", "send" or "receive".
+func (k Kind) String() string {
+	if k < Read || k > Receive {
+		return fmt.Sprintf("Kind(%d)", uint8(k))
+	}
+	return [...]string{Read: "read", Write: "write", Send: "send", Receive: "receive"}[k]
+}
+
+// A Status is how an operation ended. The zero value is [OK].
+type Status uint8
+
+// The statuses.
+const (
+	OK      Status = iota // it took effect between its start and its end
+	Failed                // it did not happen
+	Unknown               // it timed out, and may take effect at any later time, or never
+)
+
+// String returns "ok", "fail" or "unknown", as history files have them.
+func (s Status) String() string {
+	if s > Unknown {
+		return fmt.Sprintf("Status(%d)", uint8(s))
+	}
+	return [...]string{"ok", "fail", "unknown"}[s]
+}
+
+// A Position is a place in a file. The zero value is no place.
+type Position struct {
+	File string
+	Line int // from 1
+}
+
+// String returns "file:line", or as much of that as is known.
+func (p Position) String() string {
+	switch {
+	case p.Line == 0:
+		return text.Printable(p.File)
+	case p.File == "":
+		return fmt.Sprintf("line %d", p.Line)
+	}
+	return fmt.Sprintf("%s:%d", text.Printable(p.File), p.Line)
+}
+
+// An InputError says that a history is malformed, and so has no verdict.
+type InputError struct {
+	Pos    Position // where, if the history came from a file
+	Reason string
+}
+
+// Error returns the position and the reason.
+func (e *InputError) Error() string {
+	if e.Pos == (Position{}) {
+		return e.Reason
+	}
+	return e.Pos.String() + ": " + e.Reason
+}
+
+// An Annotation is something that happened around the operations, such as a
+// fault that a test injected. Reports show it, and checks ignore it.
+type Annotation struct {
+	Time time.Time // zero if not known
+	Text string
+	Pos  Position
+}

@@ -1,0 +1,176 @@
+// Package vclock implements vector clocks.
+//
+// A vector clock maps each participant to the number of its events that are
+// known. A participant calls [Clock.Tick] for each event of its own, and
+// [Clock.Merge] when it learns of another's. [Clock.Compare] then tells whether
+// one event could have influenced another, or the two were concurrent.
+//
+// A [Clock] is an immutable value. An entry of zero is the same as no entry, so
+// participants can join at any time, and equal clocks are equal under == and
+// encode to the same bytes.
+//
+// Compare and Merge take time linear in the number of entries, and are fastest
+// on clocks with the same participants. Compare does not allocate, and Merge
+// allocates at most once. Get takes logarithmic time.
+package vclock
+
+import (
+	"errors"
+	"fmt"
+	"iter"
+	"maps"
+	"math"
+	"slices"
+	"sort"
+	"strings"
+)
+
+// A Clock is a vector clock. The zero value has no entries and comes before
+// every other clock. Clocks are comparable with ==, can be map keys, and are
+// safe for concurrent use.
+type Clock struct {
+	p packed
+}
+
+// An Order is how two clocks relate.
+type Order int
+
+// The results of a.Compare(b).
+const (
+	Equal      Order = 0              // a and b are the same
+	Before     Order = 1              // b knows all that a knows, and more
+	After      Order = 2              // a knows all that b knows, and more
+	Concurrent Order = Before | After // each knows something that the other does not
+)
+
+// String returns "equal", "before", "after" or "concurrent".
+func (o Order) String() string {
+	if o < Equal || o > Concurrent {
+		return fmt.Sprintf("Order(%d)", int(o))
+	}
+	return [...]string{"equal", "before", "after", "concurrent"}[o]
+}
+
+// ErrOverflow is the error of a tick past the largest uint64.
+var ErrOverflow = errors.New("vclock: counter overflows")
+
+// FromMap returns the clock with the given entries.
+func FromMap(counters map[string]uint64) Clock {
+	entries := make([]entry, 0, len(counters))
+	for _, id := range slices.Sorted(maps.Keys(counters)) {
+		entries = append(entries, entry{id, counters[id]})
+	}
+	return Clock{pack(entries)}
+}
+
+// IsZero reports whether c has no entries.
+func (c Clock) IsZero() bool { return c.p == "" }
+
+// Len returns the number of entries, all of which are above zero.
+func (c Clock) Len() int { return c.p.len() }
+
+// All yields the entries in the byte order of their ids.
+func (c Clock) All() iter.Seq2[string, uint64] {
+	return func(yield func(string, uint64) bool) {
+		for at := c.p.cursor(); at.next(); {
+			if !yield(at.id, at.counter) {
+				return
+			}
+		}
+	}
+}
+
+// Get returns id's counter, which is 0 if there is no such entry.
+func (c Clock) Get(id string) uint64 {
+	if i, found := c.find(id); found {
+		return c.p.counter(i)
+	}
+	return 0
+}
+
+func (c Clock) find(id string) (int, bool) {
+	return sort.Find(c.Len(), func(i int) int { return strings.Compare(id, c.p.id(i)) })
+}
+
+// With returns c with id's counter set to n.
+func (c Clock) With(id string, n uint64) Clock {
+	i, found := c.find(id)
+	if found && n > 0 {
+		b := builder(c.p)
+		b.setCounter(i, n)
+		return Clock{b.done()}
+	}
+	entries := make([]entry, 0, c.Len()+1)
+	for other, counter := range c.All() {
+		if other != id {
+			entries = append(entries, entry{other, counter})
+		}
+	}
+	return Clock{pack(slices.Insert(entries, i, entry{id, n}))}
+}
+
+// Tick returns c with id's counter raised by one. If it cannot be raised, Tick
+// returns c and [ErrOverflow].
+func (c Clock) Tick(id string) (Clock, error) {
+	n := c.Get(id)
+	if n == math.MaxUint64 {
+		return c, ErrOverflow
+	}
+	return c.With(id, n+1), nil
+}
+
+// Compare returns how c relates to other.
+func (c Clock) Compare(other Clock) Order {
+	order := Equal
+	if a, b, ok := alignedCounters(c.p, other.p); ok {
+		for ; len(a) >= 8 && len(b) >= 8 && order != Concurrent; a, b = a[8:], b[8:] {
+			order |= compareCounters(uint64At(a), uint64At(b))
+		}
+		return order
+	}
+	for pair := zip(c.p, other.p); order != Concurrent && pair.next(); {
+		order |= compareCounters(pair.left, pair.right)
+	}
+	return order
+}
+
+func compareCounters(a, b uint64) Order {
+	order := Equal
+	if a < b {
+		order = Before
+	}
+	if a > b {
+		order = After
+	}
+	return order
+}
+
+// Merge returns the clock that has the larger of the two counters for each id:
+// the earliest clock that is neither before nor concurrent with c or other.
+func (c Clock) Merge(other Clock) Clock {
+	if a, b, ok := alignedCounters(c.p, other.p); ok {
+		merged := builder(c.p)
+		for i := 0; len(a) >= 8 && len(b) >= 8; i, a, b = i+1, a[8:], b[8:] {
+			merged.setCounter(i, max(uint64At(a), uint64At(b)))
+		}
+		return Clock{merged.done()}
+	}
+
+	order, entries, idBytes := Equal, 0, 0
+	for pair := zip(c.p, other.p); pair.next(); {
+		order |= compareCounters(pair.left, pair.right)
+		entries++
+		idBytes += len(pair.id)
+	}
+	switch order {
+	case Equal, After:
+		return c
+	case Before:
+		return other
+	}
+	merged := newBuilder(entries, idBytes)
+	for i, pair := 0, zip(c.p, other.p); pair.next(); i++ {
+		merged = merged.add(i, entry{pair.id, max(pair.left, pair.right)})
+	}
+	return Clock{merged.done()}
+}
