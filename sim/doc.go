@@ -1,0 +1,26 @@
+// Package sim is MiniStorage: a replicated key-value store in memory whose lag
+// is known, after Bermbach and Tai's "Eventual Consistency: How soon is
+// eventual?". Test code against it to see how that code bears stale reads, or
+// test a checker against it, since it knows the truth.
+//
+// A [Cluster] has N replicas behind a load balancer. The balancer sends each
+// call of a [Client] to one replica, the coordinator. A write is applied at
+// once on W replicas, the coordinator among them, and reaches each of the
+// others after a [Lag]. A read asks R replicas and returns the newest answer.
+// The write that was issued last wins. So:
+//
+//   - with R+W > N the store is linearizable;
+//   - with [Options.Causal] it is causally consistent, although reads are stale;
+//   - otherwise it is only eventually consistent, and with [Random] routing a
+//     client can miss even its own write.
+//
+// A cluster runs no goroutine and needs no closing. Writes in transit wait in a
+// queue, and each call first delivers those that are due. It therefore runs on
+// the wall clock, on an injected one, and under [testing/synctest], where an
+// hour of lag takes no time. The same seed and the same calls at the same times
+// give the same results.
+//
+// A call costs O(N log q), with q writes in transit; in causal mode, O(N²) more
+// for each write delivered. Memory grows with the keys, the writes in transit
+// and the apply log, which [Options.DiscardApplyLog] turns off.
+package sim
