@@ -5,7 +5,6 @@ package table
 
 import (
 	"encoding/binary"
-	"iter"
 	"sort"
 	"strings"
 	"sync/atomic"
@@ -185,32 +184,6 @@ func (t *Table) Vectors(i int) (logical, physical Vector) {
 
 // IDs returns the names of the numbers that vectors yield.
 func (t *Table) IDs() *Names { return &t.ids }
-
-// Clock returns v, which is one of t's, as a clock.
-func (t *Table) Clock(v Vector) vclock.Clock {
-	if v == "" {
-		return vclock.Clock{}
-	}
-	counters := make(map[string]uint64)
-	for id, n := range v.All() {
-		counters[t.ids.Name(id)] = n
-	}
-	return vclock.FromMap(counters)
-}
-
-// A Vector is a stored clock. The empty string is no clock.
-type Vector string
-
-// All yields the number of each entry's id, and its counter.
-func (v Vector) All() iter.Seq2[int32, uint64] {
-	return func(yield func(int32, uint64) bool) {
-		for r := wire.NewReader(string(v)); r.More(); {
-			if !yield(int32(r.Uvarint()), r.Uvarint()) {
-				return
-			}
-		}
-	}
-}
 
 // A Handle hides a Table. A public type that is defined as a Handle shows no
 // fields and no methods, and this module's packages convert it back.

@@ -57,6 +57,12 @@ func (r *Reader) Uvarint() uint64 {
 	return 0
 }
 
+// Varint reads a signed varint.
+func (r *Reader) Varint() int64 {
+	n := r.Uvarint()
+	return int64(n>>1) ^ -int64(n&1)
+}
+
 // Count reads the length of a list of at most limit items, each of which takes
 // at least itemSize bytes. The result is safe to allocate.
 func (r *Reader) Count(itemSize, limit int) int {

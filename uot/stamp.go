@@ -1,0 +1,165 @@
+package uot
+
+import (
+	"encoding/base64"
+	"encoding/binary"
+	"errors"
+	"fmt"
+	"hash/crc32"
+	"strconv"
+	"strings"
+
+	"github.com/consistency/consistency/internal/wire"
+	"github.com/consistency/consistency/vclock"
+)
+
+// A Stamp says which user made a write or sent a message, and what that user
+// knew at the time. It travels in the value ([Stamp.Attach]) or beside it, in a
+// column or a header, as text or bytes. The bytes take about 13 more than the
+// name for each user that the author has heard of, and have a version and a
+// checksum.
+//
+// The zero value is no stamp, and its encodings are empty. A Stamp is immutable
+// and safe for concurrent use.
+type Stamp struct {
+	past past // the operation and all before it
+	own  int  // the span in past that ends with the operation
+}
+
+const (
+	stampVersion = 1
+	// attachMark starts a value that has a stamp attached, and attachEnd, which
+	// base64 does not use, ends the stamp.
+	attachMark = "~uot~"
+	attachEnd  = "~"
+)
+
+var (
+	stampText  = base64.RawURLEncoding.Strict()
+	castagnoli = crc32.MakeTable(crc32.Castagnoli)
+)
+
+// IsZero reports whether s is no stamp.
+func (s Stamp) IsZero() bool { return len(s.past) == 0 }
+
+// Author returns the user who made the write or sent the message.
+func (s Stamp) Author() string {
+	if s.IsZero() {
+		return ""
+	}
+	return s.past[s.own].user
+}
+
+// ID returns a short text that no other operation has, even after its author
+// restarts. It is the value that a table has for a stamped write or a message.
+func (s Stamp) ID() string {
+	if s.IsZero() {
+		return ""
+	}
+	own := s.past[s.own]
+	return own.user + "@" + strconv.FormatUint(uint64(own.life), 36) + "." + strconv.FormatUint(own.last, 10)
+}
+
+// Vectors returns the operation's logical and physical vectors. Physical clocks
+// count nanoseconds since 1970.
+func (s Stamp) Vectors() (logical, physical vclock.Clock) { return s.past.vectors() }
+
+// in reports whether s's operation is in p.
+func (s Stamp) in(p past) bool {
+	own := &s.past[s.own]
+	return p.has(own.session, own.last)
+}
+
+// before appends to the empty slice into the operations before s's own.
+func (s Stamp) before(into past) past {
+	into = append(into, s.past...)
+	if own := &into[s.own]; own.first < own.last {
+		own.last--
+		return into
+	}
+	return append(into[:s.own], into[s.own+1:]...)
+}
+
+// AppendBinary appends the binary form to b.
+func (s Stamp) AppendBinary(b []byte) ([]byte, error) { return s.appendBinary(b), nil }
+
+func (s Stamp) appendBinary(b []byte) []byte {
+	if s.IsZero() {
+		return b
+	}
+	start, clock := len(b), s.past[s.own].clock
+	b = binary.AppendUvarint(binary.AppendUvarint(append(b, stampVersion), uint64(s.own)), clock)
+	b = s.past.appendTo(b, clock)
+	return binary.LittleEndian.AppendUint32(b, crc32.Checksum(b[start:], castagnoli))
+}
+
+// MarshalBinary returns the binary form.
+func (s Stamp) MarshalBinary() ([]byte, error) { return s.AppendBinary(nil) }
+
+// UnmarshalBinary sets s from the binary form. On an error, s is unchanged.
+func (s *Stamp) UnmarshalBinary(data []byte) error {
+	if len(data) == 0 {
+		*s = Stamp{}
+		return nil
+	}
+	end := max(len(data)-crc32.Size, 1)
+	r := wire.NewReader(string(data[:end]))
+	r.Version(stampVersion)
+	if len(data) <= crc32.Size || crc32.Checksum(data[:end], castagnoli) != binary.LittleEndian.Uint32(data[end:]) {
+		r.Fail("its checksum does not match")
+	}
+	own, clock := r.Uvarint(), r.Uvarint()
+	p := readPast(&r, clock)
+	if own >= uint64(len(p)) || p[own].clock != clock {
+		r.Fail("it has no entry for its author")
+	}
+	if err := r.Close(); err != nil {
+		return fmt.Errorf("uot: stamp: %w", err)
+	}
+	*s = Stamp{p, int(own)}
+	return nil
+}
+
+// String returns the text form: the binary form in base64 for URLs, without
+// padding.
+func (s Stamp) String() string { return stampText.EncodeToString(s.appendBinary(nil)) }
+
+// MarshalText returns the text form of [Stamp.String].
+func (s Stamp) MarshalText() ([]byte, error) { return []byte(s.String()), nil }
+
+// UnmarshalText sets s as [ParseStamp] does. On an error, s is unchanged.
+func (s *Stamp) UnmarshalText(text []byte) error {
+	data, err := stampText.AppendDecode(nil, text)
+	if err != nil {
+		return fmt.Errorf("uot: stamp: damaged encoding: %w", err)
+	}
+	return s.UnmarshalBinary(data)
+}
+
+// ParseStamp reads the text form of [Stamp.String].
+func ParseStamp(text string) (Stamp, error) {
+	var s Stamp
+	err := s.UnmarshalText([]byte(text))
+	return s, err
+}
+
+// Attach returns value with the stamp in front of it, for a store that has no
+// room beside the value. The part that is added is printable ASCII.
+func (s Stamp) Attach(value string) string { return attachMark + s.String() + attachEnd + value }
+
+// Detach undoes [Stamp.Attach]. A value that has no stamp comes back as it is,
+// with the zero Stamp.
+func Detach(stored string) (stamp Stamp, value string, err error) {
+	rest, stamped := strings.CutPrefix(stored, attachMark)
+	if !stamped {
+		return Stamp{}, stored, nil
+	}
+	text, value, whole := strings.Cut(rest, attachEnd)
+	if !whole {
+		return Stamp{}, "", errors.New("uot: stamp: damaged encoding: it is cut short")
+	}
+	if stamp, err = ParseStamp(text); err != nil {
+		return Stamp{}, "", err
+	}
+	return stamp, value, nil
+}

@@ -1,0 +1,83 @@
+package uot
+
+import (
+	"context"
+	"errors"
+)
+
+// A Store is a client of a key-value store.
+type Store interface {
+	// Put writes value to key. After an error the write may still land, unless
+	// the error says otherwise: see [NotApplied].
+	Put(ctx context.Context, key, value string) error
+	// Get reads key. That the key is not found is no error.
+	Get(ctx context.Context, key string) (value string, found bool, err error)
+}
+
+// Wrap returns a Store that makes each call on store as u, and records and
+// checks it. Unless the mode is Plain, it attaches a stamp to each value that
+// it puts, and detaches it from each that it gets; a damaged stamp is an error
+// of Get. A violation is no error: it goes to the counters and OnViolation.
+func (u *User) Wrap(store Store) Store { return recordedStore{u, store} }
+
+type recordedStore struct {
+	user  *User
+	store Store
+}
+
+func (s recordedStore) Put(ctx context.Context, key, value string) error {
+	return s.user.Write(ctx, key, value, func(stamp Stamp) error {
+		if s.user.recorder.options.Mode == Plain {
+			return s.store.Put(ctx, key, value)
+		}
+		return s.store.Put(ctx, key, stamp.Attach(value))
+	})
+}
+
+func (s recordedStore) Get(ctx context.Context, key string) (string, bool, error) {
+	var reply Reply
+	_, err := s.user.Read(ctx, key, func() (_ Reply, err error) {
+		reply.Value, reply.Found, err = s.store.Get(ctx, key)
+		if err == nil && reply.Found && s.user.recorder.options.Mode != Plain {
+			reply.Stamp, reply.Value, err = Detach(reply.Value)
+		}
+		return reply, err
+	})
+	if err != nil {
+		return "", false, err
+	}
+	return reply.Value, reply.Found, nil
+}
+
+// NotApplied marks err as proof that a write did not happen and never will, as
+// when the store refused it. The write is then recorded as [Failed]. Any error
+// with a method NotApplied() bool that returns true does the same, also when it
+// is wrapped. NotApplied(nil) is nil.
+func NotApplied(err error) error {
+	if err == nil {
+		return nil
+	}
+	return notApplied{err}
+}
+
+type refusal interface {
+	error
+	NotApplied() bool
+}
+
+type notApplied struct{ error }
+
+func (notApplied) NotApplied() bool { return true }
+func (e notApplied) Unwrap() error  { return e.error }
+
+// readStatus returns the status of a read that ended with err.
+func readStatus(err error) Status {
+	type timeout interface {
+		error
+		Timeout() bool
+	}
+	if t, ok := errors.AsType[timeout](err); ok && t.Timeout() || errors.Is(err, context.Canceled) {
+		return Unknown
+	}
+	return Failed
+}
