@@ -1,0 +1,150 @@
+package textfile
+
+import (
+	"bytes"
+	"encoding/binary"
+	"errors"
+	"io"
+	"unicode/utf16"
+	"unicode/utf8"
+)
+
+// A converter is a reader that passes its source through a function.
+type converter struct {
+	source io.Reader
+	// convert returns the output for the first used bytes of in. It may leave a
+	// few for the next call, unless last says that there is none.
+	convert func(in []byte, last bool) (out []byte, used int, err error)
+
+	buffer    []byte
+	left, out []byte // not yet converted, and not yet delivered
+	err       error
+}
+
+func (c *converter) Read(p []byte) (int, error) {
+	for len(c.out) == 0 {
+		if c.err != nil {
+			return 0, c.err
+		}
+		if len(c.buffer) < bufferSize { // a small file needs no large buffer
+			c.buffer = make([]byte, max(1<<10, 4*len(c.buffer)))
+		}
+		kept := copy(c.buffer, c.left)
+		n, readErr := c.source.Read(c.buffer[kept:])
+		in := c.buffer[:kept+n]
+		out, used, err := c.convert(in, readErr != nil)
+		c.out, c.left, c.err = out, in[used:], readErr
+		if err != nil && (readErr == nil || errors.Is(readErr, io.EOF)) {
+			c.err = err
+		}
+	}
+	n := copy(p, c.out)
+	c.out = c.out[n:]
+	return n, nil
+}
+
+func newUTF16Reader(r io.Reader, bigEndian bool) io.Reader {
+	var order binary.ByteOrder = binary.LittleEndian
+	if bigEndian {
+		order = binary.BigEndian
+	}
+	var out []byte
+	return &converter{source: r, convert: func(in []byte, last bool) ([]byte, int, error) {
+		out = out[:0]
+		used := 0
+		for len(in)-used >= 2 {
+			char, size := rune(order.Uint16(in[used:])), 2
+			if utf16.IsSurrogate(char) {
+				if len(in)-used < 4 {
+					break
+				}
+				if char, size = utf16.DecodeRune(char, rune(order.Uint16(in[used+2:]))), 4; char == utf8.RuneError {
+					return out, used, errors.New("the file is damaged UTF-16: it has half of a surrogate pair")
+				}
+			}
+			out, used = utf8.AppendRune(out, char), used+size
+		}
+		if last && used < len(in) {
+			return out, used, ErrCut
+		}
+		return out, used, nil
+	}}
+}
+
+// A mender makes its source valid UTF-8 whose lines end in LF or CRLF.
+type mender struct {
+	converter
+	// The first line end decides whether a carriage return alone ends a line.
+	// In a file of LF or CRLF it is data.
+	sawLineEnd, loneCR bool
+	lines              int // line ends so far
+	guessed            int // see Reader.Guessed
+	mended             []byte
+}
+
+func newMender(r io.Reader) *mender {
+	m := new(mender)
+	m.converter = converter{source: r, convert: m.mend}
+	return m
+}
+
+func (m *mender) mend(in []byte, last bool) ([]byte, int, error) {
+	if !last {
+		in = in[:len(in)-undecided(in)]
+	}
+	m.mendLineEnds(in)
+	out := in
+	if !utf8.Valid(in) {
+		out = m.mendBytes(in)
+	}
+	m.lines += bytes.Count(in, []byte{'\n'})
+	return out, len(in), nil
+}
+
+// undecided returns how many bytes at the end of b depend on what follows them.
+func undecided(b []byte) int {
+	if bytes.HasSuffix(b, []byte{'\r'}) {
+		return 1
+	}
+	for n := 1; n < utf8.UTFMax && n <= len(b); n++ {
+		if !utf8.FullRune(b[len(b)-n:]) {
+			return n
+		}
+	}
+	return 0
+}
+
+func (m *mender) mendLineEnds(b []byte) {
+	lone := func(i int) bool { return b[i] == '\r' && (i+1 == len(b) || b[i+1] != '\n') }
+	if !m.sawLineEnd {
+		if i := bytes.IndexAny(b, "\r\n"); i >= 0 {
+			m.sawLineEnd, m.loneCR = true, lone(i)
+		}
+	}
+	for i := 0; m.loneCR && i < len(b); i++ {
+		if lone(i) {
+			b[i] = '\n'
+		}
+	}
+}
+
+// windows1252 has the characters of the bytes 0x80 to 0x9F. Each byte above
+// them is the character with its own number.
+var windows1252 = []rune("€\u0081‚ƒ„…†‡ˆ‰Š‹Œ\u008dŽ\u008f\u0090‘’“”•–—˜™š›œ\u009džŸ")
+
+func (m *mender) mendBytes(in []byte) []byte {
+	m.mended = m.mended[:0]
+	for i := 0; i < len(in); {
+		char, size := utf8.DecodeRune(in[i:])
+		if char == utf8.RuneError && size == 1 {
+			if char = rune(in[i]); char < 0xa0 {
+				char = windows1252[char-0x80]
+			}
+			if m.guessed == 0 {
+				m.guessed = 1 + m.lines + bytes.Count(in[:i], []byte{'\n'})
+			}
+		}
+		m.mended, i = utf8.AppendRune(m.mended, char), i+size
+	}
+	return m.mended
+}
