@@ -1,0 +1,35 @@
+package nats_test
+
+import (
+	"context"
+	"fmt"
+	"log"
+
+	natsgo "github.com/nats-io/nats.go"
+
+	"github.com/consistency/consistency/driver/nats"
+)
+
+// This example needs a server: nats-server --jetstream.
+func Example() {
+	ctx, stop := context.WithCancel(context.Background())
+	defer stop()
+	conn, err := natsgo.Connect(natsgo.DefaultURL, natsgo.MaxReconnects(-1))
+	if err != nil {
+		log.Fatal(err)
+	}
+	defer conn.Close()
+	bus, err := nats.NewBus(ctx, conn, nats.Options{})
+	if err != nil {
+		log.Fatal(err)
+	}
+	if err := bus.Publish(ctx, "tables", make([]byte, 5<<20)); err != nil {
+		log.Fatal(err)
+	}
+	err = bus.Consume(ctx, "tables", "auditor", func(message []byte) error {
+		fmt.Println(len(message), "bytes")
+		stop()
+		return nil
+	})
+	fmt.Println(err)
+}
