@@ -1,0 +1,174 @@
+package lww
+
+import (
+	"encoding"
+	"encoding/binary"
+	"encoding/json"
+	"fmt"
+	"time"
+
+	"github.com/consistency/consistency/internal/wire"
+)
+
+// The first bytes of the two encodings.
+const (
+	versionFormat  = 1
+	registerFormat = 1
+)
+
+// maxSiblings is the most versions in an encoded register. Their frontier takes
+// quadratic time.
+const maxSiblings = 1024
+
+// The forms of an encoded payload.
+const (
+	rawPayload = iota
+	binaryPayload
+	jsonPayload
+)
+
+// binaryValue is a payload with an encoding of its own.
+type binaryValue interface {
+	encoding.BinaryMarshaler
+	encoding.BinaryUnmarshaler
+}
+
+// MarshalBinary returns the stable encoding of v, which starts with the number
+// of its format. docs/versioning.md gives the layout.
+//
+// A payload of type string or []byte is stored as it is. If *T has both
+// MarshalBinary and UnmarshalBinary, they encode it. Any other payload goes
+// through encoding/json, which leaves out unexported fields.
+func (v Version[T]) MarshalBinary() ([]byte, error) {
+	vector, err := v.Vector.MarshalBinary()
+	if err != nil {
+		return nil, fmt.Errorf("lww: encoding a version: %w", err)
+	}
+	form, payload, err := marshalPayload(&v.Value)
+	if err != nil {
+		return nil, fmt.Errorf("lww: encoding a version's value: %w", err)
+	}
+	var deleted byte
+	if v.Deleted {
+		deleted = 1
+	}
+	b := append(make([]byte, 0, len(v.ID)+len(v.Site)+len(vector)+len(payload)+32), versionFormat)
+	b = wire.AppendString(b, v.ID)
+	b = wire.AppendString(b, v.Site)
+	b = wire.AppendString(b, string(vector))
+	b = binary.AppendUvarint(b, uint64(v.Timestamp.Unix()))
+	b = binary.AppendUvarint(b, uint64(v.Timestamp.Nanosecond()))
+	return wire.AppendString(append(b, deleted, form), string(payload)), nil
+}
+
+// UnmarshalBinary sets v from the encoding of [Version.MarshalBinary], with its
+// timestamp in UTC. On an error, v is unchanged. The encoding has no checksum.
+func (v *Version[T]) UnmarshalBinary(data []byte) error { return v.decode(string(data)) }
+
+func (v *Version[T]) decode(data string) error {
+	r := wire.NewReader(data)
+	r.Version(versionFormat)
+	decoded := Version[T]{ID: r.String(), Site: r.String()}
+	vector := r.String()
+	seconds, nanoseconds := r.Uvarint(), r.Uvarint()
+	deleted, form := r.Uvarint(), r.Uvarint()
+	payload := r.String()
+	if nanoseconds >= uint64(time.Second) || deleted > 1 || form > jsonPayload {
+		r.Fail("a field is out of range")
+	}
+	err := r.Close()
+	if err == nil {
+		err = decoded.Vector.UnmarshalBinary([]byte(vector))
+	}
+	if err == nil {
+		err = unmarshalPayload(&decoded.Value, form, payload)
+	}
+	if err != nil {
+		return fmt.Errorf("lww: decoding a version: %w", err)
+	}
+	decoded.Timestamp = time.Unix(int64(seconds), int64(nanoseconds)).UTC()
+	decoded.Deleted = deleted == 1
+	*v = decoded
+	return nil
+}
+
+func marshalPayload[T any](value *T) (form byte, payload []byte, err error) {
+	switch value := any(value).(type) {
+	case *string:
+		return rawPayload, []byte(*value), nil
+	case *[]byte:
+		return rawPayload, *value, nil
+	case binaryValue:
+		payload, err = value.MarshalBinary()
+		return binaryPayload, payload, err
+	}
+	payload, err = json.Marshal(value)
+	return jsonPayload, payload, err
+}
+
+// unmarshalPayload goes by the stored form, so that a type that gains a binary
+// encoding still reads what was stored as JSON.
+func unmarshalPayload[T any](value *T, form uint64, payload string) error {
+	if form == jsonPayload {
+		return json.Unmarshal([]byte(payload), value)
+	}
+	switch value := any(value).(type) {
+	case *string:
+		if form == rawPayload {
+			*value = payload
+			return nil
+		}
+	case *[]byte:
+		if form == rawPayload {
+			*value = append([]byte(nil), payload...)
+			return nil
+		}
+	case binaryValue:
+		if form == binaryPayload {
+			return value.UnmarshalBinary([]byte(payload))
+		}
+	}
+	return fmt.Errorf("its value was not encoded from a %T", *value)
+}
+
+// MarshalBinary returns the stable encoding of r: the number of its format, and
+// its versions as [Version.MarshalBinary] encodes them. It refuses more than
+// 1,024 concurrent versions.
+func (r Register[T]) MarshalBinary() ([]byte, error) {
+	if len(r.frontier) > maxSiblings {
+		return nil, fmt.Errorf("lww: a register has %d concurrent versions, and the limit is %d", len(r.frontier), maxSiblings)
+	}
+	b := binary.AppendUvarint([]byte{registerFormat}, uint64(len(r.frontier)))
+	for _, v := range r.frontier {
+		encoded, err := v.MarshalBinary()
+		if err != nil {
+			return nil, err
+		}
+		b = wire.AppendString(b, string(encoded))
+	}
+	return b, nil
+}
+
+// UnmarshalBinary sets r from the encoding of [Register.MarshalBinary]. On an
+// error, r is unchanged.
+func (r *Register[T]) UnmarshalBinary(data []byte) error {
+	in := wire.NewReader(string(data))
+	in.Version(registerFormat)
+	encoded := make([]string, in.Count(1, maxSiblings))
+	for i := range encoded {
+		encoded[i] = in.String()
+	}
+	if err := in.Close(); err != nil {
+		return fmt.Errorf("lww: decoding a register: %w", err)
+	}
+	var versions []Version[T]
+	for _, e := range encoded {
+		var v Version[T]
+		if err := v.decode(e); err != nil {
+			return err
+		}
+		versions = append(versions, v)
+	}
+	r.frontier = Frontier(versions...)
+	return nil
+}

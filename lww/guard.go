@@ -1,0 +1,62 @@
+package lww
+
+import (
+	"fmt"
+	"time"
+
+	"github.com/consistency/consistency/internal/text"
+)
+
+// A Guard finds timestamps that are implausibly far ahead. A version with one
+// beats every version that is concurrent with it.
+//
+// A Guard only reports. Sites' clocks differ, so sites that dropped what their
+// guards found would no longer agree. The zero value is ready, and a Guard is
+// safe for concurrent use if Now is.
+type Guard struct {
+	// MaxAhead is how far a timestamp may be ahead of Now. Zero means an hour.
+	MaxAhead time.Duration
+	// Now is the local clock. Nil means time.Now.
+	Now func() time.Time
+}
+
+// Check returns an [*AheadError] if the timestamp is too far ahead, else nil.
+func (g Guard) Check(timestamp time.Time) error {
+	if g.MaxAhead == 0 {
+		g.MaxAhead = time.Hour
+	}
+	if g.Now == nil {
+		g.Now = time.Now
+	}
+	if now := g.Now(); timestamp.Round(0).After(now.Add(g.MaxAhead)) {
+		return &AheadError{Timestamp: timestamp, Now: now}
+	}
+	return nil
+}
+
+// An AheadError is a timestamp that a [Guard] found too far ahead. It is safe
+// for concurrent use while nobody changes it.
+type AheadError struct {
+	Timestamp time.Time
+	Now       time.Time // the guard's clock at the check
+}
+
+// Error gives both times, and the likely mistake if it is one of units.
+func (e *AheadError) Error() string {
+	message := fmt.Sprintf("lww: the timestamp %s is implausibly far ahead of the local time %s",
+		e.Timestamp.UTC().Format(time.RFC3339Nano), e.Now.UTC().Format(time.RFC3339Nano))
+	const year = 366 * 24 * 60 * 60
+	for _, mistake := range []struct {
+		factor  int64
+		example string
+	}{
+		{1e3, "nanoseconds are taken for microseconds"},
+		{1e6, "nanoseconds are taken for milliseconds"},
+		{1e9, "nanoseconds are taken for seconds"},
+	} {
+		if off := e.Timestamp.Unix()/mistake.factor - e.Now.Unix(); e.Now.Unix() > 2*year && -year < off && off < year {
+			return fmt.Sprintf("%s: it is %s times too large, as when %s", message, text.Count(mistake.factor), mistake.example)
+		}
+	}
+	return message
+}
