@@ -1,0 +1,10 @@
+// Package s3 keeps data in a bucket of Amazon S3 or a compatible service, through
+// a client that the caller has.
+//
+// [Store] is a key-value store with one object for each key, for probing and
+// auditing the service. Each call is one request, provided that the client was
+// made with a Region and with MaxRetries at 1. By default the client makes up to
+// ten tries, which stretches the time of a call and can land an old value on top
+// of a newer one. Even then, a write that may have landed is never reported as
+// one that did not.
+package s3
