@@ -1,0 +1,128 @@
+package window
+
+import (
+	"cmp"
+	"slices"
+	"time"
+)
+
+// ReaderOptions configures a [Reader]. The zero value is the default.
+type ReaderOptions struct {
+	// Zone is where the reader is. Results are broken down by zone.
+	Zone string
+	// Buffer is how many versions the reader tells apart: the newest that it
+	// has seen and those just below. Buffer times the write interval should be
+	// far above the longest window. A read of an older version is counted in
+	// [Counts.Overflows], and the windows that it may have lengthened are
+	// unfinished. If Buffer is not positive, it is 1,024.
+	Buffer int
+}
+
+// A Reader condenses the reads of one client, who makes them one at a time. It
+// is not safe for concurrent use.
+type Reader struct {
+	size   uint64 // ReaderOptions.Buffer
+	newest uint64 // the highest version seen
+	reads  int64  // how many succeeded, which gives each read an ordinal
+
+	run    stretch            // the latest reads, all of one version
+	buffer map[uint64]stretch // for each version, its last reads before the run
+	report report             // what has left the buffer since the last Flush
+}
+
+// A stretch is a sighting that may still grow.
+type stretch struct {
+	sighting
+	ordinal int64 // of its first read
+}
+
+// NewReader returns a reader. Its name must be unique within a run.
+func NewReader(name string, options ReaderOptions) *Reader {
+	return &Reader{
+		size:   uint64(cmp.Or(max(0, options.Buffer), 1024)),
+		buffer: map[uint64]stretch{},
+		report: report{reader: name, zone: options.Zone, sequence: 1},
+	}
+}
+
+// Observe records a read that began at start and returned version. A read that
+// found nothing has version 0.
+func (r *Reader) Observe(start time.Time, version uint64) {
+	at := start.UnixNano()
+	if version < r.newest {
+		r.report.notMonotonic++
+		if r.newest-version >= r.size {
+			r.report.overflow.add(overflow{reads: 1, oldest: version, last: at})
+			version = r.newest - r.size // stands for every version below the buffer
+		}
+	} else {
+		r.newest = version
+	}
+
+	if r.run.count > 0 && at < r.run.last { // the clock was set back
+		r.spill()
+	}
+	if r.run.count == 0 || version != r.run.version {
+		r.endRun()
+		r.run = stretch{sighting{version: version, first: at}, r.reads}
+	}
+	r.run.last = at
+	r.run.count++
+	r.reads++
+}
+
+// Fail records a read that returned an error or timed out.
+func (r *Reader) Fail() {
+	r.report.failures++
+	r.spill() // the reads of a sighting are evenly spaced, and this breaks the pace
+}
+
+// Flush returns what the reader saw since the last Flush. The reader's memory
+// grows with the versions that it sees until then, so flush every so often and
+// once at the end. Even a summary of no reads tells a collector that the reader
+// exists.
+func (r *Reader) Flush() Summary {
+	r.spill()
+	done := r.report
+	slices.SortStableFunc(done.sightings, func(a, b sighting) int {
+		return cmp.Or(cmp.Compare(a.first, b.first), cmp.Compare(a.version, b.version))
+	})
+	r.report = report{reader: done.reader, zone: done.zone, sequence: done.sequence + 1}
+	return Summary{[]report{done}}
+}
+
+// endRun moves the run to the buffer. Where reads flap between versions, it
+// joins the version's earlier reads as bits of one pattern.
+func (r *Reader) endRun() {
+	run := r.run
+	if run.count == 0 {
+		return
+	}
+	r.run.count = 0
+	earlier, ok := r.buffer[run.version]
+	switch offset := run.ordinal - earlier.ordinal; {
+	case ok && offset+run.count <= patternBits:
+		earlier.pattern = cmp.Or(earlier.pattern, ones(earlier.count)) | ones(run.count)<<offset
+		earlier.count += run.count
+		earlier.last = run.last
+		run = earlier
+	case ok:
+		r.report.sightings = append(r.report.sightings, earlier.sighting)
+	case uint64(len(r.buffer)) > r.size:
+		r.emptyBuffer()
+	}
+	r.buffer[run.version] = run
+}
+
+// spill moves everything to the report.
+func (r *Reader) spill() {
+	r.endRun()
+	r.emptyBuffer()
+}
+
+func (r *Reader) emptyBuffer() {
+	for _, s := range r.buffer {
+		r.report.sightings = append(r.report.sightings, s.sighting)
+	}
+	clear(r.buffer)
+}
