@@ -5,7 +5,7 @@
 // installed the test is skipped, or fails if the environment has CI=true.
 //
 // Only tests import this package. Its types are not safe for concurrent use,
-// except [Proxy], and their methods must be called from the test's goroutine.
+// except [Proxy] and [Origin], and their methods must be called from the test's goroutine.
 package testserver
 
 import (
