@@ -1,0 +1,341 @@
+package trace
+
+import (
+	"errors"
+	"slices"
+	"strings"
+
+	"github.com/consistency/consistency/internal/text"
+	"github.com/consistency/consistency/uot"
+)
+
+const (
+	separators   = ",;\t|"
+	maxTitle     = 100     // lines above the header
+	maxColumns   = 1 << 14 // as many as a spreadsheet has
+	formulaMarks = "=+-@\t\r"
+)
+
+// A sheet is the state of reading one CSV file.
+type sheet struct {
+	*reader
+	separator byte
+	columns   []field
+	cells     []datum // of the row in hand
+	complete  bool    // the row in hand has its line end
+	fewest    int     // cells in a row so far
+	lastWidth int     // of the last column's latest cell that was not empty
+
+	// Where quotes tell nothing, a read of "" is one that found nothing, which
+	// is a safe guess unless the empty text is also written.
+	emptyRead, emptyWrite int // their latest lines
+}
+
+func (r *reader) readCSV() error {
+	s := &sheet{reader: r}
+	if found, err := s.findHeader(); !found {
+		return err
+	}
+	in := &r.in
+	for in.at < len(in.text) || !in.ended {
+		line := in.line
+		if err := in.parse(s.row); errors.Is(err, errCut) {
+			if strings.Contains(strings.TrimRight(in.text[in.at:], padding), "\n") {
+				return in.errorf(line, "a quote in this row is never closed")
+			}
+			r.noticeCut(line, cutRecord)
+			return nil
+		} else if err != nil {
+			return err
+		}
+		if err := s.takeRow(line); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+// findHeader moves past the header and all above it. The header is the first
+// line with two of the required names between some separator.
+func (s *sheet) findHeader() (found bool, err error) {
+	in := &s.in
+	firstLine, first := 0, ""
+	for titles := 0; titles <= maxTitle; {
+		end := strings.IndexByte(in.text[in.at:], '\n') + 1
+		if end == 0 && !in.ended {
+			if err := in.fill(); err != nil {
+				return false, err
+			}
+			continue
+		}
+		line, number := in.text[in.at:], in.line
+		if end > 0 {
+			line = line[:end]
+		} else if line == "" {
+			break
+		}
+		in.at, in.line = in.at+len(line), in.line+1
+		if strings.Trim(line, filler+separators) == "" {
+			continue
+		}
+		for _, s.separator = range []byte(separators) {
+			if s.parseRow(&cursor{text: line}, true) && s.isHeader() {
+				if firstLine > 0 && (titles > 1 || !strings.HasPrefix(first, "sep=") && !isComment(first)) {
+					s.noticef(in.position(number), "this line is the header, and the text above it is skipped")
+				}
+				return true, s.takeHeader(number)
+			}
+		}
+		if titles++; firstLine == 0 {
+			firstLine, first = number, strings.TrimSpace(line)
+		}
+	}
+	switch {
+	case firstLine == 0:
+		return false, nil
+	case s.opts.Format == CSV:
+		return false, in.errorf(firstLine, "the file has no header with the columns user, op, key and value")
+	case strings.Contains(first, ":invoke"):
+		return false, in.errorf(firstLine, "this looks like Jepsen's history.txt or its log: use the history.edn beside it")
+	}
+	return false, in.errorf(firstLine, "cannot tell the format of %s: want JSON Lines, CSV under a header "+
+		"with user, op, key and value, a Jepsen history, or Plume text", text.Quote(first))
+}
+
+var requiredColumns = [...]field{fieldUser, fieldOp, fieldKey, fieldValue}
+
+func (s *sheet) isHeader() bool {
+	var found []field
+	for _, cell := range s.cells {
+		if f := fieldNamed(cell.text); slices.Contains(requiredColumns[:], f) && !slices.Contains(found, f) {
+			found = append(found, f)
+		}
+	}
+	return len(found) >= 2
+}
+
+func (s *sheet) takeHeader(line int) error {
+	header := record{line: line}
+	s.columns = s.columns[:0]
+	for _, cell := range s.cells {
+		if d := header.field(cell.text); d != nil {
+			*d = datum{shape: null}
+		}
+		s.columns = append(s.columns, fieldNamed(cell.text))
+	}
+	s.fewest = len(s.columns)
+	for _, f := range requiredColumns {
+		if header.fields[f].shape == absent {
+			return s.in.errorf(line, "the header has no column %q", f)
+		}
+	}
+	return s.checkOwnFields(&header)
+}
+
+// row parses the row at the input's cursor.
+func (s *sheet) row() bool { return s.parseRow(&s.in.cursor, s.in.ended) }
+
+// parseRow parses a row into s.cells. If last is true, no text follows c's.
+func (s *sheet) parseRow(c *cursor, last bool) bool {
+	s.cells = s.cells[:0]
+	if strings.HasPrefix(c.text[c.at:], "\ufeff") {
+		c.at += len("\ufeff")
+	}
+	for len(s.cells) < maxColumns {
+		cell, ok := s.parseCell(c)
+		if !ok {
+			return false
+		}
+		s.cells = append(s.cells, cell)
+		if c.at == len(c.text) {
+			s.complete = false
+			return last
+		}
+		switch c.text[c.at] {
+		case s.separator:
+			c.at++
+		case '\n':
+			c.at, c.line, s.complete = c.at+1, c.line+1, true
+			return true
+		default:
+			return c.want("a separator after the closing quote")
+		}
+	}
+	return c.fail("the row has more than " + text.Count(maxColumns) + " cells")
+}
+
+func (s *sheet) isSpace(b byte) bool {
+	return b == ' ' || b == '\r' || b == '\t' && s.separator != '\t'
+}
+
+func (s *sheet) skipSpace(c *cursor) {
+	for s.isSpace(c.peek()) {
+		c.at++
+	}
+}
+
+// parseCell parses a cell without the spaces around it.
+func (s *sheet) parseCell(c *cursor) (datum, bool) {
+	s.skipSpace(c)
+	text, start, separator := c.text, c.at, s.separator
+	if c.peek() != '"' {
+		end := start
+		for end < len(text) && text[end] != separator && text[end] != '\n' {
+			end++
+		}
+		for c.at = end; end > start && s.isSpace(text[end-1]); {
+			end--
+		}
+		if end == start {
+			return datum{shape: null}, true
+		}
+		return datum{text[start:end], bare}, true
+	}
+	doubled := false
+	for c.at++; ; c.at++ {
+		n := strings.IndexByte(text[c.at:], '"')
+		if n < 0 {
+			c.at = len(text)
+			return datum{}, c.want("a closing quote")
+		}
+		if c.at += n + 1; c.peek() != '"' {
+			break
+		}
+		doubled = true
+	}
+	cell := text[start+1 : c.at-1]
+	c.line += strings.Count(cell, "\n")
+	s.skipSpace(c)
+	if doubled {
+		from := s.strings.reserve(len(cell))
+		for part := range strings.SplitAfterSeq(cell, `""`) {
+			s.strings.block.WriteString(strings.TrimSuffix(part, `"`))
+		}
+		cell = s.strings.since(from)
+	}
+	return datum{cell, quoted}, true
+}
+
+// isGuarded reports whether s is a formula behind the apostrophes that make a
+// spreadsheet take it as text.
+func isGuarded(s string) bool { return strings.HasPrefix(s, "'") && isFormula(s) }
+
+func isFormula(s string) bool {
+	s = strings.TrimLeft(s, "'")
+	return s != "" && strings.IndexByte(formulaMarks, s[0]) >= 0
+}
+
+func isFilled(d datum) bool { return d.text != "" }
+
+func (s *sheet) takeRow(line int) error {
+	cells, rec := s.cells, &s.record
+	if !slices.ContainsFunc(cells, isFilled) || len(cells) == 1 && isComment(cells[0].text) {
+		return nil
+	}
+	s.in.recordDone()
+	*rec = record{line: line}
+	for i, cell := range cells[:min(len(cells), len(s.columns))] {
+		if f := s.columns[i]; f != ignored {
+			if isGuarded(cell.text) {
+				cell = datum{cell.text[1:], quoted}
+			}
+			rec.fields[f] = cell
+		}
+	}
+	kind, isOperation := kinds.find(rec.fields[fieldOp].text)
+	if !isOperation && s.complete && s.isHeader() { // of the next of several files that were joined
+		return s.takeHeader(line)
+	}
+	if !s.complete && s.isCut() {
+		s.noticeCut(line, cutRecord)
+		return nil
+	}
+	if len(cells) != len(s.columns) {
+		if err := s.checkWidth(line); err != nil {
+			return err
+		}
+	}
+	if rec.fields[fieldOp].shape == quoted {
+		if err := s.distrustQuotes(rec, kind); err != nil {
+			return err
+		}
+	}
+	if len(cells) >= len(s.columns) && isFilled(cells[len(s.columns)-1]) {
+		s.lastWidth = len(cells[len(s.columns)-1].text)
+	}
+	if last := len(cells) - 1; !s.complete && last < len(s.columns) && s.columns[last] <= fieldValue && cells[last].shape != quoted {
+		s.noticef(s.in.position(line), "the last row has no line end: if a crash cut it off, its %s may be incomplete", s.columns[last])
+	}
+	return s.takeOwn(rec, CSV)
+}
+
+// checkWidth takes a row that leaves out optional cells at its end, or has empty
+// ones past the last column.
+func (s *sheet) checkWidth(line int) error {
+	have, want := len(s.cells), len(s.columns)
+	s.fewest = min(s.fewest, have)
+	isRequired := func(f field) bool { return slices.Contains(requiredColumns[:], f) }
+	if have > want && slices.ContainsFunc(s.cells[want:], isFilled) || have < want && slices.ContainsFunc(s.columns[have:], isRequired) {
+		return s.in.errorf(line, "the row has %s, and the header has %d", text.Plural(have, "cell"), want)
+	}
+	return nil
+}
+
+// isCut reports whether the row in hand, which has no line end, shows that more
+// was to come.
+func (s *sheet) isCut() bool {
+	last := len(s.cells) - 1
+	cell := s.cells[last].text
+	switch {
+	case s.in.cut, len(s.cells) < s.fewest, strings.HasSuffix(cell, "\x00"):
+		return true
+	case last >= len(s.columns), s.cells[last].shape == quoted:
+		return false
+	}
+	switch f, rec := s.columns[last], &s.record; f {
+	case fieldOp:
+		_, known := kinds.find(cell)
+		return !known && kinds.completes(cell)
+	case fieldStatus:
+		_, known := statuses.find(cell)
+		return !known && statuses.completes(cell)
+	case fieldStart, fieldEnd: // fewer digits or no zone
+		start, isCount := smallInteger(rec.fields[fieldStart].text)
+		if end, ok := smallInteger(cell); ok && isCount {
+			return f == fieldEnd && end < start && len(cell) < len(rec.fields[fieldStart].text)
+		}
+		_, style, isDate := parseDate(cell)
+		return cell != "" && len(cell) < s.lastWidth && (!isDate || style == zoneless && s.times.first[zoneless].Line == 0)
+	case fieldUser:
+		return cell == ""
+	case fieldKey, fieldValue:
+		kind, _ := kinds.find(rec.fields[fieldOp].text)
+		return cell == "" && (kind == uot.Write || kind == uot.Read && f == fieldKey || kind > uot.Write && f == fieldValue)
+	}
+	return false
+}
+
+// distrustQuotes takes the quotes off a row that has them even around its
+// operation. Whatever saved it quotes all text, and its quotes tell nothing.
+func (s *sheet) distrustQuotes(rec *record, kind uot.Kind) error {
+	for f := range rec.fields {
+		if d := &rec.fields[f]; d.shape == quoted && d.text != "" {
+			d.shape = bare
+		} else if d.shape == quoted && field(f) == fieldVersion {
+			d.shape = null
+		}
+	}
+	if value := &rec.fields[fieldValue]; value.shape == quoted {
+		switch kind {
+		case uot.Read:
+			value.shape, s.emptyRead = null, rec.line
+		case uot.Write:
+			s.emptyWrite = rec.line
+		}
+	}
+	if s.emptyRead > 0 && s.emptyWrite > 0 {
+		return s.in.errorf(s.emptyRead, `the read of "" may have found nothing, or the empty text that line %d writes, `+
+			"since this file quotes every cell: leave the cell empty and unquoted for nothing, or use JSON Lines", s.emptyWrite)
+	}
+	return nil
+}

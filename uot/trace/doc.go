@@ -1,0 +1,28 @@
+// Package trace reads and writes history files.
+//
+// The project's own format is JSON Lines, one operation a line, and CSV has the
+// same columns under a header:
+//
+//	{"user":"alice","op":"write","key":"cart","value":"v1","start":100,"end":180}
+//	{"user":"bob","op":"read","key":"cart","value":null}
+//
+// [Load] and [Read] also take Jepsen's histories, as EDN or JSON, and Plume
+// text, and tell the format from the content. [Scan] yields the operations
+// without keeping them, and [Write] saves a table. The page docs/formats.md
+// specifies each format.
+//
+// A misread file gives a wrong verdict, so the readers sort what they meet into
+// three kinds. What has one meaning is read: gzip, UTF-16, blank lines, "GET"
+// for "read". What has one likely meaning is read with a [Notice]: a last line
+// that a crash cut off, a time without a zone. The rest is a [*uot.InputError]
+// that names the file, the line and the cause: a date such as 01/02/2024, a
+// number that a spreadsheet rounded to 1.7E+18, a compare-and-set.
+//
+// Reading is one pass, in time linear in the size of the text. It holds a
+// window of the text and parses records in place, so memory goes to the table
+// alone, even where a whole history is on one line. A record may take 16 MiB
+// and nest 1,000 deep, a file may have 2^31-1 lines, and [Options.MaxMemory]
+// bounds the table.
+//
+// All functions are safe for concurrent use.
+package trace

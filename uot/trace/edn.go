@@ -1,0 +1,217 @@
+package trace
+
+import "strings"
+
+// An ednParser parses EDN, and what else Clojure prints into a history:
+// records, regular expressions, ##Inf and #object[...].
+type ednParser struct {
+	*cursor
+	strings *arena // for those with escapes
+}
+
+// endsWord marks the bytes that end a keyword, a symbol or a number.
+var endsWord = func() (ends [256]bool) {
+	for b := range ends {
+		ends[b] = b <= ' ' || strings.IndexByte(`,;"()[]{}`, byte(b)) >= 0
+	}
+	return ends
+}()
+
+func wordEnd(s string, at int) int {
+	for at < len(s) && !endsWord[s[at]] {
+		at++
+	}
+	return at
+}
+
+// space moves past white space, comments and discarded forms.
+func (p ednParser) space(depth int) bool {
+	for p.at < len(p.text) {
+		switch p.text[p.at] {
+		case ' ', ',', '\t', '\r', '\f':
+			p.at++
+		case '\n':
+			p.at, p.line = p.at+1, p.line+1
+		case ';':
+			comment, _, _ := strings.Cut(p.text[p.at:], "\n")
+			p.at += len(comment)
+		case '#':
+			if !strings.HasPrefix(p.text[p.at:], "#_") {
+				return true
+			}
+			if !p.discard(depth) {
+				return false
+			}
+		default:
+			return true
+		}
+	}
+	return true
+}
+
+// discard moves past #_ and the form after it.
+func (p ednParser) discard(depth int) bool {
+	if depth >= maxNesting {
+		return p.fail(tooDeep)
+	}
+	p.at += 2
+	return p.space(depth+1) && p.value(nil, depth+1)
+}
+
+// record parses a map, with or without a tag, into r.
+func (p ednParser) record(r *record) bool {
+	if p.peek() == '#' {
+		if p.at = wordEnd(p.text, p.at); !p.space(1) {
+			return false
+		}
+	}
+	if p.peek() != '{' {
+		return p.want("an EDN map")
+	}
+	for p.at++; p.space(1); {
+		var name datum
+		switch p.peek() {
+		case '}':
+			p.at++
+			return true
+		case '{':
+			return p.want("a key or the map's closing }")
+		case ':':
+			start := p.at + 1
+			p.at = wordEnd(p.text, start)
+			name.text = p.text[start:p.at]
+		default:
+			if !p.value(&name, 1) {
+				return false
+			}
+		}
+		if !p.space(1) || !p.value(r.field(name.text), 1) {
+			return false
+		}
+	}
+	return false
+}
+
+// value parses the form at the cursor into d. If d is nil, it only moves on.
+func (p ednParser) value(d *datum, depth int) bool {
+	start, shape, ok := p.at, list, true
+	switch first := p.peek(); {
+	case !endsWord[first] && first != '#':
+		return p.word(d)
+	case first == '"':
+		return p.string(d)
+	case depth >= maxNesting:
+		return p.fail(tooDeep)
+	case first == '[':
+		_, ok = p.forms(']', nil, depth)
+	case first == '(':
+		_, ok = p.forms(')', nil, depth)
+	case first == '{' || strings.HasPrefix(p.text[p.at:], "#{"):
+		p.at += strings.IndexByte(p.text[p.at:], '{')
+		shape = object
+		_, ok = p.forms('}', nil, depth)
+	case strings.HasPrefix(p.text[p.at:], "##"), strings.HasPrefix(p.text[p.at:], "#'"):
+		return p.word(d)
+	case first == '#': // a tagged form stands for the form
+		p.at = wordEnd(p.text, p.at)
+		return p.space(depth) && p.value(d, depth+1)
+	default:
+		return p.want("an EDN value")
+	}
+	if d != nil {
+		*d = datum{p.text[start:p.at], shape}
+	}
+	return ok
+}
+
+// forms parses from an opening bracket to closer. It counts the forms between
+// them, and keeps as many as fit in into.
+func (p ednParser) forms(closer byte, into []datum, depth int) (n int, ok bool) {
+	for p.at++; p.space(depth + 1); n++ {
+		if p.peek() == closer {
+			p.at++
+			return n, true
+		}
+		var d *datum
+		if n < len(into) {
+			d = &into[n]
+		}
+		if !p.value(d, depth+1) {
+			break
+		}
+	}
+	return n, false
+}
+
+// elements parses a list that is known to be well formed.
+func (p ednParser) elements(into []datum) (n int, ok bool) {
+	return p.forms(p.text[len(p.text)-1], into, 0)
+}
+
+// word parses a keyword, a symbol, a number or a character.
+func (p ednParser) word(d *datum) bool {
+	start := p.at
+	if p.text[start] == '\\' && start+1 < len(p.text) && p.text[start+1] > ' ' {
+		p.at += 2 // the character may be a bracket or a quote
+	}
+	if p.at = wordEnd(p.text, p.at); p.at == len(p.text) {
+		return p.want("the rest of the record")
+	}
+	if d == nil {
+		return true
+	}
+	switch word := p.text[start:p.at]; {
+	case word[0] == ':':
+		*d = datum{word[1:], quoted}
+	case word == "nil":
+		*d = datum{word, null}
+	default:
+		if last := word[len(word)-1]; (last == 'N' || last == 'M' || word[0] == '+') && len(word) > 1 {
+			if number := strings.TrimRight(strings.TrimPrefix(word, "+"), "NM"); isNumber(number) {
+				word = number // 1N, +1 and 1 are one number
+			}
+		}
+		*d = datum{word, bare}
+	}
+	return true
+}
+
+// string parses a string, which may span lines. In one that is not kept, any
+// escape goes, as regular expressions need.
+func (p ednParser) string(d *datum) bool {
+	start, escaped := p.at+1, false
+	for p.at++; p.at < len(p.text); {
+		switch b := p.text[p.at]; {
+		case b == '"':
+			p.at++
+			if d == nil {
+				return true
+			}
+			*d = datum{p.text[start : p.at-1], quoted}
+			return !escaped || p.unescape(&d.text, p.strings)
+		case b == '\\' && d != nil:
+			if escaped = true; !p.escape() {
+				return false
+			}
+		case b == '\\' && p.at+1 < len(p.text) && p.text[p.at+1] != '\n':
+			p.at += 2
+		case b == '\n':
+			p.at, p.line = p.at+1, p.line+1
+		default:
+			p.at++
+		}
+	}
+	return p.want("the closing quote of a string")
+}
+
+// holdsLaterRecords reports whether s, a record that the end of the file left
+// open, has swallowed others. It then lost a bracket or a quote, and no crash
+// cut it.
+func holdsLaterRecords(s string) bool {
+	for _, opening := range [...]string{"\n{", "\n {", "\n#", "\n #"} {
+		if strings.Contains(s, opening) {
+			return true
+		}
+	}
+	return strings.Count(s, ":process ") > 1
+}

@@ -1,0 +1,108 @@
+package trace
+
+import (
+	"context"
+	"errors"
+	"io"
+	"iter"
+	"strings"
+
+	"github.com/consistency/consistency/uot"
+)
+
+// Options say how to read a history. The zero value is the default. The
+// callbacks run on the goroutine that reads.
+type Options struct {
+	// Format is that of every file. By default each one's content tells.
+	Format Format
+	// Initial is the value that every key starts with: a read of it is one that
+	// found nothing. It is an error if it is also written to a key from which it
+	// is read. By default it is 0 in Plume text, and in a Jepsen history where 0
+	// is read and never written.
+	Initial *string
+	// MaxMemory is the most bytes that the table may take. A larger history is
+	// an error. The default is 4 GiB, which holds about 80 million operations.
+	MaxMemory int64
+	// OnNotice is told of each guess that a reader makes, and of each record that
+	// it leaves out. Show these to the user.
+	OnNotice func(Notice)
+	// OnProgress is called now and then with the number of operations so far.
+	OnProgress func(operations int)
+}
+
+// A Notice is something about a file that its user should know, but which does
+// not stop it from being read. It is plain data.
+type Notice struct {
+	Pos  uot.Position
+	Text string
+}
+
+// String returns the position and the text.
+func (n Notice) String() string { return (&uot.InputError{Pos: n.Pos, Reason: n.Text}).Error() }
+
+// A Source is a file, or a stream that stands for one.
+type Source struct {
+	// Name is what positions call the source.
+	Name string
+	// Reader gives the content, and is not closed. If it is nil, Name is the path
+	// of a file.
+	Reader io.Reader
+}
+
+// Load reads the files as the tables of one history. They may differ in format.
+//
+// A fault in a file is a [*uot.InputError]. Load looks at each operation on its
+// own: the checkers find faults among them, such as a receive without its send.
+// Once ctx ends, Load returns its error.
+func Load(ctx context.Context, opts Options, paths ...string) (*uot.Table, error) {
+	sources := make([]Source, len(paths))
+	for i, path := range paths {
+		sources[i].Name = path
+	}
+	return LoadSources(ctx, opts, sources...)
+}
+
+// Read is [Load] for the content of r, which positions call name.
+//
+// It returns once ctx ends even if r is blocked, and then leaves that one call
+// of r.Read running.
+func Read(ctx context.Context, r io.Reader, name string, opts Options) (*uot.Table, error) {
+	if r == nil {
+		return nil, errors.New("trace: the reader is nil")
+	}
+	return LoadSources(ctx, opts, Source{name, r})
+}
+
+// LoadSources is [Load] for any mix of files and streams.
+func LoadSources(ctx context.Context, opts Options, sources ...Source) (*uot.Table, error) {
+	r := &reader{ctx: ctx, opts: opts, table: new(uot.Table)}
+	if err := r.read(sources); err != nil {
+		return nil, err
+	}
+	if err := r.reviewValues(); err != nil {
+		return nil, err
+	}
+	return r.table, nil
+}
+
+// errStopped ends a Scan whose caller wants no more.
+var errStopped = errors.New("stopped")
+
+// Scan yields the operations that [LoadSources] would put in a table, one by one
+// as they are read, and keeps none. An error is the last thing that it yields.
+//
+// It skips annotations, and does nothing that needs the whole history. So only
+// [Options.Initial] makes 0 the initial value of a Jepsen history, or a word
+// such as NULL that of a CSV file.
+func Scan(ctx context.Context, opts Options, sources ...Source) iter.Seq2[uot.Op, error] {
+	return func(yield func(uot.Op, error) bool) {
+		r := &reader{ctx: ctx, opts: opts, yield: func(op uot.Op) bool {
+			op.User, op.Key, op.Value = strings.Clone(op.User), strings.Clone(op.Key), strings.Clone(op.Value)
+			op.Start, op.End = op.Start.UTC(), op.End.UTC()
+			return yield(op, nil)
+		}}
+		if err := r.read(sources); err != nil && !errors.Is(err, errStopped) {
+			yield(uot.Op{}, err)
+		}
+	}
+}

@@ -1,0 +1,86 @@
+package trace
+
+import (
+	"errors"
+	"strings"
+)
+
+// readMaps reads JSON objects or EDN maps. They may follow one another, or
+// stand in a list. It takes the list's brackets as marks between records, so a
+// list of any length streams.
+func (r *reader) readMaps(format Format) error {
+	in, rec := &r.in, &r.record
+	json, edn := jsonParser{&in.cursor, &r.strings}, ednParser{&in.cursor, &r.strings}
+	parseRecord := func() bool {
+		*rec = record{line: in.line}
+		if format == EDN {
+			return edn.record(rec)
+		}
+		return json.record(rec)
+	}
+	var closer byte // of the list that is open
+	for {
+		more, err := in.nextRecord()
+		switch first := in.peek(); {
+		case err != nil:
+			return err
+		case !more:
+			if closer != 0 {
+				r.noticeCut(in.line, "the file ends before the list's closing "+string(closer)+", so it may be cut off")
+			}
+			return nil
+		case closer == 0 && first == '[':
+			in.at, closer = in.at+1, ']'
+		case closer == 0 && first == '(' && format == EDN:
+			in.at, closer = in.at+1, ')'
+		case closer != 0 && first == closer:
+			in.at, closer = in.at+1, 0
+		case format == EDN && strings.HasPrefix(in.text[in.at:], "#_"):
+			err = in.parse(func() bool { return edn.discard(0) })
+		default:
+			if err = in.parse(parseRecord); err != nil {
+				break
+			}
+			in.recordDone()
+			if format == anyJSON {
+				format = jsonFormatOf(rec)
+			}
+			if format == JSONLines {
+				err = r.takeOwn(rec, JSONLines)
+			} else {
+				err = r.takeJepsen(rec, format)
+			}
+		}
+		if err != nil {
+			if !errors.Is(err, errCut) {
+				return err
+			}
+			if holdsLaterRecords(in.text[in.at:]) {
+				return in.errorf(in.line, "the record that starts here lacks a closing bracket or quote")
+			}
+			return r.dropCutRecord("{#")
+		}
+	}
+}
+
+// jsonFormatOf tells our JSON from Jepsen's by the first record.
+func jsonFormatOf(rec *record) Format {
+	has := func(f field) bool { return rec.fields[f].shape != absent }
+	if ours := has(fieldUser) && has(fieldOp); !ours && (has(fieldF) || has(fieldProcess) && has(fieldType)) {
+		return JepsenJSON
+	}
+	return JSONLines
+}
+
+// dropCutRecord leaves out the rest of the file, where a parser ran into its
+// end. A record starts with one of the given bytes.
+func (r *reader) dropCutRecord(starts string) error {
+	in := &r.in
+	if first := in.peek(); first != 0 && strings.IndexByte(starts, first) < 0 {
+		return in.errorf(in.line, "%s", in.fault)
+	}
+	r.noticeCut(in.line, cutRecord)
+	return nil
+}
+
+const cutRecord = "the last record is cut off, and is left out"

@@ -1,0 +1,128 @@
+package trace
+
+import (
+	"math"
+	"strconv"
+	"strings"
+)
+
+func isDigit(b byte) bool { return b-'0' < 10 }
+
+func digitsEnd(s string, at int) int {
+	for at < len(s) && isDigit(s[at]) {
+		at++
+	}
+	return at
+}
+
+// smallInteger returns the number that s spells, if s is digits alone and fits
+// an int64. It is the fast path for times and counters.
+func smallInteger(s string) (int64, bool) {
+	var n uint64
+	for i := range len(s) {
+		digit := s[i] - '0'
+		if digit > 9 {
+			return 0, false
+		}
+		n = 10*n + uint64(digit)
+	}
+	return int64(n), s != "" && len(s) <= 19 && n <= math.MaxInt64
+}
+
+// A decimal is a number as it is spelt. It never passes through a float.
+type decimal struct {
+	negative        bool
+	whole, fraction string // the digits before and after the point
+	exponent        int
+	plain           bool // it has neither a point nor an exponent
+}
+
+// parseDecimal takes a comma for the point too, as spreadsheets write it in
+// much of the world, except before three digits, where it may mark thousands.
+func parseDecimal(s string) (d decimal, ok bool) {
+	s, d.negative = strings.CutPrefix(s, "-")
+	end := digitsEnd(s, 0)
+	d.whole, s = s[:end], s[end:]
+	if d.plain = s == ""; d.plain || d.whole == "" {
+		return d, d.whole != ""
+	}
+	if s[0] == '.' || s[0] == ',' {
+		end = digitsEnd(s, 1)
+		if end == 1 || s[0] == ',' && end == 4 && len(s) == 4 {
+			return d, false
+		}
+		d.fraction, s = s[1:end], s[end:]
+	}
+	if s == "" {
+		return d, true
+	}
+	if s[0]|0x20 != 'e' || len(s) > len("e+308") {
+		return d, false
+	}
+	exponent, err := strconv.Atoi(s[1:])
+	d.exponent = exponent
+	return d, err == nil
+}
+
+func isNumber(s string) bool {
+	_, ok := parseDecimal(s)
+	return ok
+}
+
+// rounded reports whether d is a long integer with its last digits lost.
+// Spreadsheets turn to scientific notation from twelve digits on.
+func (d decimal) rounded() bool {
+	return len(d.whole) == 1 && d.exponent >= 11 && d.exponent > len(d.fraction)
+}
+
+// isRounded is rounded for a user, a key or a value. There, 1e45 with neither
+// point nor sign is more likely a hexadecimal id.
+func isRounded(s string, d decimal) bool {
+	return d.rounded() && (d.fraction != "" || strings.Contains(s, "+"))
+}
+
+// integer returns the plain spelling of d, if it is a whole number of a
+// sensible size.
+func (d decimal) integer() (string, bool) {
+	digits, zeros := d.whole, d.exponent
+	if fraction := strings.TrimRight(d.fraction, "0"); fraction != "" {
+		digits, zeros = digits+fraction, zeros-len(fraction)
+	}
+	for ; zeros < 0 && strings.HasSuffix(digits, "0"); zeros++ {
+		digits = digits[:len(digits)-1]
+	}
+	digits = strings.TrimLeft(digits, "0")
+	switch {
+	case digits == "":
+		return "0", true
+	case zeros < 0 || zeros > 40:
+		return "", false
+	case d.negative:
+		digits = "-" + digits
+	}
+	return digits + strings.Repeat("0", zeros), true
+}
+
+// respelt returns the plain spelling of s, if s is a whole number with a point
+// or an exponent, such as 1.0.
+func respelt(s string) (string, bool) {
+	if d, ok := parseDecimal(s); ok && !d.plain {
+		return d.integer()
+	}
+	return "", false
+}
+
+// spreadsheetErrors are what a spreadsheet saves in place of a cell that it
+// could not compute.
+var spreadsheetErrors = vocabulary[bool]{
+	{"#N/A", true}, {"#VALUE!", true}, {"#REF!", true}, {"#DIV/0!", true},
+	{"#NAME?", true}, {"#NUM!", true}, {"#NULL!", true}, {"#ERROR!", true},
+}
+
+func isSpreadsheetError(s string) bool {
+	if !strings.HasPrefix(s, "#") {
+		return false
+	}
+	_, ok := spreadsheetErrors.find(s)
+	return ok || len(s) > 3 && strings.Trim(s, "#") == ""
+}

@@ -1,0 +1,185 @@
+package trace
+
+import (
+	"cmp"
+	"context"
+	"fmt"
+
+	"github.com/consistency/consistency/internal/table"
+	"github.com/consistency/consistency/internal/text"
+	"github.com/consistency/consistency/internal/textfile"
+	"github.com/consistency/consistency/uot"
+)
+
+const (
+	defaultMaxMemory = 4 << 30
+	bytesPerEntry    = 80      // of a map, roughly
+	progressEvery    = 1 << 16 // operations
+)
+
+// A reader reads one history. Text passes through it in three steps: a parser
+// cuts a record out of the input's window, the format's rules turn the record
+// into an operation, and emit hands that on.
+type reader struct {
+	ctx   context.Context
+	opts  Options
+	table *uot.Table        // where operations go,
+	yield func(uot.Op) bool // or else, if it is nil
+
+	// Of the file in hand.
+	in       input
+	cutNoted bool
+	held     int64 // bytes of the format's own bookkeeping
+	strays   [ignored]bool
+
+	// Of the whole history.
+	operations, annotations int
+	firstCut                uot.Position
+	times                   times
+	jepsen                  jepsen
+	initial                 initial
+	respelt                 [ignored]bool // the field has had a whole number such as 1.0
+
+	// Space that each record uses again.
+	record  record
+	op      uot.Op
+	inner   cursor // within one datum
+	parts   [3]datum
+	entries []vectorEntry
+	encoded []byte
+	strings arena
+}
+
+func (r *reader) rows() *table.Table { return (*table.Handle)(r.table).Table() }
+
+func (r *reader) read(sources []Source) (err error) {
+	if r.opts.Format, err = ParseFormat(string(r.opts.Format)); err != nil {
+		return err
+	}
+	if r.opts.MaxMemory <= 0 {
+		r.opts.MaxMemory = defaultMaxMemory
+	}
+	r.initial = newInitial(r.opts.Initial)
+	for _, source := range sources {
+		if err := r.readSource(source); err != nil {
+			return cmp.Or(r.ctx.Err(), err)
+		}
+	}
+	if err := r.abandonAll(); err != nil {
+		return err
+	}
+	if r.operations == 0 && r.firstCut.Line != 0 {
+		return errorAt(r.firstCut, "the file is cut off before the end of its first operation")
+	}
+	r.noticeTimeUnit()
+	return nil
+}
+
+func (r *reader) readSource(source Source) (err error) {
+	if source.Reader == nil {
+		file, err := textfile.Open(r.ctx, source.Name)
+		if err != nil {
+			return err
+		}
+		defer file.Close()
+		source.Reader = file
+	}
+	r.in = input{cursor: cursor{line: 1}, name: source.Name, source: textfile.NewReader(r.ctx, source.Reader), buffer: r.in.buffer}
+	r.cutNoted, r.held, r.strays = false, 0, [ignored]bool{}
+	in, before := &r.in, r.operations+r.jepsen.invocations
+
+	format := r.opts.Format
+	if format == "" {
+		if format, err = in.detect(); err != nil {
+			return err
+		}
+	}
+	switch format {
+	case CSV:
+		err = r.readCSV()
+	case Plume:
+		err = r.readPlume()
+	default:
+		err = r.readMaps(format)
+	}
+	if line := in.source.Guessed(); line > 0 && line <= in.line {
+		r.noticef(in.position(line), "the file is not UTF-8, and is read as Windows-1252: if names look wrong, save it as UTF-8")
+	}
+	if err != nil {
+		return err
+	}
+	if in.cut {
+		r.noticeCut(in.line, "the file is cut off here")
+	}
+	if r.operations+r.jepsen.invocations == before && !r.cutNoted {
+		r.noticef(in.position(0), "the file has no operations")
+	}
+	return nil
+}
+
+func (r *reader) noticef(pos uot.Position, format string, args ...any) {
+	if r.opts.OnNotice != nil {
+		r.opts.OnNotice(Notice{pos, fmt.Sprintf(format, args...)})
+	}
+}
+
+// noticeCut says, once for each file, that its end is missing.
+func (r *reader) noticeCut(line int, what string) {
+	if !r.cutNoted {
+		r.cutNoted, r.firstCut = true, cmp.Or(r.firstCut, r.in.position(line))
+		r.noticef(r.in.position(line), "%s", what)
+	}
+}
+
+// emit hands on r.op. Its value had the given shape in a file of the format.
+func (r *reader) emit(format Format, value shape) error {
+	op := &r.op
+	if !op.Missing && op.Kind <= uot.Write {
+		if err := r.checkInitial(format, value); err != nil {
+			return err
+		}
+	}
+	if r.table != nil {
+		if err := r.table.Add(*op); err != nil {
+			return err
+		}
+	} else if _, err := uot.NewTable(*op); err != nil {
+		return err
+	} else if !r.yield(*op) {
+		return errStopped
+	}
+	if r.operations++; r.operations%progressEvery == 0 && r.opts.OnProgress != nil {
+		r.opts.OnProgress(r.operations)
+	}
+	return r.checkMemory(op.Pos)
+}
+
+func (r *reader) annotate(a uot.Annotation) error {
+	if r.table == nil {
+		return nil
+	}
+	a.Time = a.Time.UTC()
+	r.table.Annotate(a)
+	r.annotations++
+	return r.checkMemory(a.Pos)
+}
+
+func (r *reader) checkMemory(pos uot.Position) error {
+	// A list of annotations that grows is copied, which the table does not count.
+	size := r.held + r.jepsen.held + r.initial.held + 2*bytesPerEntry*int64(r.annotations)
+	if r.table != nil {
+		size += r.rows().Size()
+	}
+	if size > r.opts.MaxMemory {
+		return r.outOfMemory(pos)
+	}
+	return nil
+}
+
+func (r *reader) outOfMemory(pos uot.Position) error {
+	limit := text.Plural(r.opts.MaxMemory, "byte")
+	if r.opts.MaxMemory%(1<<20) == 0 {
+		limit = text.Count(r.opts.MaxMemory>>20) + " MiB"
+	}
+	return errorAt(pos, "the history passes the memory limit of %s after %s", limit, text.Plural(r.operations, "operation"))
+}
