@@ -52,13 +52,14 @@ type topicLog struct {
 	first    uint64 // the number of messages[0]
 	retired  uint64 // messages before this one have entered the history
 	cursors  map[string]*cursor
-	grown    chan struct{} // closed by the next Publish; nil if nobody waits
+	grown    chan struct{} // closed by the next change; nil if nobody waits
 }
 
 // A cursor is the position of one consumer name.
 type cursor struct {
-	next uint64        // at least its log's first
-	turn chan struct{} // holds a token while a call of Consume uses the cursor
+	next      uint64 // at least its log's first, until it is forgotten
+	forgotten bool
+	turn      chan struct{} // holds a token while a call of Consume uses the cursor
 }
 
 // NewBus returns an empty bus.
@@ -74,10 +75,7 @@ func (b *Bus) Publish(ctx context.Context, topic string, message []byte) error {
 	defer b.mu.Unlock()
 	log := b.log(topic)
 	log.messages = append(log.messages, message)
-	if log.grown != nil {
-		close(log.grown)
-		log.grown = nil
-	}
+	log.wake()
 	return nil
 }
 
@@ -89,11 +87,11 @@ func (b *Bus) Publish(ctx context.Context, topic string, message []byte) error {
 //
 // Consume blocks until ctx ends, and returns ctx's error.
 func (b *Bus) Consume(ctx context.Context, topic, consumer string, handle func(message []byte) error) error {
-	log, position, missed := b.join(topic, consumer)
-	if missed > 0 && b.options.OnDropped != nil {
-		b.options.OnDropped(topic, consumer, missed)
-	}
 	for ctx.Err() == nil {
+		log, position, missed := b.join(topic, consumer)
+		if missed > 0 && b.options.OnDropped != nil {
+			b.options.OnDropped(topic, consumer, missed)
+		}
 		select {
 		case position.turn <- struct{}{}:
 			b.deliver(ctx, log, position, handle)
@@ -101,6 +99,24 @@ func (b *Bus) Consume(ctx context.Context, topic, consumer string, handle func(m
 		}
 	}
 	return ctx.Err()
+}
+
+// Forget drops the position of the name consumer in topic, so that the bus no
+// longer keeps messages for it. It is no error if there is none. A later or
+// running call of Consume with that name starts as a new one.
+func (b *Bus) Forget(ctx context.Context, topic, consumer string) error {
+	if err := ctx.Err(); err != nil {
+		return err
+	}
+	b.mu.Lock()
+	defer b.mu.Unlock()
+	if log := b.logs[topic]; log != nil && log.cursors[consumer] != nil {
+		log.cursors[consumer].forgotten = true
+		delete(log.cursors, consumer)
+		log.wake()
+		b.retire(log)
+	}
+	return nil
 }
 
 // deliver offers handle the message at position, or waits for one to arrive.
@@ -139,10 +155,15 @@ func (b *Bus) join(topic, consumer string) (log *topicLog, position *cursor, mis
 }
 
 // peek returns the message at position or, if there is none yet, a channel
-// that is closed once there is.
+// that is closed once it is worth looking again.
 func (b *Bus) peek(log *topicLog, position *cursor) ([]byte, <-chan struct{}) {
 	b.mu.Lock()
 	defer b.mu.Unlock()
+	if position.forgotten {
+		over := make(chan struct{})
+		close(over)
+		return nil, over
+	}
 	if i := position.next - log.first; i < uint64(len(log.messages)) {
 		return log.messages[i], nil
 	}
@@ -152,11 +173,19 @@ func (b *Bus) peek(log *topicLog, position *cursor) ([]byte, <-chan struct{}) {
 	return nil, log.grown
 }
 
-// acknowledge advances position, and drops what is no longer to be kept.
 func (b *Bus) acknowledge(log *topicLog, position *cursor) {
 	b.mu.Lock()
 	defer b.mu.Unlock()
 	position.next++
+	b.retire(log)
+}
+
+// retire moves to the history what every name has acknowledged, and drops the
+// history's excess.
+func (b *Bus) retire(log *topicLog) {
+	if len(log.cursors) == 0 {
+		return
+	}
 	for slowest := log.slowest(); log.retired < slowest; log.retired++ {
 		b.history = append(b.history, log)
 		b.historyBytes += len(log.messages[log.retired-log.first]) + overhead
@@ -184,6 +213,13 @@ func (b *Bus) reclaim(log *topicLog) {
 	}
 	log.retired = log.first
 	b.history = slices.DeleteFunc(b.history, func(l *topicLog) bool { return l == log })
+}
+
+func (l *topicLog) wake() {
+	if l.grown != nil {
+		close(l.grown)
+		l.grown = nil
+	}
 }
 
 // slowest returns the least position of the log's consumers, of which it has some.

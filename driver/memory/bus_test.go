@@ -40,6 +40,28 @@ func TestMemoryIsBoundedWhileConsumersKeepUp(t *testing.T) {
 	require.InDelta(t, defaultHistory-2500, kept(&bus), 2500)
 }
 
+func TestForgettingANameFreesWhatOnlyItNeeded(t *testing.T) {
+	bus := NewBus(Options{History: -1})
+	bustest.Publish(t, bus, "t", "1", "2", "3")
+	bustest.Take(t, bus, "t", "gone", 1)
+	bustest.Take(t, bus, "t", "here", 2)
+	require.Equal(t, 2*(1+overhead), kept(bus))
+	require.NoError(t, bus.Forget(t.Context(), "t", "gone"))
+	require.Zero(t, kept(bus))
+}
+
+func TestRunningConsumerStartsAnewWhenForgotten(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		var bus Bus
+		bustest.Publish(t, &bus, "t", "1", "2")
+		got := make(chan []string)
+		go func() { got <- bustest.Take(t, &bus, "t", "a", 4) }()
+		synctest.Wait()
+		require.NoError(t, bus.Forget(t.Context(), "t", "a"))
+		require.Equal(t, []string{"1", "2", "1", "2"}, <-got)
+	})
+}
+
 // The twin keeps every message. A name must get exactly the twin's messages
 // from where it joined, and the bus may hold no more than what some name still
 // needs and the history.

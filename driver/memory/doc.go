@@ -9,9 +9,9 @@
 //
 // # What is kept
 //
-// A message is kept until every name that has ever consumed its topic has
-// acknowledged it, and for as long as the topic has had no consumer. So a
-// consumer that is slow or away loses nothing.
+// A message is kept until some name has acknowledged it, and so has every other
+// name that has consumed its topic. A consumer that is slow or away thus loses
+// nothing. [Bus.Forget] lets go of a name that will not return.
 //
 // After that the message is history, which only a name that is new to the topic
 // can want. The bus keeps the newest [Options.History] bytes of history over all
@@ -20,5 +20,5 @@
 //
 // While consumers keep up, memory is therefore bounded by History, plus a few
 // hundred bytes for each topic and consumer name. A topic that nobody consumes,
-// or whose consumer never returns, grows without bound.
+// or whose consumer neither returns nor is forgotten, grows without bound.
 package memory

@@ -56,6 +56,19 @@ func (b *Bus) Consume(ctx context.Context, topic, consumer string, handle func(m
 	}
 }
 
+// Forget deletes the position of the name consumer in topic, which the server
+// would otherwise keep for [Options.MaxAge]. It is no error if there is none. A
+// later or running call of Consume with that name starts as a new one.
+func (b *Bus) Forget(ctx context.Context, topic, consumer string) error {
+	name := durableName(topic, consumer)
+	return describe(ctx, "forget a consumer of", topic, b.retry(ctx, name, func(ctx context.Context) error {
+		if err := b.js.DeleteConsumer(ctx, b.name, name); !errors.Is(err, jetstream.ErrConsumerNotFound) {
+			return err
+		}
+		return nil
+	}))
+}
+
 // pull delivers messages until the link to the consumer breaks. It returns an
 // error only if there is no point in mending that.
 func (b *Bus) pull(ctx context.Context, topic string, durable jetstream.Consumer, handle func([]byte) error) error {

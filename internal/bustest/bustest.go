@@ -22,6 +22,7 @@ import (
 type Bus interface {
 	Publish(ctx context.Context, topic string, message []byte) error
 	Consume(ctx context.Context, topic, consumer string, handle func(message []byte) error) error
+	Forget(ctx context.Context, topic, consumer string) error
 	Request(ctx context.Context, topic string, message []byte) ([]byte, error)
 	Serve(ctx context.Context, topic string, handle func(message []byte) []byte) error
 }
@@ -35,6 +36,7 @@ const patience = 30 * time.Second
 // Cases are the tests, by name. Each needs a bus with no messages.
 var Cases = map[string]func(*testing.T, Bus){
 	"each name gets all in order":    eachNameGetsAll,
+	"a forgotten name starts anew":   forgets,
 	"a name resumes":                 resumes,
 	"a refused message comes again":  redelivers,
 	"a refusal outlasts its caller":  refusalOutlastsCaller,
@@ -122,6 +124,16 @@ func resumes(t *testing.T, bus Bus) {
 	require.Equal(t, []string{"2"}, Take(t, bus, "t", "a", 1))
 	Publish(t, bus, "t", "4")
 	require.Equal(t, []string{"3", "4"}, Take(t, bus, "t", "a", 2))
+}
+
+func forgets(t *testing.T, bus Bus) {
+	require.NoError(t, bus.Forget(t.Context(), "t", "a"))
+	Publish(t, bus, "t", "1", "2")
+	Take(t, bus, "t", "a", 1)
+	Take(t, bus, "t", "b", 1)
+	require.NoError(t, bus.Forget(t.Context(), "t", "a"))
+	require.Equal(t, []string{"1", "2"}, Take(t, bus, "t", "a", 2))
+	require.Equal(t, []string{"2"}, Take(t, bus, "t", "b", 1))
 }
 
 func redelivers(t *testing.T, bus Bus) {
