@@ -10,4 +10,6 @@
 // that has been idle for a second, which adds a round trip: set ShouldPing to
 // return false. With a MaxConns of at least the number of callers, no call waits
 // for another.
+//
+// [Metadata] holds the versions of one site of package lww/objects.
 package postgres

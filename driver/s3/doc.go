@@ -7,4 +7,6 @@
 // ten tries, which stretches the time of a call and can land an old value on top
 // of a newer one. Even then, a write that may have landed is never reported as
 // one that did not.
+//
+// [Stripes] holds the data of package lww/objects.
 package s3

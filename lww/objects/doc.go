@@ -1,0 +1,33 @@
+// Package objects is a versioned object store whose sites accept writes without
+// asking each other, and agree on the latest version of each object. It is the
+// system of Neto, Rancurel and Tao, "Managing Object Versioning in
+// Geo-Distributed Object Storage Systems".
+//
+// Every put or delete makes a new version, and no version is ever removed. An
+// object's data goes to [Stripes], which all sites share, in immutable pieces of
+// 1 MiB. Its versions go to the [Metadata] of the site, an ordered key-value
+// store. Package lww picks the latest one, at a time that the [Strategy] sets:
+//
+//	                  round trips to the metadata   what a get reads
+//	WriteRepair       put 2, get 1                  one key
+//	ReadRepair        put 1, get 1                  every version of the object
+//	ReadRepairBySite  put 1, get 1                  the newest version of each site
+//
+// A put can be one round trip because it needs no read to make its vector. Each
+// site numbers all of its writes in one sequence, and keeps one vector of what
+// it has received. Each version is committed together with an entry in the
+// site's log, and replication is copying log entries: [Site.Updates] reads them
+// and [Site.Apply] stores them. An entry becomes visible only after all that its
+// vector covers, so a write never supersedes a version that its site had not
+// received. [Site.Replicate] runs this exchange over a message bus.
+//
+// Both stores are in memory by default. Package driver/postgres has a Metadata,
+// driver/s3 has Stripes, and driver/nats has a Bus.
+//
+// # Limits
+//
+// An id is any 1 to 1,024 bytes, and an object is at most 16 GiB. A site's name
+// is 1 to 64 ASCII letters, digits, and "-", "_" or ".". A deployment has at most
+// 1,024 sites, where a site counts again each time that it starts on empty
+// metadata.
+package objects

@@ -1,0 +1,43 @@
+package objects
+
+import (
+	"errors"
+	"fmt"
+
+	"github.com/consistency/consistency/internal/text"
+)
+
+// Errors that callers can test for with [errors.Is].
+var (
+	// ErrReplaced means that a later [Open] has claimed this site's metadata. This
+	// Site still reads, but changes nothing any more.
+	ErrReplaced = errors.New("the site was opened again, by this process or another")
+
+	// ErrRolledBack means that a site has forgotten writes that it had sent out, as
+	// when its metadata is restored from a backup. A site that learns this of
+	// itself changes nothing any more. Start it on empty metadata.
+	ErrRolledBack = errors.New("a site's metadata was rolled back")
+
+	// ErrMalformed means that a message is damaged, too large or of an unknown
+	// format. None of it was applied, and trying again will not help.
+	ErrMalformed = errors.New("malformed message")
+
+	// ErrCorrupt means that stored data or metadata is missing or changed.
+	ErrCorrupt = errors.New("corrupt store")
+)
+
+// errConflict is a commit that found a key changed. Within one epoch, the cause
+// is an earlier commit that reported an error and then took effect after all.
+var errConflict = errors.New("the metadata changed during the commit")
+
+func corruptKey(key string, cause error) error {
+	return fmt.Errorf("%w: key %s: %w", ErrCorrupt, text.Quote(key), cause)
+}
+
+// failed names the call and its subject in err, unless err is nil.
+func failed(call, subject string, err error) error {
+	if err == nil {
+		return nil
+	}
+	return fmt.Errorf("objects: %s %s: %w", call, text.Quote(subject), err)
+}

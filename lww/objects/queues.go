@@ -1,0 +1,145 @@
+package objects
+
+import (
+	"context"
+	"slices"
+	"sync"
+)
+
+// maxBatch is the most writes to one object that commit together.
+const maxBatch = 256
+
+// A turn is a lock that serves its waiters in order, and that they can stop
+// waiting for.
+type turn chan struct{}
+
+func newTurn() turn { return make(turn, 1) }
+
+func (t turn) take(ctx context.Context) error {
+	select {
+	case t <- struct{}{}:
+		return nil
+	case <-ctx.Done():
+		return ctx.Err()
+	}
+}
+
+func (t turn) release() { <-t }
+
+// queues serialises Write-Repair's writes to each object. The writes that arrive
+// while one commit is under way form a batch, which makes the next commit.
+type queues struct {
+	mu   sync.Mutex
+	byID map[string]*queue // only the objects that someone holds or waits for
+}
+
+type queue struct {
+	turn  turn
+	users int    // how many hold the turn or wait for it
+	open  *batch // the batch that new writes join, if any
+}
+
+// A batch belongs to none of its writers, so it has a context of its own, which
+// ends only when all of them have left.
+type batch struct {
+	drafts []*Version // of the writers that still wait
+	cancel context.CancelFunc
+	done   chan struct{}
+	err    error // set before done is closed
+}
+
+// commitFunc commits drafts of one object, and completes them in place.
+type commitFunc func(ctx context.Context, id string, drafts []*Version) error
+
+// submit has commit called on a batch that holds the draft, with the object's
+// turn. After an error the caller must not touch the draft.
+func (qs *queues) submit(ctx context.Context, id string, draft *Version, commit commitFunc) error {
+	qs.mu.Lock()
+	q := qs.byID[id]
+	if q == nil || q.open == nil || len(q.open.drafts) == maxBatch {
+		q = qs.enter(id)
+		batchCtx, cancel := context.WithCancel(context.WithoutCancel(ctx))
+		q.open = &batch{cancel: cancel, done: make(chan struct{})}
+		go qs.run(batchCtx, id, q, q.open, commit)
+	}
+	b := q.open
+	b.drafts = append(b.drafts, draft)
+	qs.mu.Unlock()
+
+	select {
+	case <-b.done:
+		return b.err
+	case <-ctx.Done():
+	}
+	qs.mu.Lock()
+	defer qs.mu.Unlock()
+	if b.drafts = slices.DeleteFunc(b.drafts, func(d *Version) bool { return d == draft }); len(b.drafts) == 0 {
+		q.seal(b)
+		b.cancel()
+	}
+	return ctx.Err()
+}
+
+func (qs *queues) run(ctx context.Context, id string, q *queue, b *batch, commit commitFunc) {
+	defer close(b.done)
+	defer b.cancel()
+	defer qs.leave(id)
+	if b.err = q.turn.take(ctx); b.err != nil {
+		return
+	}
+	defer q.turn.release()
+
+	qs.mu.Lock()
+	q.seal(b)
+	drafts := slices.Clone(b.drafts)
+	qs.mu.Unlock()
+	if len(drafts) > 0 {
+		b.err = commit(ctx, id, drafts)
+	}
+}
+
+// seal keeps new writes out of b. The caller holds mu.
+func (q *queue) seal(b *batch) {
+	if q.open == b {
+		q.open = nil
+	}
+}
+
+// holding calls f with the turns of the objects, which are distinct. Only one
+// goroutine at a time may call it, or two could wait for each other.
+func (qs *queues) holding(ctx context.Context, ids []string, f func() error) error {
+	for _, id := range ids {
+		qs.mu.Lock()
+		q := qs.enter(id)
+		qs.mu.Unlock()
+		defer qs.leave(id)
+		if err := q.turn.take(ctx); err != nil {
+			return err
+		}
+		defer q.turn.release()
+	}
+	return f()
+}
+
+// enter counts one more user of the object's queue. The caller holds mu.
+func (qs *queues) enter(id string) *queue {
+	if qs.byID == nil {
+		qs.byID = map[string]*queue{}
+	}
+	q := qs.byID[id]
+	if q == nil {
+		q = &queue{turn: newTurn()}
+		qs.byID[id] = q
+	}
+	q.users++
+	return q
+}
+
+func (qs *queues) leave(id string) {
+	qs.mu.Lock()
+	defer qs.mu.Unlock()
+	q := qs.byID[id]
+	if q.users--; q.users == 0 {
+		delete(qs.byID, id)
+	}
+}

@@ -1,0 +1,221 @@
+package objects
+
+import (
+	"encoding/binary"
+	"errors"
+	"fmt"
+	"hash/crc32"
+	"math"
+	"strconv"
+	"strings"
+
+	"github.com/consistency/consistency/internal/text"
+	"github.com/consistency/consistency/internal/wire"
+	"github.com/consistency/consistency/vclock"
+)
+
+const (
+	updateFormat  = 1
+	messageFormat = 1
+
+	// maxCounter leaves room to count past any counter that is accepted.
+	maxCounter = math.MaxInt64
+
+	// A message is full at fullMessage bytes. With the largest update on top of
+	// that, it is still below maxMessage.
+	fullMessage = 256 << 10
+	maxMessage  = 1 << 20
+)
+
+// The first bytes of the two kinds of message.
+const (
+	updatesMagic = "LWWU"
+	requestMagic = "LWWR"
+)
+
+// An update is an entry of a writer's log: a version of an object, or a gap,
+// which stands for a counter whose commit failed.
+type update struct {
+	writer         string
+	counter        uint64
+	id             string // empty in a gap, as are the rest
+	version        Version
+	encodedVersion string
+}
+
+func newUpdate(writer string, counter uint64, id string, v Version) (update, error) {
+	encoded, err := v.MarshalBinary()
+	return update{writer, counter, id, v, string(encoded)}, err
+}
+
+func (u update) isGap() bool { return u.id == "" }
+
+func (u update) encode() string {
+	b := wire.AppendString([]byte{updateFormat}, u.writer)
+	b = binary.AppendUvarint(b, u.counter)
+	b = wire.AppendString(b, u.id)
+	return string(wire.AppendString(b, u.encodedVersion))
+}
+
+func (u update) logEntry() Swap { return Swap{Key: logKey(u.writer, u.counter), New: u.encode()} }
+
+func decodeUpdate(encoded string) (update, error) {
+	r := wire.NewReader(encoded)
+	r.Version(updateFormat)
+	u := update{writer: r.String(), counter: r.Uvarint(), id: r.String(), encodedVersion: r.String()}
+	if !writerPattern.MatchString(u.writer) || u.counter == 0 || u.counter > maxCounter {
+		r.Fail("an update has no valid writer and counter")
+	}
+	if err := r.Close(); err != nil || u.isGap() && u.encodedVersion == "" {
+		return u, err
+	}
+	v := &u.version
+	if err := errors.Join(checkID(u.id), v.UnmarshalBinary([]byte(u.encodedVersion)), checkVector(v.Vector)); err != nil {
+		return u, err
+	}
+	if v.ID != versionID(u.writer, u.counter) || v.Site != siteOf(u.writer) || v.Vector.Get(u.writer) != u.counter {
+		return u, fmt.Errorf("update %s holds the version of another write", versionID(u.writer, u.counter))
+	}
+	return u, nil
+}
+
+func checkVector(vector vclock.Clock) error {
+	if vector.Len() > maxWriters {
+		return errTooManySites
+	}
+	for writer, counter := range vector.All() {
+		if !writerPattern.MatchString(writer) || counter > maxCounter {
+			return fmt.Errorf("a vector has the entry %s:%d, which no site makes", text.Quote(writer), counter)
+		}
+	}
+	return nil
+}
+
+var errTooManySites = fmt.Errorf("there are more than %s sites", text.Count(maxWriters))
+
+// encodeUpdates returns a message of the first n updates, as many as fill it.
+func encodeUpdates(updates []update) (message []byte, n int) {
+	b := append([]byte(updatesMagic), messageFormat)
+	for ; n < len(updates) && len(b) < fullMessage; n++ {
+		b = wire.AppendString(b, updates[n].encode())
+	}
+	return appendChecksum(b), n
+}
+
+// decodeUpdates returns a message's updates. Each writer's are consecutive.
+func decodeUpdates(message []byte) ([]update, error) {
+	r, err := openMessage(message, updatesMagic)
+	if err != nil {
+		return nil, err
+	}
+	var updates []update
+	last := map[string]uint64{}
+	for r.More() {
+		encoded := r.String()
+		if encoded == "" {
+			r.Fail("an update is empty")
+			break
+		}
+		u, err := decodeUpdate(encoded)
+		if err != nil {
+			return nil, malformed(err)
+		}
+		if before, ok := last[u.writer]; ok && u.counter != before+1 {
+			r.Fail("a site's updates are out of sequence")
+		}
+		updates, last[u.writer] = append(updates, u), u.counter
+	}
+	if len(last) > maxWriters {
+		return nil, malformed(errTooManySites)
+	}
+	return updates, malformed(r.Close())
+}
+
+// A request asks a peer for the updates that a site lacks.
+type request struct {
+	site     string
+	prefer   string // the site's preference list, joined by commas
+	received vclock.Clock
+}
+
+func (q request) encode() ([]byte, error) {
+	vector, err := q.received.MarshalBinary()
+	b := append([]byte(requestMagic), messageFormat)
+	for _, field := range []string{q.site, q.prefer, string(vector)} {
+		b = wire.AppendString(b, field)
+	}
+	return appendChecksum(b), err
+}
+
+func decodeRequest(message []byte) (request, error) {
+	r, err := openMessage(message, requestMagic)
+	if err != nil {
+		return request{}, err
+	}
+	q := request{site: r.String(), prefer: r.String()}
+	vector := r.String()
+	if err := r.Close(); err != nil {
+		return request{}, malformed(err)
+	}
+	return q, malformed(errors.Join(checkSites(q.site), q.received.UnmarshalBinary([]byte(vector)), checkVector(q.received)))
+}
+
+var castagnoli = crc32.MakeTable(crc32.Castagnoli)
+
+func appendChecksum(b []byte) []byte {
+	return binary.BigEndian.AppendUint32(b, crc32.Checksum(b, castagnoli))
+}
+
+// openMessage checks a message's frame, and returns a reader of its body.
+func openMessage(message []byte, magic string) (wire.Reader, error) {
+	end := len(message) - crc32.Size
+	var cause error
+	switch {
+	case len(message) > maxMessage:
+		cause = fmt.Errorf("it has %s, and the limit is %s", text.Plural(len(message), "byte"), text.Count(maxMessage))
+	case end < len(magic) || string(message[:len(magic)]) != magic:
+		cause = fmt.Errorf("it does not start with %q", magic)
+	case binary.BigEndian.Uint32(message[end:]) != crc32.Checksum(message[:end], castagnoli):
+		cause = errors.New("its checksum does not match")
+	default:
+		r := wire.NewReader(string(message[len(magic):end]))
+		r.Version(messageFormat)
+		return r, nil
+	}
+	return wire.Reader{}, malformed(cause)
+}
+
+func malformed(cause error) error {
+	if cause == nil {
+		return nil
+	}
+	return fmt.Errorf("%w: %w", ErrMalformed, cause)
+}
+
+// progress is how many updates of each other writer are visible. A writer whose
+// updates are all held back has a zero.
+type progress map[string]uint64
+
+func (p progress) vector() vclock.Clock { return vclock.FromMap(p) }
+
+func decodeProgress(entries []Entry) (progress, error) {
+	p := make(progress, len(entries))
+	for _, e := range entries {
+		counter, err := decodeCounter(e)
+		if err != nil {
+			return nil, err
+		}
+		p[strings.TrimPrefix(e.Key, progressPrefix)] = counter
+	}
+	return p, nil
+}
+
+func encodeCounter(counter uint64) string { return strconv.FormatUint(counter, 10) }
+
+func decodeCounter(e Entry) (uint64, error) {
+	counter, err := strconv.ParseUint(e.Value, 10, 63)
+	if err != nil {
+		return 0, corruptKey(e.Key, fmt.Errorf("%s is not a counter", text.Quote(e.Value)))
+	}
+	return counter, nil
+}
