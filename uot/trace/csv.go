@@ -87,7 +87,7 @@ func (s *sheet) findHeader() (found bool, err error) {
 			}
 		}
 		if titles++; firstLine == 0 {
-			firstLine, first = number, strings.TrimSpace(line)
+			firstLine, first = number, strings.Clone(strings.TrimSpace(line))
 		}
 	}
 	switch {
@@ -118,10 +118,10 @@ func (s *sheet) takeHeader(line int) error {
 	header := record{line: line}
 	s.columns = s.columns[:0]
 	for _, cell := range s.cells {
-		if d := header.field(cell.text); d != nil {
-			*d = datum{shape: null}
+		f := header.named(cell.text)
+		if s.columns = append(s.columns, f); f != ignored {
+			*header.place(f) = datum{shape: null}
 		}
-		s.columns = append(s.columns, fieldNamed(cell.text))
 	}
 	s.fewest = len(s.columns)
 	for _, f := range requiredColumns {

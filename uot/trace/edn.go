@@ -26,6 +26,12 @@ func wordEnd(s string, at int) int {
 
 // space moves past white space, comments and discarded forms.
 func (p ednParser) space(depth int) bool {
+	return p.at < len(p.text) && !mayStartSpace[p.text[p.at]] || p.longSpace(depth)
+}
+
+var mayStartSpace = [256]bool{' ': true, ',': true, '\t': true, '\r': true, '\f': true, '\n': true, ';': true, '#': true}
+
+func (p ednParser) longSpace(depth int) bool {
 	for p.at < len(p.text) {
 		switch p.text[p.at] {
 		case ' ', ',', '\t', '\r', '\f':
@@ -59,37 +65,50 @@ func (p ednParser) discard(depth int) bool {
 }
 
 // record parses a map, with or without a tag, into r.
-func (p ednParser) record(r *record) bool {
+func (p ednParser) record(r *record, l *layout) bool {
 	if p.peek() == '#' {
 		if p.at = wordEnd(p.text, p.at); !p.space(1) {
 			return false
 		}
 	}
-	if p.peek() != '{' {
-		return p.want("an EDN map")
-	}
-	for p.at++; p.space(1); {
-		var name datum
-		switch p.peek() {
-		case '}':
-			p.at++
-			return true
-		case '{':
-			return p.want("a key or the map's closing }")
-		case ':':
-			start := p.at + 1
-			p.at = wordEnd(p.text, start)
-			name.text = p.text[start:p.at]
-		default:
-			if !p.value(&name, 1) {
-				return false
+	for n := 0; ; n++ {
+		f, ok := l.skip(n, p.cursor)
+		if !ok {
+			start := p.at
+			var key datum
+			if more, ok := p.nextKey(n, &key); !more {
+				return ok
+			}
+			// A gap that ends in a space cannot be the start of a longer key.
+			if f = r.named(key.text); p.peek() == ' ' && (f != ignored || r.stray == "") {
+				l.learn(n, p.text[start:p.at+1], f)
 			}
 		}
-		if !p.space(1) || !p.value(r.field(name.text), 1) {
+		if !p.space(1) || !p.value(r.place(f), 1) {
 			return false
 		}
 	}
-	return false
+}
+
+// nextKey parses key n of a map, or else moves past the map's end.
+func (p ednParser) nextKey(n int, key *datum) (more, ok bool) {
+	if n == 0 {
+		if p.peek() != '{' {
+			return false, p.want("an EDN map")
+		}
+		p.at++
+	}
+	switch {
+	case !p.space(1):
+		return false, false
+	case p.peek() == '}':
+		p.at++
+		return false, true
+	case p.peek() == '{':
+		return false, p.want("a key or the map's closing }")
+	}
+	ok = p.value(key, 1)
+	return ok, ok
 }
 
 // value parses the form at the cursor into d. If d is nil, it only moves on.

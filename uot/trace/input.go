@@ -7,6 +7,7 @@ import (
 	"math"
 	"strings"
 	"unicode/utf8"
+	"unsafe"
 
 	"github.com/consistency/consistency/internal/text"
 	"github.com/consistency/consistency/internal/textfile"
@@ -57,8 +58,9 @@ func (c *cursor) peek() byte {
 	return 0
 }
 
-// An input is a cursor whose text is a window on a file. Each window is a
-// string of its own, so what a parser cuts from one stays valid, at no cost.
+// An input is a cursor whose text is a window on a file. The text is the buffer
+// itself, so a string that is cut from it holds only until the next fill:
+// whatever outlives its record must be copied.
 type input struct {
 	cursor
 	name   string
@@ -110,7 +112,7 @@ func (in *input) fill() error {
 			return &readError{in.position(0), err}
 		}
 	}
-	in.text, in.at, in.record = string(in.buffer[:n]), 0, 0
+	in.text, in.at, in.record = unsafe.String(&in.buffer[0], n), 0, 0
 	return nil
 }
 

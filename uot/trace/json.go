@@ -2,6 +2,7 @@ package trace
 
 import (
 	"fmt"
+	"math/bits"
 	"strconv"
 	"strings"
 	"unicode/utf16"
@@ -33,14 +34,48 @@ func (p jsonParser) longSpace() {
 }
 
 // record parses an object into r.
-func (p jsonParser) record(r *record) bool {
-	if p.peek() != '{' {
-		return p.want("a JSON object")
+func (p jsonParser) record(r *record, l *layout) bool {
+	for n := 0; ; n++ {
+		f, ok := l.skip(n, p.cursor)
+		if !ok {
+			start := p.at
+			if more, ok := p.nextMember(n); !more {
+				return ok
+			}
+			var name string
+			if !p.name(&name) {
+				return false
+			}
+			if f = r.named(name); f != ignored || r.stray == "" {
+				l.learn(n, p.text[start:p.at], f)
+			}
+		}
+		if p.space(); !p.value(r.place(f), 1) {
+			return false
+		}
 	}
-	return p.members('}', func() bool {
-		var name string
-		return p.name(&name) && p.value(r.field(name), 1)
-	})
+}
+
+// nextMember moves to the name of member n of an object, or else past the
+// object's end.
+func (p jsonParser) nextMember(n int) (more, ok bool) {
+	if n == 0 {
+		if p.peek() != '{' {
+			return false, p.want("a JSON object")
+		}
+		p.at++
+	}
+	switch p.space(); {
+	case p.peek() == '}':
+		p.at++
+		return false, true
+	case n > 0 && p.peek() != ',':
+		return false, p.want("a comma or }")
+	case n > 0:
+		p.at++
+		p.space()
+	}
+	return true, true
 }
 
 // members parses from an opening bracket to closer, and calls member for each
@@ -89,6 +124,10 @@ func (p jsonParser) value(d *datum, depth int) bool {
 	case '"':
 		if d == nil {
 			return p.string(nil)
+		}
+		if end := plainTextEnd(p.text, start+1); end < len(p.text) && p.text[end] == '"' { // as nearly always
+			*d, p.at = datum{p.text[start+1 : end], quoted}, end+1
+			return true
 		}
 		d.shape = quoted
 		return p.string(&d.text)
@@ -176,22 +215,27 @@ func (c *cursor) digits() bool {
 	return c.at > start
 }
 
-// endsPlainText marks the bytes at which a string needs a closer look.
-var endsPlainText = func() (ends [256]bool) {
-	for b := range ends {
-		ends[b] = b < ' ' || b == '"' || b == '\\'
+// plainTextEnd returns the place of the first quote, backslash or control
+// character from at on, or the end of s.
+func plainTextEnd(s string, at int) int {
+	for ; at+8 <= len(s); at += 8 {
+		w := wordAt(s[at:])
+		if ends := bytesBelow(w, ' ') | bytesBelow(w^(eachByte*'"'), 1) | bytesBelow(w^(eachByte*'\\'), 1); ends != 0 {
+			return at + bits.TrailingZeros64(ends)/8
+		}
 	}
-	return ends
-}()
+	for at < len(s) && s[at] >= ' ' && s[at] != '"' && s[at] != '\\' {
+		at++
+	}
+	return at
+}
 
 // string parses a string into s, unless that is nil.
 func (p jsonParser) string(s *string) bool {
 	text, start := p.text, p.at+1
 	at, escaped := start, false
 	for {
-		for at < len(text) && !endsPlainText[text[at]] {
-			at++
-		}
+		at = plainTextEnd(text, at)
 		switch p.at = at; p.peek() {
 		case '"':
 			p.at++

@@ -11,12 +11,13 @@ import (
 func (r *reader) readMaps(format Format) error {
 	in, rec := &r.in, &r.record
 	json, edn := jsonParser{&in.cursor, &r.strings}, ednParser{&in.cursor, &r.strings}
+	var last layout
 	parseRecord := func() bool {
 		*rec = record{line: in.line}
 		if format == EDN {
-			return edn.record(rec)
+			return edn.record(rec, &last)
 		}
-		return json.record(rec)
+		return json.record(rec, &last)
 	}
 	var closer byte // of the list that is open
 	for {

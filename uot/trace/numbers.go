@@ -2,13 +2,39 @@ package trace
 
 import (
 	"math"
+	"math/bits"
 	"strconv"
 	"strings"
 )
 
 func isDigit(b byte) bool { return b-'0' < 10 }
 
+// Text is scanned eight bytes at a time, as one word. That is as much for the
+// branches that it saves as for the bytes: no processor can predict where a loop
+// over the digits of a number will end.
+const eachByte = 0x0101010101010101
+
+// bytesBelow sets the top bit of the first byte of w that is below limit, and of
+// no byte before that.
+func bytesBelow(w uint64, limit byte) uint64 {
+	return (w - eachByte*uint64(limit)) &^ w & (eachByte * 0x80)
+}
+
+// nonDigits sets the top bit of the first byte of w that is not a digit, and of
+// no byte before that.
+func nonDigits(w uint64) uint64 {
+	w ^= eachByte * '0'
+	return (w | (w + eachByte*(0x80-10))) & (eachByte * 0x80)
+}
+
+// digitsEnd returns the place of the first byte from at on that is not a digit,
+// or the end of s.
 func digitsEnd(s string, at int) int {
+	for ; at+8 <= len(s); at += 8 {
+		if ends := nonDigits(wordAt(s[at:])); ends != 0 {
+			return at + bits.TrailingZeros64(ends)/8
+		}
+	}
 	for at < len(s) && isDigit(s[at]) {
 		at++
 	}

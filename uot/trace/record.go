@@ -53,33 +53,9 @@ func (f field) String() string { return fieldNames[f] }
 // fieldNamed returns the field with the name, in any letter case and with any
 // spaces around it.
 func fieldNamed(name string) field {
-	switch name { // the usual spellings, fast
-	case "user":
-		return fieldUser
-	case "op":
-		return fieldOp
-	case "key":
-		return fieldKey
-	case "value":
-		return fieldValue
-	case "start":
-		return fieldStart
-	case "end":
-		return fieldEnd
-	case "type":
-		return fieldType
-	case "f":
-		return fieldF
-	case "process":
-		return fieldProcess
-	case "time":
-		return fieldTime
-	case "index":
-		return ignored
-	}
 	name = strings.TrimSpace(name)
 	for f, known := range &fieldNames {
-		if len(name) == len(known) && strings.EqualFold(name, known) {
+		if len(name) == len(known) && name[0]|0x20 == known[0] && strings.EqualFold(name, known) {
 			return field(f)
 		}
 	}
@@ -94,13 +70,18 @@ type record struct {
 	line   int
 }
 
-// field returns where to keep the value of the field with the name, or nil.
-func (r *record) field(name string) *datum {
+// named is fieldNamed, and notes a stray name.
+func (r *record) named(name string) field {
 	f := fieldNamed(name)
-	if f == ignored {
-		if nearestField(name) != ignored {
-			r.stray = name
-		}
+	if f == ignored && nearestField(name) != ignored {
+		r.stray = name
+	}
+	return f
+}
+
+// place returns where to keep the value of f, or nil if it is ignored.
+func (r *record) place(f field) *datum {
+	if f >= ignored {
 		return nil
 	}
 	if r.fields[f].shape != absent {

@@ -1,0 +1,42 @@
+package table_test
+
+import (
+	"slices"
+	"strconv"
+	"testing"
+
+	"github.com/stretchr/testify/require"
+	"pgregory.net/rapid"
+
+	"github.com/consistency/consistency/internal/proptest"
+	"github.com/consistency/consistency/internal/table"
+)
+
+func TestNamesAgreeWithAList(t *testing.T) {
+	// With so few letters, many names differ in one byte or in their length alone.
+	name := rapid.StringOfN(rapid.SampledFrom([]rune{0, 1, 'a'}), 0, 9, -1)
+	proptest.Check(t, func(t *rapid.T) {
+		var names table.Names
+		var list []string
+		for _, s := range rapid.SliceOfN(name, 100, 200).Draw(t, "names") {
+			_, found := names.Find(s)
+			require.Equal(t, slices.Contains(list, s), found)
+			if !found {
+				list = append(list, s)
+			}
+			require.Equal(t, slices.Index(list, s), int(names.Number(s)))
+			require.Equal(t, s, names.Name(names.Number(s)))
+		}
+		require.Equal(t, len(list), names.Len())
+	})
+}
+
+func TestNamesKeepTheirNumbersAsTheyGrow(t *testing.T) {
+	var names table.Names
+	const n = 50_000
+	for i := range 2 * n {
+		if got := names.Number(strconv.Itoa(i % n)); int(got) != i%n {
+			t.Fatalf("name %d has the number %d", i%n, got)
+		}
+	}
+}
