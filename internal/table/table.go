@@ -62,6 +62,8 @@ type Table struct {
 	chunks    []*chunk
 	rows      int
 	textBytes int64
+	preparing bool        // see PrepareAhead
+	next      chan *chunk // gives the chunk that is being prepared, if one is
 	files     []fileRun
 	ids       Names // of the vectors' entries, which need not be users
 
@@ -93,8 +95,7 @@ func (t *Table) Add(row Row, value, file string, logical, physical vclock.Clock)
 	if t.rows%chunkRows == 0 {
 		next := new(chunk)
 		if n := len(t.chunks); n > 0 {
-			next.rows = make([]Row, 0, chunkRows)
-			next.text.Grow(t.chunks[n-1].text.Len() * 9 / 8)
+			next = t.nextChunk(t.chunks[n-1])
 		}
 		t.chunks = append(t.chunks, next)
 	}

@@ -26,12 +26,6 @@ func wordEnd(s string, at int) int {
 
 // space moves past white space, comments and discarded forms.
 func (p ednParser) space(depth int) bool {
-	return p.at < len(p.text) && !mayStartSpace[p.text[p.at]] || p.longSpace(depth)
-}
-
-var mayStartSpace = [256]bool{' ': true, ',': true, '\t': true, '\r': true, '\f': true, '\n': true, ';': true, '#': true}
-
-func (p ednParser) longSpace(depth int) bool {
 	for p.at < len(p.text) {
 		switch p.text[p.at] {
 		case ' ', ',', '\t', '\r', '\f':
@@ -84,7 +78,7 @@ func (p ednParser) record(r *record, l *layout) bool {
 				l.learn(n, p.text[start:p.at+1], f)
 			}
 		}
-		if !p.space(1) || !p.value(r.place(f), 1) {
+		if d := r.place(f); !p.plainWord(d) && (!p.space(1) || !p.value(d, 1)) {
 			return false
 		}
 	}
@@ -146,25 +140,49 @@ func (p ednParser) value(d *datum, depth int) bool {
 // forms parses from an opening bracket to closer. It counts the forms between
 // them, and keeps as many as fit in into.
 func (p ednParser) forms(closer byte, into []datum, depth int) (n int, ok bool) {
-	for p.at++; p.space(depth + 1); n++ {
-		if p.peek() == closer {
-			p.at++
-			return n, true
-		}
+	for p.at++; ; n++ {
 		var d *datum
 		if n < len(into) {
 			d = &into[n]
 		}
-		if !p.value(d, depth+1) {
-			break
+		if p.peek() == ' ' {
+			p.at++
+		}
+		switch {
+		case p.peek() != closer && p.plainWord(d):
+		case p.peek() != closer && !p.space(depth+1):
+			return n, false
+		case p.peek() == closer:
+			p.at++
+			return n, true
+		case !p.value(d, depth+1):
+			return n, false
 		}
 	}
-	return n, false
 }
 
 // elements parses a list that is known to be well formed.
 func (p ednParser) elements(into []datum) (n int, ok bool) {
 	return p.forms(p.text[len(p.text)-1], into, 0)
+}
+
+// plainWord is a fast way for digits and keywords, which most values are. For
+// anything else it does nothing, and returns false.
+func (c *cursor) plainWord(d *datum) bool {
+	text, start, end, shape := c.text, c.at, c.at, bare
+	switch first := c.peek(); {
+	case isDigit(first):
+		end = digitsEnd(text, start)
+	case first == ':':
+		start, end, shape = start+1, wordEnd(text, start), quoted
+	}
+	if end == c.at || end == len(text) || !endsWord[text[end]] {
+		return false
+	}
+	if c.at = end; d != nil {
+		*d = datum{text[start:end], shape}
+	}
+	return true
 }
 
 // word parses a keyword, a symbol, a number or a character.

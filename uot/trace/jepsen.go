@@ -269,10 +269,10 @@ func (r *reader) emitEntry(number int32, e *entry, start time.Time, status uot.S
 	j := &r.jepsen
 	if e.kind == uot.Read && status != uot.OK {
 		e.value = datum{}
-	} else if e.key.shape == absent {
-		j.unkeyed = cmp.Or(j.unkeyed, e.pos)
-	} else {
-		j.keyed = cmp.Or(j.keyed, e.pos)
+	} else if e.key.shape == absent && j.unkeyed.Line == 0 {
+		j.unkeyed = e.pos
+	} else if e.key.shape != absent && j.keyed.Line == 0 {
+		j.keyed = e.pos
 	}
 	if j.keyed.Line != 0 && j.unkeyed.Line != 0 {
 		return errorAt(e.pos, "the :value at %s is [key value], and that at %s is bare, so the first may be a vector in one register: "+

@@ -136,7 +136,7 @@ type vocabulary[T any] []struct {
 // and with or without a keyword's colon.
 func (v vocabulary[T]) find(s string) (meaning T, ok bool) {
 	for i := range v {
-		if v[i].word == s {
+		if w := v[i].word; len(w) == len(s) && (s == "" || w[0] == s[0] && w == s) {
 			return v[i].meaning, true
 		}
 	}
