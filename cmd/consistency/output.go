@@ -7,6 +7,7 @@ import (
 	"io"
 	"os"
 	"sync"
+	"time"
 
 	"github.com/spf13/cobra"
 	"golang.org/x/term"
@@ -22,6 +23,22 @@ func saveFile(path string, write func(io.Writer) error) error {
 	}
 	buffered := bufio.NewWriter(file)
 	return errors.Join(write(buffered), buffered.Flush(), file.Close())
+}
+
+// refuseOverwrite returns an error if one of the outputs is one of the inputs.
+func refuseOverwrite(inputs []string, outputs ...string) error {
+	for _, output := range outputs {
+		existing, err := os.Stat(output)
+		if err != nil || !existing.Mode().IsRegular() {
+			continue
+		}
+		for _, input := range inputs {
+			if info, err := os.Stat(input); err == nil && os.SameFile(info, existing) {
+				return fmt.Errorf("%s is an input, and would be overwritten", output)
+			}
+		}
+	}
+	return nil
 }
 
 // A progressLine is one line of standard error that is rewritten in place.
@@ -52,6 +69,26 @@ func (p *progressLine) show(message string) {
 	defer p.mu.Unlock()
 	fmt.Fprintf(p.terminal, "\r\x1b[K%s", string(line))
 	p.shown = true
+}
+
+// count shows message with the seconds that have passed, until stop is called.
+func (p *progressLine) count(message string) (stop func()) {
+	done, start := make(chan struct{}), time.Now()
+	var counting sync.WaitGroup
+	counting.Go(func() {
+		for {
+			p.show(fmt.Sprintf("%s: %v", message, time.Since(start).Round(time.Second)))
+			select {
+			case <-done:
+				return
+			case <-time.After(time.Second):
+			}
+		}
+	})
+	return func() {
+		close(done)
+		counting.Wait()
+	}
 }
 
 // clear erases the line. Call it before anything else is printed.

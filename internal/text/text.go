@@ -56,3 +56,15 @@ func Plural[N ~int | ~int64 | ~uint64](n N, noun string) string {
 	}
 	return Count(n) + " " + noun + "s"
 }
+
+// User returns a user's name in a form that reads well in a sentence.
+func User(name string) string {
+	quoted := Quote(name)
+	switch plain := quoted[1 : len(quoted)-1]; {
+	case plain != name || strings.Contains(name, " "):
+		return "user " + quoted
+	case strings.Trim(name, "-0123456789") == "":
+		return "user " + name
+	}
+	return name
+}

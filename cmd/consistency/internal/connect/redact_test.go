@@ -51,7 +51,7 @@ func showsNothing(t require.TestingT, shape, filler string) (accepted bool) {
 		var c client
 		if c, err = newClient(u); err == nil {
 			go func() { _ = c.close() }() // a pool may take half a second
-			shown += u.Host + u.Path // a client's errors may name these
+			shown += u.Host + u.Path      // a client's errors may name these
 		}
 		err = secretsOf(u).hide(err)
 	}

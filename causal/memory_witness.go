@@ -1,0 +1,68 @@
+package causal
+
+import (
+	"context"
+	"slices"
+
+	"github.com/consistency/consistency/internal/graph"
+	"github.com/consistency/consistency/internal/index"
+	"github.com/consistency/consistency/witness"
+)
+
+// changeOfMind completes the witness of a read that violates causal-memory only.
+func (r *Report) changeOfMind(w *witness.Witness, read node) {
+	v := newView(r.order)
+	fault, _ := v.check(context.Background(), readsByUser(r.order).Of(v.Ops[read].User))
+	p := viewProver{v, make(map[int]witness.Edge)}
+	if fault.to == index.Initial {
+		w.Overwriter, w.Edges = v.Step(fault.from), p.path(fault.from, read, len(v.edges))
+		return
+	}
+	w.Edges = append(p.path(fault.to, fault.from, len(v.edges)), p.edge(slices.Index(v.edges, *fault)))
+}
+
+// A viewProver explains the edges of a view.
+type viewProver struct {
+	*view
+	proven map[int]witness.Edge // by place in edges
+}
+
+// path returns a path that uses only the first edges of the view.
+func (p viewProver) path(from, to node, edges int) []witness.Edge {
+	if p.Before(from, to) {
+		return p.Edges(p.Path(from, to), nil)
+	}
+	path := graph.Search{
+		In: func(buffer []node, n node) []node {
+			return slices.DeleteFunc(p.in(buffer, n, edges), func(n node) bool { return n < p.low })
+		},
+		Free: p.Follows,
+		Goal: func(n node) bool { return n == from },
+	}.PathTo(to)
+	return p.Edges(path, func(from, to node) (witness.Edge, bool) {
+		if slices.Contains(p.In(nil, to), from) {
+			return witness.Edge{}, false
+		}
+		return p.edge(p.find(from, to)), true
+	})
+}
+
+// find returns the place of the first edge between two writes.
+func (p viewProver) find(from, to node) (place int) {
+	for i := p.lastTo[to]; i > 0; i = p.edges[i-1].previous {
+		if p.edges[i-1].from == from {
+			place = int(i - 1)
+		}
+	}
+	return place
+}
+
+func (p viewProver) edge(place int) witness.Edge {
+	if _, ok := p.proven[place]; !ok {
+		e := p.edges[place]
+		edge := p.Edge(witness.Causal, e.from, e.to)
+		edge.Because = p.path(e.from, e.read, place)
+		p.proven[place] = edge
+	}
+	return p.proven[place]
+}

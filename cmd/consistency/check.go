@@ -1,0 +1,190 @@
+package main
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"io"
+	"os"
+	"strings"
+	"time"
+
+	"github.com/spf13/cobra"
+
+	"github.com/consistency/consistency"
+	"github.com/consistency/consistency/internal/memlimit"
+	"github.com/consistency/consistency/internal/text"
+	"github.com/consistency/consistency/model"
+	"github.com/consistency/consistency/report"
+	"github.com/consistency/consistency/uot"
+	"github.com/consistency/consistency/uot/trace"
+)
+
+func init() { commands = append(commands, newCheckCommand) }
+
+type checkFlags struct {
+	models                     []string
+	format, initial, maxMemory string
+	skew, timeout              time.Duration
+	explain                    int
+	json                       bool
+	shrink                     string
+}
+
+func newCheckCommand() *cobra.Command {
+	var f checkFlags
+	cmd := &cobra.Command{
+		Use:   "check [flags] FILE...",
+		Short: "Audit a recorded history",
+		Long: `Check tells which consistency models a history keeps, which reads break them,
+why, and how stale those reads were.
+
+A history is JSON Lines, CSV, a Jepsen history or Plume text. Several files are
+the tables of one history, and - is standard input.
+
+The models are read-your-writes, monotonic-reads, monotonic-writes,
+writes-follow-reads and causal, which are the default; convergent and
+causal-memory; and, with start and end times, read-after-write and linearizable.
+
+The exit status is 0 if all holds, 1 for a violation, 2 for bad input, and 3 if
+there is no violation but something is unknown.`,
+		Example: `  consistency check history.jsonl
+  consistency check --model all --skew 5ms store/latest/history.edn
+  consistency check --json alice.csv bob.csv`,
+		RunE: f.run,
+	}
+	flags := cmd.Flags()
+	flags.StringSliceVar(&f.models, "model", nil, "the `models` to check, or all that the history has the data for")
+	flags.StringVar(&f.format, "format", "", "jsonl, csv, edn, jepsen-json or plume (default: told from the content)")
+	flags.StringVar(&f.initial, "initial", "", "the `value` that every key starts with")
+	flags.DurationVar(&f.skew, "skew", 0, "the most by which two users' clocks differ")
+	flags.DurationVar(&f.timeout, "timeout", 0, "call unknown what is undecided after this long (default: 1m for causal-memory only)")
+	flags.StringVar(&f.maxMemory, "max-memory", "", "call unknown what needs more than this `size`, such as 2GiB (default: 2/3 of what is free)")
+	flags.IntVar(&f.explain, "explain", 3, "how many violations to tell in full, or -1 for all")
+	flags.BoolVar(&f.json, "json", false, "print JSON")
+	flags.StringVar(&f.shrink, "shrink", "", "save the fewest operations that show the first violation to this `file`")
+	return cmd
+}
+
+func (f *checkFlags) run(cmd *cobra.Command, files []string) error {
+	loading, checking, err := f.options(cmd, files)
+	if err != nil {
+		return err
+	}
+	ctx, stop := memlimit.Watch(cmd.Context(), checking.MaxMemory)
+	defer stop()
+	if f.timeout > 0 {
+		ctx, stop = context.WithTimeout(ctx, f.timeout)
+		defer stop()
+	}
+
+	result, err := loadAndCheck(ctx, cmd, files, loading, checking)
+	if err != nil {
+		return err
+	}
+	if checking.AllModels && result.Results[len(result.Results)-1].Model != model.Linearizable {
+		notice(cmd, "read-after-write and linearizable are left out: they need a start and an end time for every read and write")
+	}
+	view := report.Check{Report: result, Explain: f.explain}
+	write := view.WriteText
+	if f.json {
+		write = view.WriteJSON
+	}
+	if err := errors.Join(write(cmd.OutOrStdout()), f.save(cmd, view)); err != nil {
+		return err
+	}
+
+	switch result.Verdict() {
+	case model.Violated:
+		return exitViolation
+	case model.Unknown:
+		return exitUnknown
+	}
+	return nil
+}
+
+// options turns the flags into the library's options.
+func (f *checkFlags) options(cmd *cobra.Command, files []string) (loading trace.Options, checking consistency.Options, err error) {
+	switch {
+	case len(files) == 0:
+		return loading, checking, errors.New("check needs a history file, or - for standard input")
+	case f.skew < 0 || f.timeout < 0:
+		return loading, checking, errors.New("--skew and --timeout cannot be negative")
+	case f.explain == 0:
+		return loading, checking, errors.New("--explain takes a number above 0, or -1 for all")
+	}
+	if err := refuseOverwrite(files, f.shrink); err != nil {
+		return loading, checking, err
+	}
+
+	checking = consistency.Options{Skew: f.skew, MaxMemory: memlimit.Default(os.DirFS("/"))}
+	for _, name := range f.models {
+		if strings.EqualFold(strings.TrimSpace(name), "all") {
+			checking.AllModels = true
+			continue
+		}
+		m, err := model.Parse(name)
+		if err != nil {
+			return loading, checking, fmt.Errorf("--model: %w, or all", err)
+		}
+		checking.Models = append(checking.Models, m)
+	}
+	if f.maxMemory != "" {
+		if checking.MaxMemory, err = memlimit.Parse(f.maxMemory); err != nil {
+			return loading, checking, fmt.Errorf("--max-memory: %w", err)
+		}
+	}
+
+	loading.MaxMemory = checking.MaxMemory / 3 // a check needs twice as much again, at least
+	if cmd.Flags().Changed("initial") {
+		loading.Initial = &f.initial
+	}
+	loading.Format, err = trace.ParseFormat(f.format)
+	return loading, checking, err
+}
+
+func loadAndCheck(ctx context.Context, cmd *cobra.Command, files []string, loading trace.Options, checking consistency.Options) (*consistency.Report, error) {
+	progress := newProgressLine(cmd)
+	defer progress.clear()
+	loading.OnProgress = func(operations int) { progress.show("reading: " + text.Plural(operations, "operation")) }
+	loading.OnNotice = func(n trace.Notice) {
+		progress.clear()
+		notice(cmd, n.String())
+	}
+	sources := make([]trace.Source, len(files))
+	for i, name := range files {
+		if sources[i].Name = name; name == "-" {
+			sources[i] = trace.Source{Name: "stdin", Reader: cmd.InOrStdin()}
+		}
+	}
+
+	history, err := trace.LoadSources(ctx, loading, sources...)
+	if err != nil {
+		if ctx.Err() == nil {
+			return nil, err
+		}
+		history = new(uot.Table) // for which the ended ctx gives unknown, and the reason
+	}
+	defer progress.count("checking " + text.Plural(history.Len(), "operation"))()
+	return consistency.Check(ctx, history, checking)
+}
+
+// save writes the files that the flags ask for.
+func (f *checkFlags) save(cmd *cobra.Command, view report.Check) error {
+	if f.shrink == "" {
+		return nil
+	}
+	if len(view.Report.Violations) == 0 {
+		notice(cmd, "there is no violation, so "+f.shrink+" is not written")
+		return nil
+	}
+	shrunk, err := view.Report.Shrink(cmd.Context(), view.Report.Violations[0])
+	if err != nil {
+		return err
+	}
+	format := trace.JSONLines
+	if strings.HasSuffix(strings.ToLower(f.shrink), ".csv") {
+		format = trace.CSV
+	}
+	return saveFile(f.shrink, func(w io.Writer) error { return trace.Write(w, shrunk, format) })
+}

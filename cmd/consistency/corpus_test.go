@@ -1,0 +1,66 @@
+package main
+
+import (
+	"encoding/json"
+	"os"
+	"path/filepath"
+	"testing"
+
+	"github.com/stretchr/testify/require"
+)
+
+// A corpus is a folder of histories with an expected.json, which maps each file
+// to the exit status of "check FILE" and the models of "check --json --model
+// all FILE". What it leaves out is not specified.
+type expectation struct {
+	Exit   int
+	Models map[string]struct {
+		Verdict    string
+		Violations *int
+	}
+}
+
+func TestOwnCorpus(t *testing.T) { testCorpus(t, filepath.Join("..", "..", "testdata")) }
+
+// TestOtherCorpora takes a list of folders, as in PATH, for histories that cannot
+// be part of this repository.
+func TestOtherCorpora(t *testing.T) {
+	folders := filepath.SplitList(os.Getenv("CONSISTENCY_CORPORA"))
+	if len(folders) == 0 {
+		t.Skip("CONSISTENCY_CORPORA names no folders")
+	}
+	for _, folder := range folders {
+		t.Run(filepath.Base(folder), func(t *testing.T) { testCorpus(t, folder) })
+	}
+}
+
+func testCorpus(t *testing.T, folder string) {
+	data, err := os.ReadFile(filepath.Join(folder, "expected.json"))
+	require.NoError(t, err)
+	var corpus map[string]expectation
+	require.NoError(t, json.Unmarshal(data, &corpus))
+	require.NotEmpty(t, corpus)
+
+	for name, want := range corpus {
+		t.Run(name, func(t *testing.T) {
+			path := filepath.Join(folder, name)
+			require.FileExists(t, path)
+			plain := execute(t, "", "check", path)
+			require.Equal(t, want.Exit, plain.status, plain.stdout+plain.stderr)
+			if want.Exit == 2 {
+				require.Empty(t, plain.stdout)
+				require.Regexp(t, name+`:\d+: `, plain.stderr)
+				return
+			}
+
+			var got expectation
+			require.NoError(t, json.Unmarshal([]byte(execute(t, "", "check", "--json", "--model", "all", path).stdout), &got))
+			for m, result := range want.Models {
+				require.Equal(t, result.Verdict, got.Models[m].Verdict, m)
+				if result.Violations != nil {
+					require.Equal(t, *result.Violations, *got.Models[m].Violations, m)
+				}
+			}
+		})
+	}
+}

@@ -1,0 +1,70 @@
+package index
+
+import (
+	"fmt"
+	"slices"
+
+	"github.com/consistency/consistency/internal/radix"
+	"github.com/consistency/consistency/internal/table"
+	"github.com/consistency/consistency/internal/text"
+)
+
+// orderUsers puts each user's operations in order and links each to the one
+// before it.
+func (b *builder) orderUsers() error {
+	if err := b.findSequence(); err != nil {
+		return err
+	}
+	last := slices.Repeat([]int32{None}, b.rows.Users.Len())
+	for _, row := range b.sequence {
+		op := &b.ops[row]
+		if op.Row == None {
+			continue
+		}
+		if op.Prev = last[op.User]; op.Prev != None {
+			before, this := b.rows.Row(int(op.Prev)), b.rows.Row(int(row))
+			if before.Flags&table.HasEnd != 0 && this.Flags&table.HasStart != 0 && this.Start < before.End {
+				return b.malformed(row, fmt.Sprintf("user %s starts this operation before the one at %s has ended; "+
+					"a user does one thing at a time, so give each concurrent client a name of its own",
+					text.Quote(b.rows.Users.Name(op.User)), b.place(op.Prev)))
+			}
+		}
+		if !op.TimedOut {
+			last[op.User] = row
+		}
+	}
+	return nil
+}
+
+// findSequence sorts by start time the operations of the users who have one for
+// all of theirs. The others' keep their places.
+func (b *builder) findSequence() error {
+	b.sequence = make([]int32, len(b.ops))
+	untimed := make([]bool, b.rows.Users.Len())
+	timed := 0
+	for i := range b.sequence {
+		b.sequence[i] = int32(i)
+		if row := b.rows.Row(i); row.Flags&table.HasStart == 0 {
+			untimed[row.User] = true
+		} else {
+			timed++
+		}
+	}
+
+	starts := make([]radix.Item, 0, timed)
+	for i := range b.ops {
+		if !untimed[b.ops[i].User] {
+			starts = append(starts, radix.Item{Key: b.rows.Row(i).Start, Value: int32(i)})
+		}
+	}
+	starts, err := radix.Sort(b.ctx, starts)
+	if err != nil {
+		return err
+	}
+	for i := range b.ops {
+		if !untimed[b.ops[i].User] {
+			b.sequence[i], starts = starts[0].Value, starts[1:]
+		}
+	}
+	return nil
+}

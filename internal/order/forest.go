@@ -1,0 +1,201 @@
+package order
+
+import "math/bits"
+
+// A forest holds the vector clocks of a history in little memory, by two means.
+//
+// Counters are packed into 64-bit words, each in a lane just wide enough for
+// the longest chain, and a few word operations take the maximum of all lanes at
+// once. A thousand users with 200 operations each need 9 bits a counter.
+//
+// A clock is an immutable tree with those words in its leaves, and clocks share
+// the subtrees in which they agree. Users who left long ago are known equally to
+// all, so they cost neither memory nor time.
+type forest struct {
+	laneBits  uint
+	guards    uint64 // the top bit of each lane, which no counter uses
+	lanes     []lane // by chain
+	leafWords int
+	height    int // the levels of branches above the leaves
+
+	leaves   [][]uint64
+	branches [][]branch
+	nLeaves  int32
+	nBranch  int32
+	size     int64 // bytes
+}
+
+// A tree is the number of a leaf or of a branch, depending on its level.
+type tree int32
+
+// empty is the tree of zeros, at any level.
+const empty tree = 0
+
+const (
+	maxLeafWords = 16
+	fanoutBits   = 4
+	fanout       = 1 << fanoutBits
+	// Leaves and branches are allocated in chunks, which are never copied.
+	chunkBits = 10
+	chunkSize = 1 << chunkBits
+)
+
+type branch [fanout]tree
+
+// A lane is where a chain's counter is.
+type lane struct {
+	leaf        int32
+	word, shift uint8
+}
+
+func newForest(chains int, longest int32) forest {
+	f := forest{laneBits: uint(bits.Len32(uint32(longest))) + 1, lanes: make([]lane, chains)}
+	perWord := 64 / int(f.laneBits)
+	for i := range perWord {
+		f.guards |= 1 << (uint(i+1)*f.laneBits - 1)
+	}
+	// Spread the words evenly over as few leaves as will hold them.
+	words := max(1, (chains+perWord-1)/perWord)
+	leaves := (words + maxLeafWords - 1) / maxLeafWords
+	f.leafWords = (words + leaves - 1) / leaves
+	f.height = (bits.Len(uint(leaves-1)) + fanoutBits - 1) / fanoutBits
+	for chain := range f.lanes {
+		word := chain / perWord
+		f.lanes[chain] = lane{int32(word / f.leafWords), uint8(word % f.leafWords), uint8(uint(chain%perWord) * f.laneBits)}
+	}
+	f.keepLeaf(f.spareLeaf())
+	f.addBranch(&branch{})
+	return f
+}
+
+func (f *forest) leaf(t tree) []uint64 {
+	return f.leaves[t>>chunkBits][int(t%chunkSize)*f.leafWords:][:f.leafWords]
+}
+
+func (f *forest) branch(t tree) *branch { return &f.branches[t>>chunkBits][t%chunkSize] }
+
+// spareLeaf returns the next free leaf, which stays free until keepLeaf.
+func (f *forest) spareLeaf() tree {
+	if int(f.nLeaves>>chunkBits) == len(f.leaves) {
+		f.leaves = append(f.leaves, make([]uint64, chunkSize*f.leafWords))
+	}
+	return tree(f.nLeaves)
+}
+
+func (f *forest) keepLeaf(t tree) tree {
+	f.nLeaves++
+	f.size += 8 * int64(f.leafWords)
+	return t
+}
+
+func (f *forest) addBranch(b *branch) tree {
+	if f.nBranch%chunkSize == 0 {
+		f.branches = append(f.branches, make([]branch, chunkSize))
+	}
+	t := tree(f.nBranch)
+	*f.branch(t) = *b
+	f.nBranch++
+	f.size += 4 * fanout
+	return t
+}
+
+// child returns which child of a branch at the given level leads to the lane.
+func (l lane) child(level int) int { return int(l.leaf>>(fanoutBits*(level-1)&31)) % fanout }
+
+// get returns a chain's counter in the clock t.
+func (f *forest) get(t tree, chain int32) int32 {
+	l := f.lanes[chain]
+	for level := f.height; level > 0; level-- {
+		t = f.branch(t)[l.child(level)]
+	}
+	word := f.leaves[t>>chunkBits][int(t%chunkSize)*f.leafWords+int(l.word)]
+	return int32(word >> (l.shift & 63) & (1<<(f.laneBits&63) - 1))
+}
+
+// merge returns the clock with the larger counters of a and b, in which chain's
+// counter is at least count.
+func (f *forest) merge(a, b tree, chain, count int32) tree {
+	return f.mergeLevel(f.height, a, b, f.lanes[chain], uint64(count))
+}
+
+// mergeLevel recurses over the tree's few levels. A count of 0 raises nothing.
+// Where the result equals an input it is that input, the older if it equals
+// both, so that equal subtrees come to be one.
+func (f *forest) mergeLevel(level int, a, b tree, raised lane, count uint64) tree {
+	a, b = min(a, b), max(a, b)
+	if count == 0 && (a == b || a == empty) {
+		return b
+	}
+	if level == 0 {
+		return f.mergeLeaves(a, b, raised, count)
+	}
+	var merged branch
+	left, right, toRaised := f.branch(a), f.branch(b), raised.child(level)
+	for i := range merged {
+		switch {
+		case i == toRaised && count > 0:
+			merged[i] = f.mergeLevel(level-1, left[i], right[i], raised, count)
+		case left[i] == right[i]:
+			merged[i] = left[i]
+		default:
+			merged[i] = f.mergeLevel(level-1, left[i], right[i], raised, 0)
+		}
+	}
+	switch merged {
+	case *left:
+		return a
+	case *right:
+		return b
+	}
+	return f.addBranch(&merged)
+}
+
+func (f *forest) mergeLeaves(a, b tree, raised lane, count uint64) tree {
+	spare := f.spareLeaf()
+	merged := f.leaf(spare)
+	left, right := f.leaf(a)[:len(merged)], f.leaf(b)[:len(merged)]
+	var notLeft, notRight uint64
+	for i := range merged {
+		word := f.larger(left[i], right[i])
+		merged[i], notLeft, notRight = word, notLeft|(word^left[i]), notRight|(word^right[i])
+	}
+	if i := raised.word; count > 0 {
+		merged[i] = f.larger(merged[i], count<<raised.shift)
+		notLeft, notRight = notLeft|(merged[i]^left[i]), notRight|(merged[i]^right[i])
+	}
+	switch {
+	case notLeft == 0:
+		return a
+	case notRight == 0:
+		return b
+	}
+	return f.keepLeaf(spare)
+}
+
+// larger returns the larger of a's and b's counters in each lane.
+func (f *forest) larger(a, b uint64) uint64 {
+	// A lane's guard bit survives the subtraction if a's counter is at least b's.
+	guards := ((a | f.guards) - b) & f.guards
+	useA := guards - guards>>((f.laneBits-1)&63)
+	return b ^ (a^b)&useA
+}
+
+// sum returns the sum of the counters in the clock t.
+func (f *forest) sum(t tree) int64 { return f.sumLevel(f.height, t) }
+
+func (f *forest) sumLevel(level int, t tree) (sum int64) {
+	switch {
+	case t == empty:
+	case level > 0:
+		for _, child := range f.branch(t) {
+			sum += f.sumLevel(level-1, child)
+		}
+	default:
+		for _, word := range f.leaf(t) {
+			for ; word != 0; word >>= f.laneBits & 63 {
+				sum += int64(word & (1<<(f.laneBits&63) - 1))
+			}
+		}
+	}
+	return sum
+}

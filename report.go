@@ -1,0 +1,107 @@
+package consistency
+
+import (
+	"cmp"
+	"iter"
+	"slices"
+	"time"
+
+	"github.com/consistency/consistency/causal"
+	"github.com/consistency/consistency/model"
+	"github.com/consistency/consistency/staleness"
+	"github.com/consistency/consistency/uot"
+	"github.com/consistency/consistency/witness"
+)
+
+// A Report is the outcome of [Check]. Package report shows it as text, JSON or
+// HTML. It is safe for concurrent use, as long as nobody changes its fields.
+type Report struct {
+	// History is what was checked. Violations and witnesses have indexes into it.
+	History *uot.Table
+	// Skew is the θ that was allowed for.
+	Skew time.Duration
+	// Results has one result for each model that was checked, in the order of
+	// [model.All].
+	Results []model.Result
+	// Violations has each violating read once, in the history's order, under the
+	// first model of Results that it violates.
+	Violations []model.Violation
+	// Unmeasured says why staleness was not measured, or is empty if it was.
+	Unmeasured string
+
+	causal    *causal.Report
+	timed     *staleness.Report
+	staleness []staleness.Staleness // of Violations
+}
+
+func (r *Report) listViolations() {
+	for _, result := range r.Results {
+		merged := make([]model.Violation, 0, max(len(r.Violations), len(result.Violations)))
+		listed := r.Violations
+		for _, v := range result.Violations {
+			for len(listed) > 0 && listed[0].Index < v.Index {
+				merged, listed = append(merged, listed[0]), listed[1:]
+			}
+			if len(listed) == 0 || listed[0].Index != v.Index {
+				merged = append(merged, v)
+			}
+		}
+		r.Violations = append(merged, listed...)
+	}
+}
+
+// Verdict returns Violated if any model is, else Unknown if any is, else OK.
+func (r *Report) Verdict() model.Verdict {
+	has := func(v model.Verdict) bool {
+		return slices.ContainsFunc(r.Results, func(result model.Result) bool { return result.Verdict == v })
+	}
+	switch {
+	case has(model.Violated):
+		return model.Violated
+	case has(model.Unknown) || len(r.Results) == 0:
+		return model.Unknown
+	}
+	return model.OK
+}
+
+// Result returns the result for a model. If it was not checked, the verdict is
+// Unknown.
+func (r *Report) Result(m model.Model) model.Result {
+	if i := slices.IndexFunc(r.Results, func(result model.Result) bool { return result.Model == m }); i >= 0 {
+		return r.Results[i]
+	}
+	return model.Result{Model: m, Reason: "not checked"}
+}
+
+// Witness returns the evidence for a violation, which it finds on demand. It
+// panics if v is not one of r's.
+func (r *Report) Witness(v model.Violation) witness.Witness {
+	if v.Model.NeedsTimes() {
+		return r.timed.Witness(v)
+	}
+	return r.causal.Witness(v)
+}
+
+// Staleness returns how stale the given violations' reads were: the largest
+// value of each measure.
+func (r *Report) Staleness(violations ...model.Violation) staleness.Staleness {
+	var worst staleness.Staleness
+	for _, v := range violations {
+		i, found := slices.BinarySearchFunc(r.Violations, v, byIndex)
+		if found && r.Unmeasured == "" {
+			worst = worst.Max(r.staleness[i])
+		}
+	}
+	return worst
+}
+
+func byIndex(a, b model.Violation) int { return cmp.Compare(a.Index, b.Index) }
+
+// CausalEdges is [causal.Report.CausalEdges]. It yields nothing if only
+// real-time models were checked.
+func (r *Report) CausalEdges() iter.Seq2[int, int] {
+	if r.causal == nil {
+		return func(func(int, int) bool) {}
+	}
+	return r.causal.CausalEdges()
+}

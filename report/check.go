@@ -1,0 +1,107 @@
+package report
+
+import (
+	"cmp"
+	"slices"
+
+	"github.com/consistency/consistency"
+	"github.com/consistency/consistency/internal/table"
+	"github.com/consistency/consistency/model"
+	"github.com/consistency/consistency/uot"
+)
+
+// Check shows the audit of a history. It is safe for concurrent use.
+type Check struct {
+	Report *consistency.Report
+	// Explain is how many violations text and JSON tell in full. Zero means 3,
+	// and a negative number means all.
+	Explain int
+}
+
+const defaultExplained = 3
+
+// promises say what each model means, to a reader who has not met it.
+var promises = map[model.Model]string{
+	model.ReadYourWrites:    "a user never reads anything older than what it wrote",
+	model.MonotonicReads:    "a user never reads anything older than what it has read",
+	model.MonotonicWrites:   "whoever sees a write also sees its author's earlier writes",
+	model.WritesFollowReads: "whoever sees a write also sees what its author had read",
+	model.Causal:            "whoever sees an effect also sees its causes",
+	model.Convergent:        "causal holds, and all users agree on the order of a key's writes",
+	model.CausalMemory:      "causal holds, and no user changes its mind about the order of writes",
+	model.ReadAfterWrite:    "once a write has ended, no read returns what it replaced",
+	model.Linearizable:      "each key behaves like a single copy",
+}
+
+// A census says what a history has in it.
+type census struct {
+	operations, users, keys int
+	reads, writes           int // that succeeded
+	failed, unknown         int
+}
+
+func takeCensus(history *uot.Table) census {
+	rows := (*table.Handle)(history).Table()
+	c := census{operations: rows.Len(), users: rows.Users.Len()}
+	used := make([]bool, rows.Keys.Len())
+	for i := range rows.Len() {
+		row := rows.Row(i)
+		kind := uot.Kind(row.Kind)
+		if (kind == uot.Read || kind == uot.Write) && !used[row.Key] {
+			used[row.Key] = true
+			c.keys++
+		}
+		switch status := uot.Status(row.Status); {
+		case status == uot.Failed:
+			c.failed++
+		case status == uot.Unknown:
+			c.unknown++
+		case kind == uot.Read:
+			c.reads++
+		case kind == uot.Write:
+			c.writes++
+		}
+	}
+	return c
+}
+
+// explained returns the violations to tell in full, in the history's order: the
+// first of each model and cause, and then the earliest of the rest.
+func (c Check) explained() []model.Violation {
+	all, limit := c.Report.Violations, cmp.Or(c.Explain, defaultExplained)
+	if limit < 0 || limit >= len(all) {
+		return all
+	}
+	var firsts, rest []model.Violation
+	for _, v := range all {
+		if !slices.ContainsFunc(firsts, func(f model.Violation) bool { return f.Model == v.Model && f.Cause == v.Cause }) {
+			firsts = append(firsts, v)
+		} else if len(rest) < limit {
+			rest = append(rest, v)
+		}
+	}
+	chosen := append(firsts, rest...)[:limit]
+	slices.SortFunc(chosen, func(a, b model.Violation) int { return a.Index - b.Index })
+	return chosen
+}
+
+// violatedBy returns the models that list v's read.
+func (c Check) violatedBy(v model.Violation) []model.Model {
+	var models []model.Model
+	for _, result := range c.Report.Results {
+		if _, found := slices.BinarySearchFunc(result.Violations, v, func(a, b model.Violation) int { return a.Index - b.Index }); found {
+			models = append(models, result.Model)
+		}
+	}
+	return models
+}
+
+// violationsByUser counts each user's violating reads, each once.
+func (c Check) violationsByUser() map[string]int {
+	rows := (*table.Handle)(c.Report.History).Table()
+	counts := make(map[string]int)
+	for _, v := range c.Report.Violations {
+		counts[rows.Users.Name(rows.Row(v.Index).User)]++
+	}
+	return counts
+}

@@ -1,0 +1,170 @@
+package report
+
+import (
+	"encoding/json"
+	"io"
+	"time"
+
+	"github.com/consistency/consistency/model"
+	"github.com/consistency/consistency/staleness"
+	"github.com/consistency/consistency/uot"
+	"github.com/consistency/consistency/witness"
+)
+
+type checkJSON struct {
+	Verdict        model.Verdict                  `json:"verdict"`
+	Operations     int                            `json:"operations"`
+	Users          int                            `json:"users"`
+	Keys           int                            `json:"keys"`
+	Reads          int                            `json:"reads"`
+	Writes         int                            `json:"writes"`
+	Failed         int                            `json:"failed"`
+	Unknown        int                            `json:"unknown"`
+	Skew           time.Duration                  `json:"skew_ns"`
+	Models         map[model.Model]checkModelJSON `json:"models"`
+	Violations     int                            `json:"violations"`
+	ByUser         map[string]int                 `json:"by_user,omitempty"`
+	Unmeasured     string                         `json:"unmeasured,omitempty"`
+	Witnesses      []witnessJSON                  `json:"witnesses"`
+	CausalEdges    []causalEdgeJSON               `json:"causal_edges"`
+	CausalEdgesCut bool                           `json:"causal_edges_truncated"`
+}
+
+type checkModelJSON struct {
+	Verdict    model.Verdict  `json:"verdict"`
+	Violations int            `json:"violations"`
+	Reason     string         `json:"reason,omitempty"`
+	ByUser     map[string]int `json:"by_user,omitempty"`
+	Staleness  stalenessJSON  `json:"staleness,omitzero"`
+}
+
+type stalenessJSON struct {
+	Operations *int64         `json:"operations,omitempty"`
+	Time       *time.Duration `json:"time_ns,omitempty"`
+	Age        *time.Duration `json:"age_ns,omitempty"`
+}
+
+type witnessJSON struct {
+	Model       model.Model   `json:"model"`
+	Models      []model.Model `json:"models"`
+	Cause       model.Cause   `json:"cause"`
+	Summary     string        `json:"summary"`
+	Explanation []string      `json:"explanation"`
+	Read        int           `json:"read"`
+	Source      *int          `json:"source,omitempty"`
+	Overwriter  *int          `json:"overwriter,omitempty"`
+	Steps       []stepJSON    `json:"steps"`
+	Edges       []edgeJSON    `json:"edges"`
+	Staleness   stalenessJSON `json:"staleness,omitzero"`
+}
+
+type stepJSON struct {
+	Index  int     `json:"index"`
+	User   string  `json:"user"`
+	Op     string  `json:"op"`
+	Key    string  `json:"key"`
+	Value  *string `json:"value"`
+	Status string  `json:"status"`
+	Start  *int64  `json:"start,omitempty"`
+	End    *int64  `json:"end,omitempty"`
+	File   string  `json:"file,omitempty"`
+	Line   int     `json:"line,omitempty"`
+}
+
+type edgeJSON struct {
+	Kind    witness.Kind `json:"kind"`
+	From    int          `json:"from"`
+	To      int          `json:"to"`
+	Because []edgeJSON   `json:"because,omitempty"`
+}
+
+type causalEdgeJSON struct {
+	From int  `json:"from"`
+	To   *int `json:"to"`
+}
+
+// maxCausalEdges is how many causal edges JSON lists, unless all is explained.
+const maxCausalEdges = 100
+
+// WriteJSON writes one object with the verdicts, the counts and the witnesses of
+// the first violations. docs/command.md lists its fields.
+func (c Check) WriteJSON(w io.Writer) error {
+	r, counts := c.Report, takeCensus(c.Report.History)
+	out := checkJSON{
+		Verdict: r.Verdict(), Operations: counts.operations, Users: counts.users, Keys: counts.keys,
+		Reads: counts.reads, Writes: counts.writes, Failed: counts.failed, Unknown: counts.unknown, Skew: r.Skew,
+		Models: make(map[model.Model]checkModelJSON), Violations: len(r.Violations), ByUser: c.violationsByUser(),
+		Unmeasured: r.Unmeasured, Witnesses: []witnessJSON{}, CausalEdges: []causalEdgeJSON{},
+	}
+	for _, result := range r.Results {
+		out.Models[result.Model] = checkModelJSON{
+			result.Verdict, len(result.Violations), result.Reason, result.ByUser, toStalenessJSON(r.Staleness(result.Violations...)),
+		}
+	}
+	for _, v := range c.explained() {
+		out.Witnesses = append(out.Witnesses, c.toWitnessJSON(v))
+	}
+	for from, to := range r.CausalEdges() {
+		if out.CausalEdgesCut = c.Explain >= 0 && len(out.CausalEdges) == maxCausalEdges; out.CausalEdgesCut {
+			break
+		}
+		out.CausalEdges = append(out.CausalEdges, causalEdgeJSON{from, ifSet(to, to >= 0)})
+	}
+	encoder := json.NewEncoder(w)
+	encoder.SetIndent("", "  ")
+	return encoder.Encode(out)
+}
+
+// ifSet returns a pointer to value, or nil.
+func ifSet[T int | int64 | time.Duration | string](value T, set bool) *T {
+	if !set {
+		return nil
+	}
+	return &value
+}
+
+func toStalenessJSON(s staleness.Staleness) stalenessJSON {
+	return stalenessJSON{ifSet(s.Operations, s.HasOperations), ifSet(s.Time, s.HasTime), ifSet(s.Age, s.HasAge)}
+}
+
+func (c Check) toWitnessJSON(v model.Violation) witnessJSON {
+	w := c.Report.Witness(v)
+	out := witnessJSON{
+		Model: v.Model, Models: c.violatedBy(v), Cause: v.Cause, Summary: w.Summary(), Read: v.Index,
+		Edges: toEdgesJSON(w.Edges, make(map[[2]int]bool)), Staleness: toStalenessJSON(c.Report.Staleness(v)),
+	}
+	if w.Source != nil {
+		out.Source = &w.Source.Index
+	}
+	if w.Overwriter != nil {
+		out.Overwriter = &w.Overwriter.Index
+	}
+	for _, sentence := range w.Explain() {
+		out.Explanation = append(out.Explanation, sentence.Text)
+	}
+	for _, step := range w.Steps() {
+		out.Steps = append(out.Steps, toStepJSON(step.Index, step.Op))
+	}
+	return out
+}
+
+func toStepJSON(index int, op uot.Op) stepJSON {
+	return stepJSON{
+		Index: index, User: op.User, Op: op.Kind.String(), Key: op.Key, Value: ifSet(op.Value, !op.Missing), Status: op.Status.String(),
+		Start: ifSet(op.Start.UnixNano(), !op.Start.IsZero()), End: ifSet(op.End.UnixNano(), !op.End.IsZero()),
+		File: op.Pos.File, Line: op.Pos.Line,
+	}
+}
+
+// toEdgesJSON gives the reasons for a causal edge only where it first appears.
+func toEdgesJSON(edges []witness.Edge, told map[[2]int]bool) []edgeJSON {
+	out := make([]edgeJSON, len(edges))
+	for i, e := range edges {
+		out[i] = edgeJSON{Kind: e.Kind, From: e.From.Index, To: e.To.Index}
+		if ends := [2]int{e.From.Index, e.To.Index}; e.Kind == witness.Causal && !told[ends] {
+			told[ends] = true
+			out[i].Because = toEdgesJSON(e.Because, told)
+		}
+	}
+	return out
+}

@@ -1,0 +1,150 @@
+package staleness
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"slices"
+	"time"
+
+	"github.com/consistency/consistency/internal/index"
+	"github.com/consistency/consistency/model"
+	"github.com/consistency/consistency/uot"
+	"github.com/consistency/consistency/witness"
+)
+
+// Options configure [Audit]. The zero value checks both models, with clocks that
+// agree exactly.
+type Options struct {
+	// Models are the models to check, of read-after-write and linearizable. None
+	// means both.
+	Models []model.Model
+	// Skew is θ: the most by which any two users' clocks differ.
+	Skew time.Duration
+}
+
+// A Report is the outcome of an audit. It is safe for concurrent use, as long as
+// nobody changes its fields.
+type Report struct {
+	// Results has one result for each model, in the order asked for.
+	//
+	// Linearizable takes the reads in the order of their starts, and lists each that
+	// contradicts the writes and the reads kept so far. Without them the history is
+	// linearizable. They include all that violate read-after-write.
+	Results []model.Result
+
+	index    *index.Index
+	skew     time.Duration
+	overruns map[model.Model][]overrun // each in the order of its reads' nodes
+}
+
+var errNegativeSkew = errors.New("staleness: the clock skew is negative")
+
+// Audit checks a history. A malformed history is a [*uot.InputError]. If ctx
+// ends or times are missing, that is no error: the verdicts are [model.Unknown].
+func Audit(ctx context.Context, history *uot.Table, options Options) (*Report, error) {
+	models := options.Models
+	if len(models) == 0 {
+		models = []model.Model{model.ReadAfterWrite, model.Linearizable}
+	}
+	for _, m := range models {
+		if !m.NeedsTimes() {
+			return nil, fmt.Errorf("staleness: cannot check the model %q", m)
+		}
+	}
+	if options.Skew < 0 {
+		return nil, errNegativeSkew
+	}
+
+	x, err := index.Of(ctx, history)
+	if err != nil && index.Reason(ctx, err) == "" {
+		return nil, err
+	}
+	reason := index.Reason(ctx, err)
+	if err == nil {
+		reason = x.Untimed()
+	}
+	var line *timeline
+	if reason == "" {
+		line, err = newTimeline(ctx, x, options.Skew)
+		reason = index.Reason(ctx, err)
+	}
+
+	r := &Report{index: x, skew: options.Skew, overruns: make(map[model.Model][]overrun)}
+	for _, m := range models {
+		var found []model.Violation
+		if reason == "" {
+			check := line.readAfterWrite
+			if m == model.Linearizable {
+				check = line.linearizable
+			}
+			overruns, err := check(ctx)
+			slices.SortFunc(overruns, func(a, b overrun) int { return int(a.read - b.read) })
+			r.overruns[m], reason = overruns, index.Reason(ctx, err)
+			for _, o := range overruns {
+				found = append(found, x.Violation(m, o.cause(), o.read))
+			}
+		}
+		r.Results = append(r.Results, x.Result(m, found, reason))
+	}
+	return r, nil
+}
+
+// An overrun is a read that came too late for its value, or too early. In the
+// usual case there are two pairs of operations:
+//
+//	old precedes newer: so the value of newer is the newer one, and
+//	settled precedes read: so it was in place before the read.
+//
+// Each is a write or a read of it. The operations old and read have one value,
+// and newer and settled another. The node old is Initial if read found nothing.
+// For a read that precedes its own write, all three are None.
+type overrun struct {
+	read, old, newer, settled node
+}
+
+func (o overrun) cause() model.Cause {
+	if o.newer == index.None {
+		return model.Premature
+	}
+	return model.Overwritten
+}
+
+// Witness returns the evidence for a violation. It panics if v is not one of r's.
+func (r *Report) Witness(v model.Violation) witness.Witness {
+	if !index.Listed(r.Results, v) {
+		panic("staleness: the violation is not in the report")
+	}
+	x := r.index
+	w, whole := x.Witness(v)
+	if w.Skew = r.skew; whole {
+		return w
+	}
+
+	read, overruns := x.NodeOf[v.Index], r.overruns[v.Model]
+	i, _ := slices.BinarySearchFunc(overruns, read, func(o overrun, n node) int { return int(o.read - n) })
+	o, source := overruns[i], x.Ops[read].Source
+	if v.Cause == model.Premature {
+		w.Edges = []witness.Edge{x.Edge(witness.RealTime, read, source)}
+		return w
+	}
+
+	// precedes returns the edges from a write, through itself or a read of it, to
+	// an operation that starts later.
+	precedes := func(write, through, later node) []witness.Edge {
+		if through == write {
+			return []witness.Edge{x.Edge(witness.RealTime, write, later)}
+		}
+		return []witness.Edge{x.Edge(witness.Data, write, through), x.Edge(witness.RealTime, through, later)}
+	}
+	overwriter := writeOf(x, o.newer)
+	if source != index.Initial {
+		if w.Edges = precedes(source, o.old, o.newer); o.newer != overwriter {
+			edge := x.Edge(witness.Causal, source, overwriter)
+			edge.Because = w.Edges
+			w.Edges = []witness.Edge{edge}
+		}
+	}
+	w.Overwriter, w.Edges = x.Step(overwriter), append(w.Edges, precedes(overwriter, o.settled, read)...)
+	return w
+}

@@ -1,0 +1,25 @@
+// Package staleness measures how stale a read was, and checks the two models
+// that are about real time: read-after-write and linearizable.
+//
+// # Measuring
+//
+// [Measure] follows Liu, Wang and Wu, "Consistency as a Service". It compares a
+// read's source with the latest writes: the causally last ones among the writes
+// that overwrite the source and were issued no later than the read. The distance
+// is taken in operations, from the logical vectors, and in time, from the
+// authors' clocks. That costs O(operations × users).
+//
+// # Checking
+//
+// [Audit] needs a start and an end time for each read and write. One operation
+// precedes another if it ends before the other starts, by more than the clock
+// skew θ, so equal times overlap. A write that timed out never ends.
+//
+// Linearizability is NP-complete in general, but not when each value is written
+// once: see Gibbons and Korach, "Testing Shared Memories". A write and its reads
+// must then take effect together, in a zone between the earliest end and the
+// latest start among them. A history is linearizable unless a read precedes its
+// own write, or two values of a key each have an operation that precedes one of
+// the other's. Audit sorts the operations by time and finds both in one sweep,
+// in O(n log n) at worst, however many users overlap.
+package staleness

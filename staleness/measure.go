@@ -1,0 +1,148 @@
+package staleness
+
+import (
+	"context"
+	"fmt"
+	"math"
+	"slices"
+	"sort"
+	"time"
+
+	"github.com/consistency/consistency/internal/index"
+	"github.com/consistency/consistency/internal/order"
+	"github.com/consistency/consistency/uot"
+)
+
+// A Staleness says how far behind a read was. Each measure has a flag that says
+// whether it applies. It is plain data.
+type Staleness struct {
+	// Operations is the largest sum of the differences between a latest write's
+	// logical vector and the source's. Vectors are derived unless every write has
+	// one. It applies if there is a latest write.
+	Operations int64
+	// Time is the largest difference between the clocks of a latest write's author
+	// and of the source's, plus θ if they are different users. The clocks are the
+	// physical vectors, in nanoseconds, or else the start times. The initial state
+	// counts as written at the history's first operation. It applies if there is a
+	// latest write, and every write has such a clock.
+	Time time.Duration
+	// Age is how long before the read's start the first write that makes it
+	// violate read-after-write had ended. It applies if there is such a write.
+	Age time.Duration
+
+	HasOperations, HasTime, HasAge bool
+}
+
+// Max returns the larger of s and other in each measure.
+func (s Staleness) Max(other Staleness) Staleness {
+	if other.HasOperations && (!s.HasOperations || other.Operations > s.Operations) {
+		s.Operations, s.HasOperations = other.Operations, true
+	}
+	s.Time, s.HasTime = max(s.Time, other.Time), s.HasTime || other.HasTime
+	s.Age, s.HasAge = max(s.Age, other.Age), s.HasAge || other.HasAge
+	return s
+}
+
+// MeasureOptions configure [Measure]. The zero value is for clocks that agree
+// exactly.
+type MeasureOptions struct {
+	// Skew is θ: the most by which any two users' clocks differ.
+	Skew time.Duration
+	// MaxMemory limits the bytes that the operations' vector clocks take. Past it
+	// Measure returns an error. Zero means 4 GiB.
+	MaxMemory int64
+}
+
+// Measure returns the staleness of the reads with the given indexes in the
+// history's table. No measure applies to a fresh read, to one without a source,
+// or to another kind of operation. A malformed history is a [*uot.InputError].
+//
+// A write counts as issued no later than a read if it is in the read's causal
+// past; or if the two are concurrent and the start times, or else the physical
+// vectors, say so.
+func Measure(ctx context.Context, history *uot.Table, reads []int, options MeasureOptions) ([]Staleness, error) {
+	if options.Skew < 0 {
+		return nil, errNegativeSkew
+	}
+	x, err := index.Of(ctx, history)
+	if err != nil {
+		return nil, err
+	}
+	for _, i := range reads {
+		if i < 0 || i >= len(x.NodeOf) {
+			return nil, fmt.Errorf("staleness: the history has no operation with index %d", i)
+		}
+	}
+	if len(reads) == 0 {
+		return nil, nil
+	}
+	o, err := order.Of(ctx, x, options.MaxMemory)
+	if err != nil {
+		return nil, err
+	}
+	m, err := newMeter(ctx, o, options.Skew)
+	if err != nil {
+		return nil, err
+	}
+
+	measured := make([]Staleness, len(reads))
+	for i, row := range reads {
+		if err := ctx.Err(); err != nil {
+			return nil, err
+		}
+		if read := x.NodeOf[row]; read >= 0 && x.Ops[read].Kind == uot.Read && x.Ops[read].Source != index.None {
+			measured[i] = m.measure(read)
+		}
+	}
+	return measured, nil
+}
+
+func (m *meter) measure(read node) Staleness {
+	var s Staleness
+	source := m.Ops[read].Source
+	for _, write := range m.latestWrites(read) {
+		one := Staleness{Operations: m.operationsBetween(source, write), HasOperations: true, HasTime: m.clock != nil}
+		switch {
+		case m.clock == nil:
+		case source == index.Initial:
+			one.Time = distance(m.origin, m.clock(write), 0)
+		case m.Ops[source].User == m.Ops[write].User:
+			one.Time = distance(m.clock(source), m.clock(write), 0)
+		default:
+			one.Time = distance(m.clock(source), m.clock(write), m.skew)
+		}
+		s = s.Max(one)
+	}
+	if m.outdatedBy != nil && m.outdatedBy[read] > 0 {
+		s.Age, s.HasAge = distance(m.Row(m.outdatedBy[read]-1).End, m.Row(read).Start, 0), true
+	}
+	return s
+}
+
+// latestWrites returns the causally last of the writes that overwrite read's
+// source and were issued no later than read.
+func (m *meter) latestWrites(read node) []node {
+	op, span := &m.Ops[read], m.Between(read)
+	if m.issued != nil {
+		later := m.soonest[read:]
+		high := read + node(sort.Search(len(later), func(i int) bool { return later[i] > m.issued[read] }))
+		span = order.Span(m.Writes(op.Key), op.Source+1, high)
+	}
+	writes := m.finder.Last(span, func(write node) bool {
+		return m.Before(write, read) || m.issued != nil && m.issued[write] <= m.issued[read] && !m.Before(read, write)
+	})
+
+	// They come in falling order, so a write that is later than one is before it.
+	latest := writes[:0]
+	for _, write := range writes {
+		if m.Before(op.Source, write) && !slices.ContainsFunc(latest, func(later node) bool { return m.Before(write, later) }) {
+			latest = append(latest, write)
+		}
+	}
+	return latest
+}
+
+// distance returns |a - b| + extra, or the longest Duration if that is less.
+func distance(a, b int64, extra time.Duration) time.Duration {
+	return time.Duration(min(uint64(max(a, b)-min(a, b)), uint64(math.MaxInt64-extra))) + extra
+}

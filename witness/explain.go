@@ -1,0 +1,179 @@
+package witness
+
+import (
+	"fmt"
+	"strings"
+
+	"github.com/consistency/consistency/internal/text"
+	"github.com/consistency/consistency/model"
+	"github.com/consistency/consistency/uot"
+)
+
+// A Sentence is one step of an explanation. Its wording may change between
+// releases.
+type Sentence struct {
+	// Text has users' names and values escaped for a terminal, but not for HTML.
+	Text string
+	// Step is the operation that the sentence is about.
+	Step Step
+	// Edge is the edge that the sentence tells. It is nil for the sentences that
+	// open and close the explanation.
+	Edge *Edge
+}
+
+// Summary tells the violation in one sentence.
+func (w Witness) Summary() string {
+	what := did(w.Read)
+	switch w.Cause {
+	case model.Unwritten:
+		return what + ", which nobody wrote."
+	case model.FailedWrite:
+		return what + ", although the write of it failed."
+	case model.Premature:
+		return what + " before it was written."
+	case model.Cycle:
+		return what + ", which could only happen after that very operation."
+	case model.Conflict:
+		if w.Model == model.CausalMemory {
+			return what + ", and so saw the same writes in two different orders."
+		}
+		return what + ", and no single order of the writes explains that and the other reads."
+	}
+
+	newer := w.newer()
+	if !w.Read.Missing && w.Overwriter != nil {
+		newer = "the newer " + newer
+	}
+	switch w.Model {
+	case model.ReadYourWrites:
+		return what + ", after writing " + newer + " there."
+	case model.MonotonicReads:
+		return what + ", after reading " + newer + " there."
+	case model.ReadAfterWrite, model.Linearizable:
+		return what + ", when " + newer + " was already in place."
+	}
+	return what + ", after seeing an effect of the write of " + newer + "."
+}
+
+func (w Witness) newer() string {
+	if w.Overwriter == nil {
+		return "a newer value"
+	}
+	return text.Quote(w.Overwriter.Value)
+}
+
+// Explain tells the witness in order, with a sentence for each edge. The last
+// sentence closes the contradiction.
+func (w Witness) Explain() []Sentence {
+	var told []Sentence
+	tell := func(step Step, edge *Edge, sentence string) { told = append(told, Sentence{sentence, step, edge}) }
+
+	switch {
+	case len(w.Edges) > 0:
+		tell(w.Edges[0].From, nil, didAt(w.Edges[0].From)+".")
+	case w.Source != nil:
+		tell(*w.Source, nil, fmt.Sprintf("%s tried to write %s to %s%s, and was told that this failed.",
+			name(*w.Source), text.Quote(w.Source.Value), key(*w.Source), at(*w.Source)))
+		fallthrough
+	default:
+		tell(w.Read, nil, didAt(w.Read)+".")
+	}
+	walk(w.Edges, make(map[[2]int]bool), func(e *Edge) { tell(e.To, e, tellEdge(e, told[len(told)-1].Edge)) })
+	tell(w.Read, nil, w.conclusion())
+	return told
+}
+
+// tellEdge returns the sentence for e, which follows that for previous.
+func tellEdge(e, previous *Edge) string {
+	to, later, that := didAt(e.To), "Later", "that"
+	if previous != nil && previous.Kind == Causal {
+		// The story has stepped back from a read to the write that it returned.
+		later, that = "After that write", "that write"
+	}
+	switch e.Kind {
+	case Time:
+		return later + ", " + to + "."
+	case Message:
+		return fmt.Sprintf("%s received that message%s.", name(e.To), at(e.To))
+	case Vector:
+		return fmt.Sprintf("After %s, as the logical vectors show, %s.", that, to)
+	case Data:
+		return to + ", and so saw that write."
+	case RealTime:
+		return fmt.Sprintf("%s after %s had ended, %s.", text.Duration(e.To.Start.Sub(e.From.End)), that, to)
+	}
+	return fmt.Sprintf("So in %s, %s is older than %s, which %s wrote%s.",
+		key(e.To), text.Quote(e.From.Value), text.Quote(e.To.Value), name(e.To), at(e.To))
+}
+
+func (w Witness) conclusion() string {
+	value := text.Quote(w.Read.Value)
+	switch w.Cause {
+	case model.Unwritten:
+		return fmt.Sprintf("But no write in the history put %s in %s.", value, key(w.Read))
+	case model.FailedWrite:
+		return "But a write that failed must leave no trace."
+	case model.Premature:
+		return "But a value cannot be read before its write has started."
+	case model.Cycle:
+		return "But that is the operation in the first step, and nothing can come after itself."
+	case model.Conflict:
+		return fmt.Sprintf("But then %s is older than itself, so no order of these writes fits.", value)
+	}
+	newer := w.newer()
+	if w.Read.Missing {
+		return fmt.Sprintf("But by then %s had been written to %s, so the read should have found it, or something newer.", newer, key(w.Read))
+	}
+	return fmt.Sprintf("But by then %s had replaced %s, so the read should have returned it, or something newer.", newer, value)
+}
+
+// String returns the model, the summary and the numbered sentences, a line each.
+func (w Witness) String() string {
+	var b strings.Builder
+	fmt.Fprintf(&b, "%s: %s", w.Model, w.Summary())
+	for i, sentence := range w.Explain() {
+		fmt.Fprintf(&b, "\n  %d. %s", i+1, sentence.Text)
+	}
+	return b.String()
+}
+
+// did says what an operation did.
+func did(s Step) string {
+	value := text.Quote(s.Value)
+	switch {
+	case s.Kind == uot.Write:
+		return fmt.Sprintf("%s wrote %s to %s", name(s), value, key(s))
+	case s.Kind == uot.Send:
+		return fmt.Sprintf("%s sent the message %s", name(s), value)
+	case s.Kind == uot.Receive:
+		return fmt.Sprintf("%s received the message %s", name(s), value)
+	case s.Missing:
+		return fmt.Sprintf("%s found nothing in %s", name(s), key(s))
+	}
+	return fmt.Sprintf("%s read %s from %s", name(s), value, key(s))
+}
+
+func didAt(s Step) string {
+	if s.Status == uot.Unknown {
+		return did(s) + at(s) + " in a call that timed out but took effect"
+	}
+	return did(s) + at(s)
+}
+
+func name(s Step) string { return text.User(s.User) }
+
+func key(s Step) string {
+	if s.Key == "" {
+		return "the register"
+	}
+	return "key " + text.Quote(s.Key)
+}
+
+// at says where an operation is: in its file, or else in the table.
+func at(s Step) string {
+	if s.Pos.Line == 0 {
+		return fmt.Sprintf(" (operation %d)", s.Index+1)
+	}
+	file := s.Pos.File[strings.LastIndexAny(s.Pos.File, `/\`)+1:]
+	return " (" + uot.Position{File: file, Line: s.Pos.Line}.String() + ")"
+}

@@ -1,0 +1,105 @@
+// Package witness holds the evidence for a violation: a few operations, and
+// typed edges that say why each comes before the next.
+//
+// A checker finds a [Witness]. [Witness.Verify] confirms it from the definitions
+// alone, with none of the checker's code, and [Witness.Explain] tells it in
+// plain sentences. Both take time linear in the witness's size, except that to
+// confirm that nobody wrote a value, Verify reads the history.
+//
+// All types here are plain data, which many goroutines may read.
+package witness
+
+import (
+	"slices"
+	"time"
+
+	"github.com/consistency/consistency/model"
+	"github.com/consistency/consistency/uot"
+)
+
+// A Step is an operation and its index in the history's table.
+type Step struct {
+	Index int
+	uot.Op
+}
+
+// A Kind is why one operation comes before another. Its value is the name that
+// JSON uses.
+type Kind string
+
+// The kinds of edge. Time, Message and Vector together are the time edges of
+// "Consistency as a Service", and Data and Causal are its other two.
+const (
+	// Time: one user did From, and later To.
+	Time Kind = "time"
+	// Message: To receives what From sent.
+	Message Kind = "message"
+	// Vector: From's logical vector is before To's.
+	Vector Kind = "vector"
+	// Data: To reads what From wrote.
+	Data Kind = "data"
+	// Causal: From and To write one key, and a read that came after From returned
+	// To's value. So To must be the newer.
+	Causal Kind = "causal"
+	// RealTime: From ended before To started, by more than the clock skew.
+	RealTime Kind = "real-time"
+)
+
+// An Edge says that From comes before To.
+type Edge struct {
+	Kind     Kind
+	From, To Step
+	// Because is, for a Causal edge, the path from From to the read of To.
+	Because []Edge
+}
+
+// A Witness proves one violation. What its Edges are depends on the Cause:
+//
+//   - Overwritten: a path from Source through Overwriter to Read. If Read found
+//     nothing, it starts at Overwriter.
+//   - Conflict: a cycle from Source to itself. Its last edge is Causal, and holds
+//     because of Read.
+//   - Cycle: a cycle from Read to itself.
+//   - Premature: one RealTime edge from Read to Source.
+//   - Unwritten and FailedWrite: none.
+type Witness struct {
+	Model model.Model
+	Cause model.Cause
+	// Read is the operation that violates the model.
+	Read Step
+	// Source is the write whose value Read returned. It is nil if there is none,
+	// and for a Cycle.
+	Source *Step
+	// Overwriter is the write that replaced Source, if the cause is Overwritten.
+	Overwriter *Step
+	Edges      []Edge
+	// Skew is the clock skew that the RealTime edges allow for.
+	Skew time.Duration
+}
+
+// Steps returns each operation that w names once, in the table's order.
+func (w Witness) Steps() []Step {
+	steps := []Step{w.Read}
+	if w.Source != nil {
+		steps = append(steps, *w.Source)
+	}
+	walk(w.Edges, make(map[[2]int]bool), func(e *Edge) { steps = append(steps, e.From, e.To) })
+	slices.SortFunc(steps, func(a, b Step) int { return a.Index - b.Index })
+	return slices.CompactFunc(steps, func(a, b Step) bool { return a.Index == b.Index })
+}
+
+// ends identifies an edge.
+func (e *Edge) ends() [2]int { return [2]int{e.From.Index, e.To.Index} }
+
+// walk visits the edges, and before a Causal edge the ones that it rests on.
+// Several edges can rest on the same Causal one, whose reasons are then walked
+// only once.
+func walk(edges []Edge, seen map[[2]int]bool, visit func(*Edge)) {
+	for i := range edges {
+		if e := &edges[i]; e.Kind == Causal && !seen[e.ends()] {
+			seen[e.ends()] = true
+			walk(e.Because, seen, visit)
+		}
+		visit(&edges[i])
+	}
+}
