@@ -23,6 +23,7 @@ type User struct {
 	heard    past // all else that is in the user's causal past
 	checker  checker
 	lastTime time.Time
+	tap      *userTap // nil unless the user is a member of an audit group
 
 	mu       sync.Mutex
 	table    *Table
@@ -200,6 +201,7 @@ func (u *User) judge(op *Op, reply Reply, counted *Counters) finding {
 		return finding{}
 	}
 
+	u.tap.setSource(source)
 	found := u.checker.read(op.Key, source)
 	if reply.Found && !u.recorder.options.NoMergeOnRead {
 		u.learn(source)
@@ -309,6 +311,7 @@ func (u *User) record(op *Op, counted Counters) {
 		counted.countStatus(op.Status)
 	}
 	counted.Forgotten, u.checker.forgotten = u.checker.forgotten, 0
+	u.tap.tell(u, op, counted)
 
 	u.mu.Lock()
 	defer u.mu.Unlock()
