@@ -6,6 +6,7 @@ import (
 	"errors"
 	"fmt"
 	"math"
+	"math/rand/v2"
 	"strconv"
 
 	"github.com/jackc/pgx/v5"
@@ -113,12 +114,14 @@ func (m *Metadata) queueScan(batch *pgx.Batch, r metadataRange) *pgx.QueuedQuery
 // Claim starts a new epoch and returns its number. It waits for the commits that
 // are under way, and no later commit of an earlier epoch takes effect.
 func (m *Metadata) Claim(ctx context.Context) (epoch uint64, err error) {
+	// Random, since a count would start again if the table were emptied, and let
+	// a process that still runs write into its successor's metadata.
+	epoch = rand.Uint64()
 	var batch pgx.Batch
 	batch.Queue(beginLocked)
 	batch.Queue("SELECT pg_advisory_xact_lock"+epochLockArgs, m.rows.table)
-	batch.Queue("INSERT INTO " + m.rows.table + ` AS old (key, value) VALUES ('', '1') ON CONFLICT (key)
-		DO UPDATE SET value = convert_to((encode(old.value, 'escape')::bigint + 1)::text, 'UTF8')
-		RETURNING encode(value, 'escape')::bigint`).QueryRow(func(row pgx.Row) error { return row.Scan(&epoch) })
+	batch.Queue("INSERT INTO "+m.rows.table+" (key, value) VALUES ('', $1) ON CONFLICT (key) DO UPDATE SET value = $1",
+		strconv.AppendUint(nil, epoch, 10))
 	batch.Queue("COMMIT")
 	if err := m.send(ctx, "claim", &batch); err != nil {
 		return 0, err

@@ -49,16 +49,16 @@ func (s *Site) checkNotRolledBack(ctx context.Context, counter uint64) error {
 	if counter <= s.sequence.lastSettled() {
 		return nil
 	}
-	return s.haltRolledBack(ctx, counter)
+	return s.haltRolledBack(ctx, s.sequence.writer, counter)
 }
 
-func (s *Site) haltRolledBack(ctx context.Context, counter uint64) error {
+// haltRolledBack halts the site, whose metadata lacks an update that it once had.
+func (s *Site) haltRolledBack(ctx context.Context, writer string, counter uint64) error {
 	// A site that was replaced does not know its successor's writes either.
 	if err := s.commit(ctx, nil); err != nil {
 		return err
 	}
-	return s.sequence.halt(fmt.Errorf("%w: this site has forgotten its write %s",
-		ErrRolledBack, versionID(s.sequence.writer, counter)))
+	return s.sequence.halt(fmt.Errorf("%w: this site has forgotten the write %s", ErrRolledBack, versionID(writer, counter)))
 }
 
 // appendToLogs stores the updates that are new, without making them visible.
@@ -95,7 +95,7 @@ func (s *Site) appendToLogs(ctx context.Context, updates []update) error {
 		switch entry := u.logEntry(); {
 		case stored[entry.Key] == entry.New: // a duplicate
 		case u.writer == s.sequence.writer:
-			return s.haltRolledBack(ctx, u.counter)
+			return s.haltRolledBack(ctx, u.writer, u.counter)
 		case stored[entry.Key] != "":
 			return fmt.Errorf("%w: two different writes are called %s", ErrRolledBack, versionID(u.writer, u.counter))
 		default:
@@ -196,11 +196,20 @@ func (s *Site) reportTimestamps(updates []update) {
 
 // readProgress reads how far each other writer's updates are visible.
 func (s *Site) readProgress(ctx context.Context) (progress, error) {
+	seen := s.sequence.vector()
 	found, err := s.metadata.Scan(ctx, []Range{withPrefix(progressPrefix)})
 	if err != nil {
 		return nil, err
 	}
 	p, err := decodeProgress(found[0])
+	if err != nil {
+		return nil, err
+	}
+	for writer, counter := range seen.All() {
+		if writer != s.sequence.writer && p[writer] < counter {
+			return nil, s.haltRolledBack(ctx, writer, counter)
+		}
+	}
 	s.sequence.observe(p.vector())
-	return p, err
+	return p, nil
 }

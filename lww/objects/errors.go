@@ -13,7 +13,7 @@ var (
 	// Site still reads, but changes nothing any more.
 	ErrReplaced = errors.New("the site was opened again, by this process or another")
 
-	// ErrRolledBack means that a site has forgotten writes that it had sent out, as
+	// ErrRolledBack means that a site has forgotten writes that it had exchanged, as
 	// when its metadata is restored from a backup. A site that learns this of
 	// itself changes nothing any more. Start it on empty metadata.
 	ErrRolledBack = errors.New("a site's metadata was rolled back")

@@ -25,7 +25,6 @@ var metadataSuite = map[string]func(*testing.T, Metadata){
 func claim(t *testing.T, m Metadata) uint64 {
 	epoch, err := m.Claim(background)
 	require.NoError(t, err)
-	require.Positive(t, epoch)
 	return epoch
 }
 

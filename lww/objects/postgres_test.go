@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"net"
 	"strings"
+	"sync"
 	"sync/atomic"
 	"testing"
 	"time"
@@ -63,6 +64,10 @@ func TestPostgres(t *testing.T) {
 	// A server whose default isolation is stricter must work too.
 	server := testserver.Postgres(t, "default_transaction_isolation=serializable")
 
+	var processes sync.WaitGroup // which mostly wait, so they run beside the rest
+	defer processes.Wait()
+	processes.Go(func() { t.Run("processes over NATS", func(t *testing.T) { testProcesses(t, server.URL) }) })
+
 	t.Run("conformance", func(t *testing.T) {
 		conform(t, connect(t, server.URL, func(*pgxpool.Config) {}).newMetadata)
 	})
@@ -94,6 +99,16 @@ func TestPostgres(t *testing.T) {
 			require.Equal(t, map[Strategy]int64{WriteRepair: 2, ReadRepair: 1, ReadRepairBySite: 1}[strategy], put)
 			require.EqualValues(t, 1, get)
 		})
+	})
+
+	t.Run("an emptied table does not revive an old process", func(t *testing.T) {
+		d := connect(t, server.URL, func(*pgxpool.Config) {})
+		w := &world{t: t, strategy: ReadRepair, newMetadata: d.newMetadata}
+		old := w.open("a")
+		d.inUse-- // so that the same table is emptied and used again
+		w.open("a")
+		_, err := old.Delete(background, "doc")
+		require.ErrorIs(t, err, ErrReplaced)
 	})
 
 	t.Run("a commit that outlives its caller", func(t *testing.T) {

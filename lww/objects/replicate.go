@@ -214,12 +214,12 @@ func (r *replicator) catchUp(ctx context.Context) error {
 		if err := r.site.commit(ctx, nil); err != nil {
 			return err
 		}
+		known, err := r.site.readProgress(ctx)
+		if err != nil {
+			return err
+		}
 		peers := slices.Clone(r.opts.Peers)
 		if len(peers) == 0 {
-			known, err := r.site.readProgress(ctx)
-			if err != nil {
-				return err
-			}
 			for writer := range known {
 				peers = append(peers, siteOf(writer))
 			}

@@ -10,9 +10,9 @@ type Metadata interface {
 	// every commit that has returned.
 	Scan(ctx context.Context, ranges []Range) ([][]Entry, error)
 
-	// Claim starts a new epoch and returns its number, which is above zero. Once
-	// it has returned, no commit of an earlier epoch takes effect, not even one
-	// that is under way.
+	// Claim starts a new epoch, and returns a number that no earlier one had, even
+	// if the store was emptied since. Once it has returned, no commit of an
+	// earlier epoch takes effect, not even one that is under way.
 	Claim(ctx context.Context) (epoch uint64, err error)
 
 	// Commit makes all of the swaps durably, or none of them. It makes none, and

@@ -18,6 +18,9 @@ func (s *Site) Put(ctx context.Context, id string, data io.Reader) (Version, err
 	if err := errors.Join(checkID(id), s.sequence.halted()); err != nil {
 		return Version{}, failed("put", id, err)
 	}
+	if data == nil {
+		return Version{}, failed("put", id, errors.New("the reader of the data is nil"))
+	}
 	content, err := writeStripes(ctx, s.stripes, data, maxSize)
 	if err != nil {
 		return Version{}, failed("put", id, err)
