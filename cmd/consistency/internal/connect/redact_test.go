@@ -44,7 +44,7 @@ var shapes = []string{
 // showsNothing checks the name and the error of a URL whose password, typed as
 // it is, has a mark on either side of filler. It connects to nothing.
 func showsNothing(t require.TestingT, shape, filler string) (accepted bool) {
-	raw := strings.Replace(shape, "PW", "LEFT"+filler+"RIGHT", 1)
+	raw := strings.Replace(strings.ReplaceAll(shape, "host", "127.0.0.1"), "PW", "LEFT"+filler+"RIGHT", 1)
 	shown := Redact(raw)
 	u, err := parse(raw)
 	if err == nil {

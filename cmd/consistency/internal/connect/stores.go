@@ -18,6 +18,7 @@ import (
 	"github.com/minio/minio-go/v7/pkg/credentials"
 	goredis "github.com/redis/go-redis/v9"
 	"github.com/redis/go-redis/v9/logging"
+	"github.com/redis/go-redis/v9/maintnotifications"
 
 	"github.com/consistency/consistency/driver/http"
 	"github.com/consistency/consistency/driver/postgres"
@@ -42,6 +43,8 @@ func newRedis(u *url.URL) (client, error) {
 	// The caller's deadline is the only one, unless the URL sets another.
 	options.ContextTimeoutEnabled = true
 	options.ReadTimeout, options.WriteTimeout = cmp.Or(options.ReadTimeout, -1), cmp.Or(options.WriteTimeout, -1)
+	// These notices relax timeouts in mid-run, and setting them up looks up the host.
+	options.MaintNotificationsConfig = &maintnotifications.Config{Mode: maintnotifications.ModeDisabled, EndpointType: maintnotifications.EndpointTypeNone}
 	c := goredis.NewClient(options)
 	prepare := func(ctx context.Context) error {
 		// A user who may not run INFO learns of a replica from the first write.
