@@ -1,0 +1,128 @@
+package probe
+
+import (
+	"bytes"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"io"
+	"slices"
+	"sort"
+	"sync"
+	"time"
+
+	"github.com/consistency/consistency/internal/polling"
+	"github.com/consistency/consistency/window"
+)
+
+// A journal takes the records of a live run, and passes each to the tally and
+// then to the log. It is safe for concurrent use.
+type journal struct {
+	abort func() // ends the run
+
+	mu       sync.Mutex
+	tally    *tally
+	tallyErr error
+	acked    []uint64 // the versions of the acknowledged writes
+	log      io.Writer
+	logErr   error
+}
+
+func newJournal(options Options, plan polling.Plan, start time.Time, abort func()) (*journal, error) {
+	h := header{logFormat, logVersion, plan.Key(), start, options.Interval, options.Poll, options.quiet()}
+	tally, err := newTally(h)
+	if err != nil {
+		return nil, err
+	}
+	if options.Log != nil {
+		if err := json.NewEncoder(options.Log).Encode(h); err != nil {
+			return nil, fmt.Errorf("the log cannot be written: %w", err)
+		}
+	}
+	return &journal{abort: abort, tally: tally, log: options.Log}, nil
+}
+
+// add must be called with the mutex held.
+func (j *journal) add(records ...record) {
+	var lines bytes.Buffer
+	for _, r := range records {
+		if err := j.tally.add(r); err != nil {
+			if j.tallyErr == nil {
+				j.tallyErr = fmt.Errorf("the run was ended early: %w", err)
+			}
+			j.abort()
+		} else if j.log != nil && j.logErr == nil {
+			j.logErr = json.NewEncoder(&lines).Encode(r)
+		}
+	}
+	// After an error the log stays as a crash would have left it, and the run
+	// goes on without it.
+	if lines.Len() > 0 && j.logErr == nil {
+		_, j.logErr = j.log.Write(lines.Bytes())
+	}
+}
+
+func (j *journal) addWrite(w window.Write, err error) {
+	j.mu.Lock()
+	defer j.mu.Unlock()
+	j.add(record{Write: new(writeRecord(w))})
+	if err == nil {
+		j.acked = append(j.acked, w.Version)
+	} else {
+		j.addFailure(polling.Failure{Message: err.Error()})
+	}
+}
+
+func (j *journal) addBatch(batch polling.Batch) {
+	records := make([]record, len(batch.Summaries))
+	for i := range records {
+		records[i].Summary = &batch.Summaries[i]
+	}
+	j.mu.Lock()
+	defer j.mu.Unlock()
+	j.add(records...)
+	for _, failure := range batch.Failures {
+		j.addFailure(failure)
+	}
+}
+
+// addFailure records the first failure of each zone, and of the writer.
+func (j *journal) addFailure(failure polling.Failure) {
+	if !slices.ContainsFunc(j.tally.info.Failures, func(f Failure) bool { return f.Zone == failure.Zone }) {
+		j.add(record{Failure: &failureRecord{failure.Zone, clip(failure.Message)}})
+	}
+}
+
+func (j *journal) progress() Progress {
+	j.mu.Lock()
+	defer j.mu.Unlock()
+	p := Progress{Counts: j.tally.collector.Counts()}
+	// Windows finish in order.
+	if n := sort.Search(len(j.acked), j.unfinished); n > 0 {
+		p.Latest, _ = j.tally.collector.Window(j.acked[n-1])
+	}
+	return p
+}
+
+// settled reports whether the window of the last acknowledged write, if there
+// is one, has finished.
+func (j *journal) settled() bool {
+	j.mu.Lock()
+	defer j.mu.Unlock()
+	return len(j.acked) == 0 || !j.unfinished(len(j.acked)-1)
+}
+
+func (j *journal) unfinished(i int) bool {
+	w, _ := j.tally.collector.Window(j.acked[i])
+	return w.Unfinished
+}
+
+func (j *journal) finish(end endRecord) (*Result, error) {
+	j.mu.Lock()
+	defer j.mu.Unlock()
+	j.add(record{End: &end})
+	if j.logErr != nil {
+		j.logErr = fmt.Errorf("the log is incomplete: %w", j.logErr)
+	}
+	return newResult([]*tally{j.tally}), errors.Join(j.tallyErr, j.logErr)
+}

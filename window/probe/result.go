@@ -1,0 +1,123 @@
+package probe
+
+import (
+	"fmt"
+	"slices"
+	"time"
+
+	"github.com/consistency/consistency/internal/text"
+	"github.com/consistency/consistency/model"
+	"github.com/consistency/consistency/window"
+)
+
+// A Result is what one or more runs measured. It is safe for concurrent reading.
+type Result struct {
+	window.Result
+	// Runs describes each run, in the order in which they began.
+	Runs []RunInfo
+
+	tallies []*tally
+}
+
+// A RunInfo describes a run, apart from what it measured. It is plain data.
+type RunInfo struct {
+	// Key is the key that the run used. No other run has it.
+	Key            string
+	Start          time.Time
+	Interval, Poll time.Duration
+	Ending         Ending
+	// CutLine is the line of the log from which on it was cut off in mid-record,
+	// or 0.
+	CutLine int
+	// Failures has the first error of the writer and of each zone.
+	Failures []Failure
+	// KeyLeft says why the key could not be deleted, or is empty.
+	KeyLeft string
+}
+
+// An Ending is how a run ended. Its value is the name that JSON uses.
+type Ending string
+
+const (
+	// Completed means that the run made its writes and waited for their windows.
+	Completed Ending = "completed"
+	// Interrupted means that it was stopped early.
+	Interrupted Ending = "interrupted"
+	// Cut means that its log has no end: it crashed, or is still going.
+	Cut Ending = "cut"
+)
+
+// A Failure is an error that a store returned. It is plain data.
+type Failure struct {
+	// Zone is the reader's zone. It is empty for the writer.
+	Zone    string
+	Message string
+}
+
+func newResult(tallies []*tally) *Result {
+	slices.SortStableFunc(tallies, func(a, b *tally) int { return a.info.Start.Compare(b.info.Start) })
+	result := &Result{tallies: tallies}
+	var collectors []*window.Collector
+	for _, t := range tallies {
+		collectors, result.Runs = append(collectors, t.collector), append(result.Runs, t.info)
+	}
+	result.Result = window.Pool(collectors...)
+	return result
+}
+
+// Pool returns one result for the runs of several, as [window.Pool] does. They
+// must come from this package, and no run may be among them twice.
+func Pool(results ...*Result) (*Result, error) {
+	var tallies []*tally
+	for i, r := range results {
+		if r == nil || len(r.tallies) == 0 {
+			return nil, fmt.Errorf("result %d holds no run", i+1)
+		}
+		tallies = append(tallies, r.tallies...)
+	}
+	return pool(tallies)
+}
+
+func pool(tallies []*tally) (*Result, error) {
+	seen := map[string]bool{}
+	for _, t := range tallies {
+		if seen[t.info.Key] {
+			return nil, fmt.Errorf("the run with the key %s is there twice", text.Quote(t.info.Key))
+		}
+		seen[t.info.Key] = true
+	}
+	return newResult(tallies), nil
+}
+
+// Judge tells whether every window was at most limit, and why. It measures from
+// the acknowledgement, so a slow but strongly consistent store passes any limit.
+//
+// An unfinished window violates every limit. The verdict is unknown if no write
+// was acknowledged, if a run did not complete or lost summaries, or if the
+// clocks' uncertainty could change it.
+func (r *Result) Judge(limit time.Duration) (verdict model.Verdict, reason string) {
+	over := 0
+	for _, w := range r.Windows {
+		if w.From(window.Ack).Duration-r.Uncertainty > limit {
+			over++
+		}
+	}
+	stats := r.Windows.Stats(window.Ack)
+	longest := window.Length{Duration: stats.Max.Duration.Round(time.Microsecond), AtLeast: stats.Max.AtLeast}
+	of := text.Plural(len(r.Windows), "window")
+	switch {
+	case over > 0:
+		return model.Violated, fmt.Sprintf("%s of %s exceeded %v, and the longest was %v", text.Count(over), of, limit, longest)
+	case stats.Unfinished > 0:
+		return model.Violated, fmt.Sprintf("%s of %s did not finish", text.Count(stats.Unfinished), of)
+	case len(r.Windows) == 0:
+		return model.Unknown, "no write was acknowledged"
+	case stats.Max.Duration > limit-r.Uncertainty:
+		return model.Unknown, fmt.Sprintf("the longest window was %v, and the clocks may be off by %v", longest, r.Uncertainty)
+	case r.LostSummaries > 0:
+		return model.Unknown, "some of the readers' summaries were lost"
+	case slices.ContainsFunc(r.Runs, func(run RunInfo) bool { return run.Ending != Completed }):
+		return model.Unknown, fmt.Sprintf("the longest window so far was %v, but the run did not complete", longest)
+	}
+	return model.OK, fmt.Sprintf("the longest of %s was %v", of, longest)
+}

@@ -1,0 +1,214 @@
+package probe
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"math"
+	"time"
+
+	"github.com/consistency/consistency/internal/polling"
+	"github.com/consistency/consistency/window"
+)
+
+// Run writes to writer, reads from the zones, and returns what it measured.
+// Without zones, four readers read from writer.
+//
+// It first writes the key and reads it from each zone, off the record. If a
+// store refuses, or ctx ends that early, Run returns an error and no result.
+// Once ctx ends later on, Run cleans up and returns the result so far within a
+// second, with no error. If the log cannot be written or the run outgrows the
+// limits of package window, Run returns both the result and an error.
+func Run(ctx context.Context, writer Store, zones []Zone, options Options) (*Result, error) {
+	options, err := options.complete()
+	if err != nil {
+		return nil, err
+	}
+	all, err := targets(writer, zones)
+	if err != nil {
+		return nil, err
+	}
+	r := &run{options: options, plan: options.plan(), store: writer, caller: polling.NewCaller(), now: polling.SteadyClock()}
+	return r.measure(ctx, []polling.Source{&polling.Readers{Targets: all, Now: r.now}})
+}
+
+// A run is the writer's side of one measurement.
+type run struct {
+	options Options
+	plan    polling.Plan
+	store   Store
+	caller  polling.Caller
+	now     func() time.Time
+	journal *journal
+}
+
+// How long calls may go on once the context has ended. With the readers' last
+// batch they add up to less than a second.
+const (
+	writeGrace  = 200 * time.Millisecond
+	deleteGrace = 500 * time.Millisecond
+)
+
+func (r *run) measure(ctx context.Context, sources []polling.Source) (*Result, error) {
+	running, abort := context.WithCancel(ctx)
+	defer abort()
+	var err error
+	if r.journal, err = newJournal(r.options, r.plan, r.now(), abort); err != nil {
+		return nil, err
+	}
+	if err := r.start(running, sources); err != nil {
+		return nil, err
+	}
+
+	written := make(chan struct{})
+	go func() {
+		defer close(written)
+		r.writeAll(running)
+	}()
+	settled := r.watch(running, written)
+	<-written
+	stopAll(running, sources)
+
+	end := endRecord{Interrupted: !settled}
+	if err := r.cleanUp(ctx); err != nil {
+		end.KeyLeft = clip(err.Error())
+	}
+	end.Time = r.now()
+	return r.journal.finish(end)
+}
+
+// start creates the key as version 0, so that the first write replaces a value
+// as the others do, and starts the readers.
+func (r *run) start(ctx context.Context, sources []polling.Source) error {
+	if err := ctx.Err(); err != nil {
+		return err
+	}
+	lingering, cancel := linger(ctx, writeGrace)
+	defer cancel()
+	err := r.caller.Try(lingering, r.options.Timeout, r.put(0))
+	if err != nil {
+		err = fmt.Errorf("the store cannot be written: %w", err)
+		if refusal, ok := errors.AsType[refusal](err); !ok || !refusal.NotApplied() {
+			_ = r.cleanUp(ctx) // the key is most likely not there
+		}
+		return err
+	}
+	for i, source := range sources {
+		if err := source.Start(ctx, r.plan, r.journal.addBatch); err != nil {
+			stopAll(ctx, sources[:i])
+			if left := r.cleanUp(ctx); left != nil {
+				return fmt.Errorf("%w\nthe key %s is left in the store: %w", err, r.plan.Key(), left)
+			}
+			return err
+		}
+	}
+	return nil
+}
+
+// A refusal is an error that knows whether the write can have landed.
+type refusal interface {
+	error
+	NotApplied() bool
+}
+
+func stopAll(ctx context.Context, sources []polling.Source) {
+	for _, source := range sources {
+		source.Stop(ctx)
+	}
+}
+
+func (r *run) put(version uint64) func(context.Context) error {
+	return func(ctx context.Context) error { return r.store.Put(ctx, r.plan.Key(), r.plan.Value(version)) }
+}
+
+// writeAll makes the writes, one at a time.
+func (r *run) writeAll(ctx context.Context) {
+	// A write that is cut off in flight could land after the key is deleted.
+	lingering, cancel := linger(ctx, writeGrace)
+	defer cancel()
+	o, began := r.options, time.Now()
+	due := began
+	for version := uint64(1); o.Writes == 0 || version <= uint64(o.Writes); version++ {
+		if o.Duration > 0 && due.Sub(began) >= o.Duration {
+			return
+		}
+		// Were writes in step with the readers, a window shorter than the gap
+		// between reads would be seen always or never. Multiples of the golden
+		// ratio spread them evenly over that gap.
+		_, turn := math.Modf(float64(version) * math.Phi)
+		if !polling.Sleep(ctx, time.Until(due)+time.Duration(turn*float64(min(o.Poll, o.Interval/2)))) {
+			return
+		}
+
+		start := r.now()
+		err := r.caller.Do(lingering, o.Timeout, r.put(version))
+		if err != nil && lingering.Err() != nil {
+			return // given up by us, so no fault of the store
+		}
+		r.journal.addWrite(window.Write{Version: version, Start: start, End: r.now(), Failed: err != nil}, err)
+
+		if due = due.Add(o.Interval); time.Since(due) > 0 {
+			due = time.Now() // after a slow write, no burst
+		}
+	}
+}
+
+// watch reports progress until the last write's window has finished or the time
+// to settle is up. It returns false if ctx ends first.
+func (r *run) watch(ctx context.Context, written <-chan struct{}) bool {
+	const progressEvery = 200 * time.Millisecond
+	began := time.Now()
+	var wrote time.Time
+	progress, check := time.NewTicker(progressEvery), time.NewTicker(min(r.plan.Flush, progressEvery)/2)
+	defer progress.Stop()
+	defer check.Stop()
+	var progressDue, checkDue <-chan time.Time
+	if r.options.OnProgress != nil {
+		progressDue = progress.C
+	}
+	for {
+		select {
+		case <-ctx.Done():
+			return false
+		case <-written:
+			written, wrote, checkDue = nil, time.Now(), check.C
+		case <-progressDue:
+			p := r.journal.progress()
+			p.Elapsed, p.Settling = time.Since(began), written == nil
+			r.options.OnProgress(p)
+		case <-checkDue:
+			// The last write is watched for at least as long as the others.
+			waited := time.Since(wrote)
+			if waited >= r.options.Settle || waited >= r.options.Interval && r.journal.settled() {
+				return true
+			}
+		}
+	}
+}
+
+// cleanUp deletes the key.
+func (r *run) cleanUp(ctx context.Context) error {
+	deleter, ok := r.store.(interface {
+		Delete(ctx context.Context, key string) error
+	})
+	if !ok {
+		return errors.New("the store has no Delete method")
+	}
+	lingering, cancel := linger(ctx, deleteGrace)
+	defer cancel()
+	return polling.NewCaller().Try(lingering, r.options.Timeout, func(ctx context.Context) error { return deleter.Delete(ctx, r.plan.Key()) })
+}
+
+// linger returns a context that ends grace after ctx does, or from now if it
+// already has.
+func linger(ctx context.Context, grace time.Duration) (context.Context, context.CancelFunc) {
+	lingering, cancel := context.WithCancel(context.WithoutCancel(ctx))
+	stop := context.AfterFunc(ctx, func() {
+		polling.Sleep(lingering, grace)
+		cancel()
+	})
+	return lingering, func() {
+		stop()
+		cancel()
+	}
+}
