@@ -1,0 +1,113 @@
+package report
+
+import (
+	"errors"
+	"fmt"
+	"strconv"
+	"strings"
+	"time"
+
+	"github.com/consistency/consistency/internal/text"
+	"github.com/consistency/consistency/window"
+	"github.com/consistency/consistency/window/probe"
+)
+
+// Window is the view of what a probe measured. It is safe for concurrent use
+// while its fields do not change.
+type Window struct {
+	Result *probe.Result
+
+	// MaxWindow, if set, adds the verdict of [probe.Result.Judge] on that limit.
+	MaxWindow *time.Duration
+	// Truth, if known, holds the data-centric windows of the same writes, to
+	// show beside the measured ones.
+	Truth window.Series
+}
+
+var errNoProbeResult = errors.New("report: there is no probe result to show")
+
+// headline tells the result in one sentence.
+func (v Window) headline() string {
+	r := v.Result
+	stats := r.Windows.Stats(window.Ack)
+	switch {
+	case len(r.Windows) == 0:
+		return "Nothing was measured: no write was acknowledged."
+	case r.Reads == 0:
+		return "Nothing was measured: no read succeeded."
+	case stats.Max.Unknown():
+		return fmt.Sprintf("It is unknown how long reads stay stale: %s of %s did not finish.", text.Count(stats.Unfinished), text.Plural(len(r.Windows), "window"))
+	case stats.Max.AtLeast:
+		return fmt.Sprintf("Reads were stale for at least %s after a write was acknowledged.", windowTime(stats.Max.Duration))
+	case stats.Max.Duration == 0:
+		return "No read was stale once a write had been acknowledged."
+	}
+	return fmt.Sprintf("Reads were stale for up to %s after a write was acknowledged.", windowTime(stats.Max.Duration))
+}
+
+// notes returns a sentence or two on each thing that limits the result. They
+// hold users' text as it is.
+func (v Window) notes() []string {
+	r, notes := v.Result, []string{}
+	note := func(when bool, format string, args ...any) {
+		if when {
+			notes = append(notes, fmt.Sprintf(format, args...))
+		}
+	}
+	unfinished := r.Windows.Stats(window.Ack).Unfinished
+	note(unfinished > 0, "Unfinished: %s of %s. Not every reader had caught up when the run ended, so only a lower bound is known.",
+		text.Count(unfinished), text.Plural(len(r.Windows), "window"))
+	note(r.Overflows > 0, "Older than a reader's buffer: %s. The windows in doubt count as unfinished; a larger buffer mends that.", text.Plural(r.Overflows, "read"))
+	note(r.FailedWrites > 0, "Not acknowledged: %s. Such a write has no window, and if it lands late it makes later ones look stale.", text.Plural(r.FailedWrites, "write"))
+	note(r.LostSummaries > 0, "Lost: %s of the readers' summaries. Windows may be longer than shown.", text.Count(r.LostSummaries))
+	note(r.Uncertainty > 0, "The readers' clocks make each window uncertain by ±%s.", windowTime(r.Uncertainty))
+	for _, run := range r.Runs {
+		name := "the run"
+		if len(r.Runs) > 1 {
+			name += " of " + run.Start.Format(time.RFC3339)
+		}
+		note(run.Ending == probe.Interrupted, "T%s was interrupted.", name[1:])
+		note(run.CutLine > 0, "The log of %s is cut off at line %d. All before it counts.", name, run.CutLine)
+		note(run.Ending == probe.Cut && run.CutLine == 0, "The log of %s has no end: it crashed, or is still going.", name)
+		for _, failure := range run.Failures {
+			note(failure.Zone == "", "The writer's first error in %s: %s", name, failure.Message)
+			note(failure.Zone != "", "The first error of zone %s in %s: %s", text.Quote(failure.Zone), name, failure.Message)
+		}
+		note(run.KeyLeft != "", "The key %s is left in the store: %s", run.Key, run.KeyLeft)
+	}
+	return notes
+}
+
+// windowTime returns d to three digits or so, with its unit.
+func windowTime(d time.Duration) string {
+	value, unit := float64(d)/float64(time.Millisecond), " ms"
+	if d >= 999500*time.Microsecond {
+		value, unit = d.Seconds(), " s"
+	}
+	if value >= 100 {
+		return text.Count(int64(value+0.5)) + unit
+	}
+	rounded, _ := strconv.ParseFloat(strconv.FormatFloat(value, 'g', 3, 64), 64)
+	return strconv.FormatFloat(rounded, 'f', -1, 64) + unit
+}
+
+func windowLength(l window.Length) string {
+	switch {
+	case l.Unknown():
+		return "unknown"
+	case l.AtLeast:
+		return "at least " + windowTime(l.Duration)
+	}
+	return windowTime(l.Duration)
+}
+
+// windowPercent returns a share with enough digits that it reads as 0% or 100%
+// only if it is.
+func windowPercent(share float64) string {
+	for decimals := 1; ; decimals++ {
+		digits := strings.TrimSuffix(strconv.FormatFloat(100*share, 'f', decimals, 64), "."+strings.Repeat("0", decimals))
+		if (digits != "0" || share == 0) && (digits != "100" || share == 1) || decimals == 12 {
+			return digits + "%"
+		}
+	}
+}

@@ -1,0 +1,148 @@
+package report
+
+import (
+	"fmt"
+	"io"
+	"math"
+	"strings"
+	"text/tabwriter"
+
+	"github.com/consistency/consistency/internal/text"
+	"github.com/consistency/consistency/window"
+)
+
+// WriteText writes the result for a terminal: a sentence, the windows'
+// quantiles, the zones, the distribution, the chance of a fresh read, the
+// phases, what limits the result, and last the verdict if there is a limit.
+func (v Window) WriteText(w io.Writer) error {
+	r := v.Result
+	if r == nil {
+		return errNoProbeResult
+	}
+	var b strings.Builder
+	table := tabwriter.NewWriter(&b, 0, 0, 2, ' ', 0)
+	fmt.Fprintf(table, "%s\n%s and %s succeeded, and %s failed: availability %s.\n", v.headline(),
+		text.Plural(r.Writes, "write"), text.Plural(r.Reads, "read"), text.Count(r.Errors()), windowPercent(r.Availability()))
+	if r.NotMonotonic > 0 {
+		fmt.Fprintf(table, "Not monotonic: %s (%s) went back to an older version.\n", text.Plural(r.NotMonotonic, "read"), windowPercent(r.NotMonotonicRate()))
+	}
+	if len(r.Windows) > 0 {
+		v.writeQuantiles(table)
+		v.writeZones(table)
+		v.writeHistogram(table)
+		v.writeFreshness(table)
+		v.writePhases(table)
+	}
+	if notes := v.notes(); len(notes) > 0 {
+		fmt.Fprintln(table)
+		for _, note := range notes {
+			fmt.Fprintln(table, text.Printable(note))
+		}
+	}
+	if v.MaxWindow != nil {
+		verdict, reason := r.Judge(*v.MaxWindow)
+		fmt.Fprintf(table, "\nmax-window %v: %v: %s\n", *v.MaxWindow, verdict, reason)
+	}
+	if err := table.Flush(); err != nil {
+		return err
+	}
+	var trimmed strings.Builder // of the padding before an empty last cell
+	for line := range strings.Lines(b.String()) {
+		trimmed.WriteString(strings.TrimRight(line, " \n") + "\n")
+	}
+	_, err := io.WriteString(w, trimmed.String())
+	return err
+}
+
+func (v Window) writeQuantiles(table io.Writer) {
+	row := func(name string, s window.Stats) {
+		fmt.Fprintf(table, "%s\t%s\t%s\t%s\t%s\n", name, windowLength(s.P50), windowLength(s.P90), windowLength(s.P99), windowLength(s.Max))
+	}
+	fmt.Fprint(table, "\nWINDOW\tMEDIAN\tP90\tP99\tMAX\n")
+	row("from the write's start", v.Result.Windows.Stats(window.Start))
+	row("from its acknowledgement", v.Result.Windows.Stats(window.Ack))
+	if len(v.Truth) > 0 {
+		row("true, by the replicas' logs", v.Truth.Stats(window.Start))
+	}
+}
+
+func (v Window) writeZones(table io.Writer) {
+	if len(v.Result.Zones) < 2 {
+		return
+	}
+	fmt.Fprint(table, "\nZONE\tREADERS\tREADS\tERRORS\tMEDIAN\tMAX\tSLOWEST\n")
+	for _, z := range v.Result.Zones {
+		fmt.Fprintf(table, "%s\t%s\t%s\t%s\t%s\t%s\t%s\n", text.Printable(z.Name), text.Count(z.Readers), text.Count(z.Reads), text.Count(z.Errors()),
+			windowLength(z.FromStart.P50), windowLength(z.FromStart.Max), windowPercent(z.SlowestShare))
+	}
+}
+
+// windowBar returns a bar for a share from 0 to 1, after a cell boundary. Only
+// 0 has none.
+func windowBar(share float64) string {
+	return "\t" + strings.Repeat("#", int(math.Ceil(30*share)))
+}
+
+func (v Window) writeHistogram(table io.Writer) {
+	const fewest = 20 // below that, the quantiles say it all
+	bins := v.Result.Windows.Histogram(window.Start, 10)
+	if len(v.Result.Windows) < fewest || len(bins) < 2 {
+		return
+	}
+	most := 0
+	for _, bin := range bins {
+		most = max(most, bin.Count)
+	}
+	fmt.Fprint(table, "\nWINDOW\tWRITES\t\n")
+	for _, bin := range bins {
+		fmt.Fprintf(table, "%v to %v\t%s%s", bin.From, bin.To, text.Count(bin.Count), windowBar(float64(bin.Count)/float64(most)))
+		if bin.Unfinished > 0 {
+			fmt.Fprintf(table, " (%s unfinished)", text.Count(bin.Unfinished))
+		}
+		fmt.Fprintln(table)
+	}
+}
+
+// writeFreshness joins the spans into a few of about equal width, and keeps the
+// last one apart, where the curve has arrived.
+func (v Window) writeFreshness(table io.Writer) {
+	const rows = 5
+	curve := v.Result.Freshness
+	if len(curve) < 2 {
+		return
+	}
+	width := max(1, curve[len(curve)-1].From/rows)
+	var joined []window.Freshness
+	for i, span := range curve {
+		if n := len(joined) - 1; n >= 0 && i < len(curve)-1 && span.From/width == joined[n].From/width {
+			joined[n] = window.Freshness{From: joined[n].From, To: span.To, Reads: joined[n].Reads + span.Reads, Fresh: joined[n].Fresh + span.Fresh}
+		} else {
+			joined = append(joined, span)
+		}
+	}
+	fmt.Fprint(table, "\nAFTER A WRITE\tFRESH READS\t\n")
+	for _, span := range joined {
+		fmt.Fprintf(table, "%s to %s\t%s%s\n", windowTime(span.From), windowTime(span.To), windowPercent(span.Chance()), windowBar(span.Chance()))
+	}
+}
+
+func (v Window) writePhases(table io.Writer) {
+	const most = 30
+	series := v.Result.Windows
+	phases := series.Phases(window.Start)
+	if len(phases) == 0 {
+		return
+	}
+	fmt.Fprint(table, "\nPHASE FROM\tWRITES\tMEDIAN\tMAX\tREPEATS\n")
+	for _, phase := range phases[:min(most, len(phases))] {
+		repeats := "no"
+		if phase.Period > 0 {
+			repeats = fmt.Sprintf("every %.1f writes", phase.Period)
+		}
+		fmt.Fprintf(table, "%s\t%s\t%s\t%s\t%s\n", series[phase.From].Start.UTC().Format("2006-01-02 15:04:05 MST"), text.Count(phase.To-phase.From),
+			windowLength(phase.Stats.P50), windowLength(phase.Stats.Max), repeats)
+	}
+	if len(phases) > most {
+		fmt.Fprintf(table, "The JSON has %s more.\n", text.Count(len(phases)-most))
+	}
+}
