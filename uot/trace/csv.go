@@ -1,6 +1,7 @@
 package trace
 
 import (
+	"cmp"
 	"errors"
 	"slices"
 	"strings"
@@ -56,10 +57,11 @@ func (r *reader) readCSV() error {
 }
 
 // findHeader moves past the header and all above it. The header is the first
-// line with two of the required names between some separator.
+// line with the required names between some separator.
 func (s *sheet) findHeader() (found bool, err error) {
 	in := &s.in
 	firstLine, first := 0, ""
+	var nearest error // what is wrong with the first line that is like a header
 	for titles := 0; titles <= maxTitle; {
 		end := strings.IndexByte(in.text[in.at:], '\n') + 1
 		if end == 0 && !in.ended {
@@ -79,20 +81,25 @@ func (s *sheet) findHeader() (found bool, err error) {
 			continue
 		}
 		for _, s.separator = range []byte(separators) {
-			if s.parseRow(&cursor{text: line}, true) && s.isHeader() {
-				if firstLine > 0 && (titles > 1 || !strings.HasPrefix(first, "sep=") && !isComment(first)) {
-					s.noticef(in.position(number), "this line is the header, and the text above it is skipped")
-				}
-				return true, s.takeHeader(number)
+			if !s.parseRow(&cursor{text: line}, true) || !s.isHeader() {
+				continue
 			}
+			if err := s.takeHeader(number); err != nil {
+				nearest = cmp.Or(nearest, err)
+				continue
+			}
+			if titles > 1 || titles == 1 && !strings.HasPrefix(first, "sep=") && !isComment(first) {
+				s.noticef(in.position(number), "this line is the header, and the text above it is skipped")
+			}
+			return true, nil
 		}
 		if titles++; firstLine == 0 {
 			firstLine, first = number, strings.Clone(strings.TrimSpace(line))
 		}
 	}
 	switch {
-	case firstLine == 0:
-		return false, nil
+	case firstLine == 0 || nearest != nil:
+		return false, nearest
 	case s.opts.Format == CSV:
 		return false, in.errorf(firstLine, "the file has no header with the columns user, op, key and value")
 	case strings.Contains(first, ":invoke"):
@@ -104,6 +111,7 @@ func (s *sheet) findHeader() (found bool, err error) {
 
 var requiredColumns = [...]field{fieldUser, fieldOp, fieldKey, fieldValue}
 
+// isHeader reports whether the row in hand has two of the required names.
 func (s *sheet) isHeader() bool {
 	var found []field
 	for _, cell := range s.cells {
@@ -130,99 +138,6 @@ func (s *sheet) takeHeader(line int) error {
 		}
 	}
 	return s.checkOwnFields(&header)
-}
-
-// row parses the row at the input's cursor.
-func (s *sheet) row() bool { return s.parseRow(&s.in.cursor, s.in.ended) }
-
-// parseRow parses a row into s.cells. If last is true, no text follows c's.
-func (s *sheet) parseRow(c *cursor, last bool) bool {
-	s.cells = s.cells[:0]
-	if strings.HasPrefix(c.text[c.at:], "\ufeff") {
-		c.at += len("\ufeff")
-	}
-	for len(s.cells) < maxColumns {
-		cell, ok := s.parseCell(c)
-		if !ok {
-			return false
-		}
-		s.cells = append(s.cells, cell)
-		if c.at == len(c.text) {
-			s.complete = false
-			return last
-		}
-		switch c.text[c.at] {
-		case s.separator:
-			c.at++
-		case '\n':
-			c.at, c.line, s.complete = c.at+1, c.line+1, true
-			return true
-		default:
-			return c.want("a separator after the closing quote")
-		}
-	}
-	return c.fail("the row has more than " + text.Count(maxColumns) + " cells")
-}
-
-func (s *sheet) isSpace(b byte) bool {
-	return b == ' ' || b == '\r' || b == '\t' && s.separator != '\t'
-}
-
-func (s *sheet) skipSpace(c *cursor) {
-	for s.isSpace(c.peek()) {
-		c.at++
-	}
-}
-
-// parseCell parses a cell without the spaces around it.
-func (s *sheet) parseCell(c *cursor) (datum, bool) {
-	s.skipSpace(c)
-	text, start, separator := c.text, c.at, s.separator
-	if c.peek() != '"' {
-		end := start
-		for end < len(text) && text[end] != separator && text[end] != '\n' {
-			end++
-		}
-		for c.at = end; end > start && s.isSpace(text[end-1]); {
-			end--
-		}
-		if end == start {
-			return datum{shape: null}, true
-		}
-		return datum{text[start:end], bare}, true
-	}
-	doubled := false
-	for c.at++; ; c.at++ {
-		n := strings.IndexByte(text[c.at:], '"')
-		if n < 0 {
-			c.at = len(text)
-			return datum{}, c.want("a closing quote")
-		}
-		if c.at += n + 1; c.peek() != '"' {
-			break
-		}
-		doubled = true
-	}
-	cell := text[start+1 : c.at-1]
-	c.line += strings.Count(cell, "\n")
-	s.skipSpace(c)
-	if doubled {
-		from := s.strings.reserve(len(cell))
-		for part := range strings.SplitAfterSeq(cell, `""`) {
-			s.strings.block.WriteString(strings.TrimSuffix(part, `"`))
-		}
-		cell = s.strings.since(from)
-	}
-	return datum{cell, quoted}, true
-}
-
-// isGuarded reports whether s is a formula behind the apostrophes that make a
-// spreadsheet take it as text.
-func isGuarded(s string) bool { return strings.HasPrefix(s, "'") && isFormula(s) }
-
-func isFormula(s string) bool {
-	s = strings.TrimLeft(s, "'")
-	return s != "" && strings.IndexByte(formulaMarks, s[0]) >= 0
 }
 
 func isFilled(d datum) bool { return d.text != "" }

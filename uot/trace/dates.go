@@ -104,10 +104,10 @@ func (s *dateScanner) zone() (time.Duration, timeStyle) {
 		if west {
 			offset = -offset
 		}
-	} else if !named {
-		s.bad = true
+		s.bad = s.bad || s.rest != "" && !zoneName.MatchString(s.rest)
+	} else {
+		s.bad = s.bad || !named || s.rest != "" && s.rest != "[UTC]"
 	}
-	s.bad = s.bad || s.rest != "" && !zoneName.MatchString(s.rest)
 	return offset, instant
 }
 

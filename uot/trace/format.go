@@ -38,6 +38,9 @@ func ParseFormat(name string) (Format, error) {
 // anyJSON is JSONLines or JepsenJSON: the first record's fields tell which.
 const anyJSON Format = "json"
 
+// maxPreamble is how many bytes of comments detect looks past.
+const maxPreamble = 1 << 20
+
 // detect tells the format from the first record, and consumes nothing.
 func (in *input) detect() (Format, error) {
 	for {
@@ -55,7 +58,12 @@ func (in *input) detect() (Format, error) {
 // text could not change the answer. CSV is what no other format claims, since
 // any title may stand above its header.
 func formatOf(s string) (format Format, sure bool) {
-	s = skipComments(s)
+	// The rows of a CSV file look like comments if they start with a semicolon.
+	rest := skipComments(s)
+	if rest == "" && strings.Trim(s, filler) != "" {
+		return CSV, len(s) > maxPreamble
+	}
+	s = rest
 	enclosed := strings.HasPrefix(s, "[") || strings.HasPrefix(s, "(")
 	if enclosed {
 		s = skipComments(s[1:])

@@ -85,6 +85,13 @@ func (r *reader) takeJepsen(rec *record, format Format) error {
 	if err := r.parseCall(rec, format, &e); err != nil {
 		return err
 	}
+	// Some harnesses name the key in a field of its own.
+	if key := rec.fields[fieldKey]; !key.isNothing() {
+		if !key.isScalar() || e.key.shape != absent && e.key.text != key.text || rec.twice&(1<<fieldKey) != 0 {
+			return in.errorf(rec.line, "the :key is %s, and must be the entry's one key: a number, a keyword or a string", text.Quote(key.text))
+		}
+		e.key = key
+	}
 	if e.kind == 0 && (status == invoked || status == uot.OK || p.open.kind == 0) {
 		return in.errorf(rec.line, "the transaction has no :value")
 	}
@@ -275,7 +282,7 @@ func (r *reader) emitEntry(number int32, e *entry, start time.Time, status uot.S
 		j.keyed = e.pos
 	}
 	if j.keyed.Line != 0 && j.unkeyed.Line != 0 {
-		return errorAt(e.pos, "the :value at %s is [key value], and that at %s is bare, so the first may be a vector in one register: "+
+		return errorAt(e.pos, "the entry at %s has a key, as in [key value], and that at %s has a bare value, so the first may be a vector in one register: "+
 			"give every operation a key, or record such a value as a string", j.keyed, j.unkeyed)
 	}
 	r.op = uot.Op{Kind: e.kind, Status: status, Start: start, End: e.time, Pos: e.pos}

@@ -5,8 +5,8 @@ import (
 	"errors"
 	"io"
 	"iter"
-	"strings"
 
+	"github.com/consistency/consistency/internal/table"
 	"github.com/consistency/consistency/uot"
 )
 
@@ -98,10 +98,19 @@ var errStopped = errors.New("stopped")
 // such as NULL that of a CSV file.
 func Scan(ctx context.Context, opts Options, sources ...Source) iter.Seq2[uot.Op, error] {
 	return func(yield func(uot.Op, error) bool) {
-		r := &reader{ctx: ctx, opts: opts, yield: func(op uot.Op) bool {
-			op.User, op.Key, op.Value = strings.Clone(op.User), strings.Clone(op.Key), strings.Clone(op.Value)
-			op.Start, op.End = op.Start.UTC(), op.End.UTC()
-			return yield(op, nil)
+		// Operations pass through a small table, which checks and copies them.
+		recent := new(uot.Table)
+		r := &reader{ctx: ctx, opts: opts, yield: func(op uot.Op) error {
+			if (*table.Handle)(recent).Table().Size() > maxWindow {
+				recent = new(uot.Table)
+			}
+			if err := recent.Add(op); err != nil {
+				return err
+			}
+			if !yield(recent.At(recent.Len()-1), nil) {
+				return errStopped
+			}
+			return nil
 		}}
 		if err := r.read(sources); err != nil && !errors.Is(err, errStopped) {
 			yield(uot.Op{}, err)

@@ -56,7 +56,7 @@ func (r *reader) readMaps(format Format) error {
 			if !errors.Is(err, errCut) {
 				return err
 			}
-			if holdsLaterRecords(in.text[in.at:]) {
+			if format == EDN && holdsLaterRecords(in.text[in.at:]) {
 				return in.errorf(in.line, "the record that starts here lacks a closing bracket or quote")
 			}
 			return r.dropCutRecord("{#")

@@ -1,13 +1,12 @@
 package trace
 
 import (
-	"encoding/binary"
 	"slices"
 	"strconv"
 	"strings"
 
+	"github.com/consistency/consistency/internal/table"
 	"github.com/consistency/consistency/internal/text"
-	"github.com/consistency/consistency/internal/wire"
 	"github.com/consistency/consistency/uot"
 	"github.com/consistency/consistency/vclock"
 )
@@ -147,6 +146,9 @@ func (r *reader) text(d datum, f field) (string, error) {
 	return d.text, nil
 }
 
+// maxVectorEntries is the most that any encoding of a clock holds.
+const maxVectorEntries = 1 << 20
+
 type vectorEntry struct {
 	id      string
 	counter uint64
@@ -170,10 +172,8 @@ func (r *reader) vector(rec *record, f field) (clock vclock.Clock, err error) {
 		if e.counter, ok = parseCounter(counter.text); !ok {
 			return p.fail("the number of " + text.Quote(e.id) + " is " + text.Quote(counter.text) + ", not a whole one from 0 to 2^64-1")
 		}
-		if e.counter > 0 {
-			entries = append(entries, e)
-		}
-		return true
+		entries = append(entries, e)
+		return len(entries) <= maxVectorEntries || p.fail("it has more than "+text.Count(maxVectorEntries)+" entries")
 	})
 	r.entries = entries
 	if !ok || p.at < len(p.text) && !p.want("nothing more") {
@@ -183,21 +183,15 @@ func (r *reader) vector(rec *record, f field) (clock vclock.Clock, err error) {
 		return clock, r.in.errorf(rec.line, "%s must be an object from user to number: %s", f, p.fault)
 	}
 
-	// The binary form is the quickest way to a clock, since it needs no map.
 	slices.SortFunc(entries, func(a, b vectorEntry) int { return strings.Compare(a.id, b.id) })
-	const binaryVersion = 1
-	b := binary.AppendUvarint(append(r.encoded[:0], binaryVersion), uint64(len(entries)))
+	var b table.ClockBuilder
 	for i, e := range entries {
 		if i > 0 && e.id == entries[i-1].id {
 			return clock, r.in.errorf(rec.line, "%s has %s twice", f, text.Quote(e.id))
 		}
-		b = binary.AppendUvarint(wire.AppendString(b, e.id), e.counter)
+		b.Add(e.id, e.counter)
 	}
-	r.encoded = b
-	if err := clock.UnmarshalBinary(b); err != nil {
-		return clock, r.in.errorf(rec.line, "%s: %v", f, err)
-	}
-	return clock, nil
+	return b.Clock(), nil
 }
 
 func parseCounter(s string) (uint64, bool) {

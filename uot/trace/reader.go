@@ -23,8 +23,8 @@ const (
 type reader struct {
 	ctx   context.Context
 	opts  Options
-	table *uot.Table        // where operations go,
-	yield func(uot.Op) bool // or else, if it is nil
+	table *uot.Table         // where operations go,
+	yield func(uot.Op) error // or else, if it is nil
 
 	// Of the file in hand.
 	in       input
@@ -46,7 +46,6 @@ type reader struct {
 	inner   cursor // within one datum
 	parts   [3]datum
 	entries []vectorEntry
-	encoded []byte
 	strings arena
 }
 
@@ -143,10 +142,8 @@ func (r *reader) emit(format Format, value shape) error {
 		if err := r.table.Add(*op); err != nil {
 			return err
 		}
-	} else if _, err := uot.NewTable(*op); err != nil {
+	} else if err := r.yield(*op); err != nil {
 		return err
-	} else if !r.yield(*op) {
-		return errStopped
 	}
 	if r.operations++; r.operations%progressEvery == 0 && r.opts.OnProgress != nil {
 		r.opts.OnProgress(r.operations)

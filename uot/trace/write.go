@@ -102,6 +102,9 @@ func (w *writer) write(op *uot.Op) error {
 	if t := op.Start; !t.IsZero() && (t.Before(time.Unix(0, math.MinInt64)) || t.After(time.Unix(0, math.MaxInt64))) {
 		return errors.New("its time is outside the years 1678 to 2261")
 	}
+	if max(op.Logical.Len(), op.Physical.Len()) > maxVectorEntries {
+		return fmt.Errorf("a vector has more than %s entries", text.Count(maxVectorEntries))
+	}
 	b, start := w.buffer, len(w.buffer)
 	if w.format == CSV {
 		for _, s := range [...]string{op.User, op.Key, op.Value} {

@@ -1,0 +1,117 @@
+package trace_test
+
+import (
+	"bufio"
+	"encoding/json"
+	"fmt"
+	"io"
+	"math/rand/v2"
+	"strconv"
+	"strings"
+	"testing"
+
+	"github.com/stretchr/testify/require"
+
+	"github.com/consistency/consistency/uot"
+	"github.com/consistency/consistency/uot/trace"
+	"github.com/consistency/consistency/vclock"
+)
+
+var benchmarkFormats = []trace.Format{trace.JSONLines, trace.CSV, trace.EDN, trace.JepsenJSON, trace.Plume}
+
+// benchmarkFile returns n reads and writes by 16 users of 1,000 keys.
+func benchmarkFile(t testing.TB, format trace.Format, n int) string {
+	t.Helper()
+	var b strings.Builder
+	if format == trace.CSV {
+		b.WriteString("user,op,key,value,start,end\n")
+	}
+	// The parts are numbered: user, op, key, value, start, end, index, and the invocation's value.
+	shape := map[trace.Format]string{
+		trace.JSONLines: `{"user":"u%d","op":"%s","key":"k%d","value":%d,"start":%d,"end":%[6]d}`,
+		trace.CSV:       "u%d,%s,k%d,%d,%d,%[6]d",
+		trace.Plume:     "%.1[2]s(%[3]d,%[4]d,%[1]d,%[7]d)",
+		trace.EDN: "{:type :invoke, :f :%[2]s, :value [%[3]d %[8]s], :process %[1]d, :time %[5]d, :index %[7]d}\n" +
+			"{:type :ok, :f :%[2]s, :value [%[3]d %[4]d], :process %[1]d, :time %[6]d, :index %[7]d}",
+		trace.JepsenJSON: `{"type":"invoke","f":"%[2]s","value":[%[3]d,%[8]s],"process":%[1]d,"time":%[5]d,"index":%[7]d}` + "\n" +
+			`{"type":"ok","f":"%[2]s","value":[%[3]d,%[4]d],"process":%[1]d,"time":%[6]d,"index":%[7]d}`,
+	}[format] + "\n"
+	random := rand.New(rand.NewPCG(1, 0))
+	for i := range n {
+		op, value, invoked := "write", i+1, strconv.Itoa(i+1)
+		if random.IntN(2) == 0 {
+			op, value, invoked = "read", 1+random.IntN(i+1), "null"
+			if format == trace.EDN {
+				invoked = "nil"
+			}
+		}
+		fmt.Fprintf(&b, shape, random.IntN(16), op, random.IntN(1000), value, 10*i, 10*i+5, i, invoked)
+	}
+	return b.String()
+}
+
+func benchmarkRead(b *testing.B, content string, operations int) {
+	b.SetBytes(int64(len(content)))
+	b.ReportAllocs()
+	for b.Loop() {
+		table, err := trace.Read(b.Context(), strings.NewReader(content), "f", trace.Options{})
+		require.NoError(b, err)
+		require.Equal(b, operations, table.Len())
+	}
+}
+
+// benchmarkDecode is the baseline: it decodes each line into a T, and keeps nothing.
+func benchmarkDecode[T any](b *testing.B, content string) {
+	b.SetBytes(int64(len(content)))
+	b.ReportAllocs()
+	for b.Loop() {
+		for lines := bufio.NewScanner(strings.NewReader(content)); lines.Scan(); {
+			var line T
+			if err := json.Unmarshal(lines.Bytes(), &line); err != nil {
+				b.Fatal(err)
+			}
+		}
+	}
+}
+
+// BenchmarkRead reads a million operations into a table.
+func BenchmarkRead(b *testing.B) {
+	const n = 1_000_000
+	b.Run("baseline", func(b *testing.B) {
+		benchmarkDecode[struct {
+			User, Op, Key     string
+			Value, Start, End int64
+		}](b, benchmarkFile(b, trace.JSONLines, n))
+	})
+	for _, format := range benchmarkFormats {
+		b.Run(string(format), func(b *testing.B) { benchmarkRead(b, benchmarkFile(b, format, n), n) })
+	}
+}
+
+// BenchmarkRecorded has what a recorder saves: dates, and two vectors of 16 users.
+func BenchmarkRecorded(b *testing.B) {
+	const n, noon = 50_000, 1709294400e9
+	table, logical, physical := new(uot.Table), vclock.Clock{}, vclock.Clock{}
+	for i := range int64(n) {
+		user, now := fmt.Sprint("user", i%16), noon+12347*i
+		logical, physical = logical.With(user, uint64(1+i/16)), physical.With(user, uint64(now))
+		require.NoError(b, table.Add(uot.Op{
+			User: user, Kind: uot.Write, Key: fmt.Sprint("k", i%1000), Value: fmt.Sprint(i),
+			Start: at(now), End: at(now + 999), Logical: logical, Physical: physical,
+		}))
+	}
+	content := save(b, table, trace.JSONLines)
+	b.Run("baseline", func(b *testing.B) {
+		benchmarkDecode[struct {
+			User, Op, Key, Value, Start, End string
+			Logical, Physical                map[string]uint64
+		}](b, content)
+	})
+	b.Run("read", func(b *testing.B) { benchmarkRead(b, content, n) })
+	b.Run("write", func(b *testing.B) {
+		b.SetBytes(int64(len(content)))
+		for b.Loop() {
+			require.NoError(b, trace.Write(io.Discard, table, trace.JSONLines))
+		}
+	})
+}
