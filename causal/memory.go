@@ -129,6 +129,12 @@ func (v *view) check(ctx context.Context, reads []node) (*viewEdge, error) {
 		}
 	}
 
+	// Mostly the order of the values that the user read shows it, and that is the
+	// easiest to explain.
+	if fault, err := v.findCycle(ctx); fault != nil || err != nil {
+		return fault, err
+	}
+
 	var movedWrites, stack, before []node
 	steps := 0
 	for len(moves) > 0 {
@@ -163,8 +169,11 @@ func (v *view) check(ctx context.Context, reads []node) (*viewEdge, error) {
 			if !ok {
 				continue
 			}
-			if v.add(e); e.to == index.Initial || v.Before(e.to, write) {
+			if v.add(e); e.to == index.Initial {
 				return &v.edges[len(v.edges)-1], nil
+			}
+			if v.Before(e.to, write) {
+				return &v.edges[v.find(write, e.to)], nil
 			}
 			if v.first[e.to] < v.first[write] {
 				moves = append(moves, move{write, v.first[e.to]})
@@ -235,6 +244,17 @@ func (v *view) in(buffer []node, n node, edges int) []node {
 	return v.In(buffer, n)
 }
 
+// find returns the place of the first edge between two writes. A later one may
+// follow from it, and so would not do as a proof.
+func (v *view) find(from, to node) (place int) {
+	for i := v.lastTo[to]; i > 0; i = v.edges[i-1].previous {
+		if v.edges[i-1].from == from {
+			place = int(i - 1)
+		}
+	}
+	return place
+}
+
 // findCycle returns an edge that lies on a cycle, if any does.
 func (v *view) findCycle(ctx context.Context) (*viewEdge, error) {
 	low, high := node(unseen), node(0)
@@ -250,9 +270,9 @@ func (v *view) findCycle(ctx context.Context) (*viewEdge, error) {
 	if err != nil {
 		return nil, err
 	}
-	for i, e := range slices.Backward(v.edges) {
+	for _, e := range slices.Backward(v.edges) {
 		if component(e.from) != 0 && component(e.from) == component(e.to) {
-			return &v.edges[i], nil
+			return &v.edges[v.find(e.from, e.to)], nil
 		}
 	}
 	return nil, nil

@@ -18,7 +18,7 @@ func (r *Report) changeOfMind(w *witness.Witness, read node) {
 		w.Overwriter, w.Edges = v.Step(fault.from), p.path(fault.from, read, len(v.edges))
 		return
 	}
-	w.Edges = append(p.path(fault.to, fault.from, len(v.edges)), p.edge(slices.Index(v.edges, *fault)))
+	w.Edges = append(p.path(fault.to, fault.from, len(v.edges)), p.edge(v.find(fault.from, fault.to)))
 }
 
 // A viewProver explains the edges of a view.
@@ -45,16 +45,6 @@ func (p viewProver) path(from, to node, edges int) []witness.Edge {
 		}
 		return p.edge(p.find(from, to)), true
 	})
-}
-
-// find returns the place of the first edge between two writes.
-func (p viewProver) find(from, to node) (place int) {
-	for i := p.lastTo[to]; i > 0; i = p.edges[i-1].previous {
-		if p.edges[i-1].from == from {
-			place = int(i - 1)
-		}
-	}
-	return place
 }
 
 func (p viewProver) edge(place int) witness.Edge {

@@ -185,12 +185,18 @@ func (c *Clock) UnmarshalJSON(data []byte) error {
 	}
 	var entries []entry
 	for decoder.More() && len(entries) <= maxEntries {
-		var counter json.RawMessage
+		start := decoder.InputOffset()
 		name, err := decoder.Token()
+		written := bytes.ToLower(data[start:decoder.InputOffset()])
+		var counter json.RawMessage
 		if err = errors.Join(err, decoder.Decode(&counter)); err != nil {
 			return fmt.Errorf("vclock: %w", err)
 		}
+		// The decoder puts U+FFFD in the place of half a surrogate pair.
 		id, _ := name.(string)
+		if strings.Count(id, "\ufffd") > bytes.Count(written, []byte("\ufffd"))+bytes.Count(written, []byte(`\ufffd`)) {
+			return fmt.Errorf("vclock: the id %s is not valid Unicode", text.Quote(id))
+		}
 		e, err := parseEntry(id, string(counter))
 		if err != nil {
 			return err

@@ -209,7 +209,7 @@ func (v *verifier) earlier(a, b Step) bool {
 }
 
 func (v *verifier) inHistory(s Step) bool {
-	if s.Index < 0 || s.Index >= v.history.Len() {
+	if v.history == nil || s.Index < 0 || s.Index >= v.history.Len() {
 		return false
 	}
 	op := v.history.At(s.Index)

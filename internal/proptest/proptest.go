@@ -26,3 +26,13 @@ func Check(t *testing.T, property func(*rapid.T)) {
 	}
 	rapid.Check(t, property)
 }
+
+// Repeat returns a property that tries the given one several times, for cases
+// that are cheap and whose interesting kinds are rare.
+func Repeat(times int, property func(*rapid.T)) func(*rapid.T) {
+	return func(t *rapid.T) {
+		for range times {
+			property(t)
+		}
+	}
+}

@@ -1,0 +1,262 @@
+package literal
+
+import (
+	"fmt"
+	"maps"
+	"math/rand/v2"
+	"slices"
+	"testing"
+	"time"
+
+	"pgregory.net/rapid"
+
+	"github.com/consistency/consistency/model"
+	"github.com/consistency/consistency/uot"
+	"github.com/consistency/consistency/vclock"
+)
+
+// A Shape says which histories to draw.
+type Shape struct {
+	MaxOps, MaxUsers, MaxKeys int
+	Timed                     bool // always, and not just sometimes
+	// Anomalies allows reads of values that are written later, or never.
+	Anomalies bool
+	// LastWriterWins draws only from a store that is convergent.
+	LastWriterWins bool
+}
+
+// Draw returns a well-formed history with timeouts, failures and messages. Some
+// have times, and some have vectors, true or not. How stale the reads are varies
+// from one to the next, so that every model is kept by some and broken by others.
+func (s Shape) Draw(t *rapid.T) []uot.Op {
+	// One seed, spread by a plain generator, makes longer and more even histories
+	// than rapid's own draws, which favour small values.
+	random := rand.New(rand.NewPCG(rapid.Uint64().Draw(t, "seed"), rapid.Uint64().Draw(t, "more seed")))
+	g := generator{
+		Rand: random, timed: s.Timed || random.IntN(2) == 0, vectors: vectorStyle(random.IntN(6)),
+		keys: 1 + random.IntN(s.MaxKeys), store: storeStyle(random.IntN(int(orderedStore) + 1)), faults: random.IntN(3) * 8,
+	}
+	users := 1 + random.IntN(s.MaxUsers)
+	if s.LastWriterWins {
+		g.store, g.vectors, g.keys, users = orderedStore, noVectors, s.MaxKeys, s.MaxUsers
+	}
+	for i := range users {
+		g.users = append(g.users, &user{name: fmt.Sprint("u", i), past: make(map[int]bool)})
+	}
+	for range s.MaxOps - rapid.IntRange(0, s.MaxOps-1).Draw(t, "fewer operations") {
+		g.step()
+	}
+	if s.Anomalies && random.IntN(3) == 0 {
+		g.corrupt()
+	}
+	t.Log("history:", g.ops)
+	return g.ops
+}
+
+type vectorStyle int
+
+const (
+	trueVectors    vectorStyle = iota // merged on reads and messages
+	messageVectors                    // merged on messages, and on talks that are not recorded
+	untidyVectors                     // single entries are raised, and some vectors are left out
+	noVectors                         // this and all above it
+)
+
+type storeStyle int
+
+const (
+	freshStore   storeStyle = iota // the last write, but for a rare slip
+	staleStore                     // any write
+	causalStore                    // any write that the reader does not know to be overwritten
+	stickyStore                    // as causalStore, and mostly what the reader had before
+	orderedStore                   // the last write that the reader knows of, or now and then the last of all
+)
+
+type user struct {
+	name   string
+	clock  int64
+	vector vclock.Clock
+	past   map[int]bool
+}
+
+type generator struct {
+	*rand.Rand
+	timed        bool
+	vectors      vectorStyle
+	store        storeStyle
+	keys, faults int // faults is a percentage
+	users        []*user
+	ops          []uot.Op
+	pasts        []map[int]bool // of each operation, with itself
+}
+
+func (g *generator) step() {
+	u, index := g.users[g.IntN(len(g.users))], len(g.ops)
+	op := uot.Op{User: u.name, Kind: uot.Read, Key: fmt.Sprint("k", g.IntN(g.keys)), Value: fmt.Sprint("v", index)}
+	if g.IntN(100) < g.faults {
+		op.Status = []uot.Status{uot.Failed, uot.Unknown, uot.Unknown}[g.IntN(3)]
+	}
+	source := None
+	switch roll, sends := g.IntN(20), g.produced(uot.Send, ""); {
+	case roll < 8:
+		op.Kind = uot.Write
+	case roll < 9:
+		op.Kind, op.Key = uot.Send, ""
+	case roll < 11 && len(sends) > 0:
+		op.Kind, op.Key, source = uot.Receive, "", sends[g.IntN(len(sends))]
+	default:
+		source = g.chooseSource(u, op.Key)
+	}
+
+	if source == Initial {
+		op.Value, op.Missing = "", true
+	} else if source >= 0 {
+		if op.Value = g.ops[source].Value; op.Status == uot.OK {
+			maps.Copy(u.past, g.pasts[source])
+			if g.vectors == trueVectors || op.Kind == uot.Receive {
+				u.vector = u.vector.Merge(g.ops[source].Logical)
+			}
+		}
+	}
+	past := maps.Clone(u.past)
+	if past[index] = true; op.Status == uot.OK {
+		u.past[index] = true
+	}
+	g.stamp(u, &op)
+	g.ops, g.pasts = append(g.ops, op), append(g.pasts, past)
+}
+
+func (g *generator) produced(kind uot.Kind, key string) []int {
+	var found []int
+	for i, op := range g.ops {
+		if op.Kind == kind && op.Key == key && op.Status != uot.Failed {
+			found = append(found, i)
+		}
+	}
+	return found
+}
+
+func (g *generator) chooseSource(u *user, key string) int {
+	writes := g.produced(uot.Write, key)
+	choices := append([]int{Initial}, writes...)
+	switch g.store {
+	case freshStore:
+		if g.IntN(12) > 0 {
+			return choices[len(choices)-1]
+		}
+	case orderedStore:
+		if g.IntN(4) > 0 {
+			choices = slices.DeleteFunc(choices, func(source int) bool { return source != Initial && !u.past[source] })
+		}
+		return choices[len(choices)-1]
+	case causalStore, stickyStore:
+		choices = slices.DeleteFunc(choices, func(source int) bool {
+			return slices.ContainsFunc(writes, func(w int) bool { return w != source && u.past[w] && (source == Initial || g.pasts[w][source]) })
+		})
+		known := slices.DeleteFunc(slices.Clone(choices), func(source int) bool { return source != Initial && !u.past[source] })
+		if g.store == stickyStore && len(known) > 0 && g.IntN(3) > 0 {
+			choices = known
+		}
+	}
+	return choices[g.IntN(len(choices))]
+}
+
+// stamp gives an operation its times and its vector.
+func (g *generator) stamp(u *user, op *uot.Op) {
+	if g.timed {
+		start := max(u.clock, int64(2*len(g.ops)-g.IntN(5)))
+		u.clock = start + int64(g.IntN(6))
+		op.Start, op.End = time.Unix(0, start).UTC(), time.Unix(0, u.clock).UTC()
+		if op.Status == uot.Unknown && g.IntN(2) == 0 {
+			op.End = time.Time{}
+		}
+	}
+	if g.vectors >= noVectors {
+		return
+	}
+	other := g.users[g.IntN(len(g.users))]
+	if g.vectors == messageVectors && g.IntN(5) == 0 {
+		u.vector = u.vector.Merge(other.vector)
+	}
+	if g.vectors == untidyVectors && g.IntN(2) == 0 {
+		u.vector = u.vector.With(other.name, other.vector.Get(other.name))
+	}
+	if g.vectors != untidyVectors || u.vector.Get(u.name) == 0 || g.IntN(4) > 0 {
+		u.vector = u.vector.With(u.name, u.vector.Get(u.name)+1)
+	}
+	if g.vectors != untidyVectors || g.IntN(6) > 0 {
+		op.Logical = u.vector
+	}
+}
+
+// corrupt makes a few reads and receives return what may come later, or never.
+func (g *generator) corrupt() {
+	for range 3 {
+		op, other := &g.ops[g.IntN(len(g.ops))], g.ops[g.IntN(len(g.ops))]
+		switch {
+		case op.Kind == uot.Read && other.Kind == uot.Write:
+			op.Key, op.Value, op.Missing = other.Key, other.Value, false
+		case op.Kind == uot.Read && g.IntN(8) == 0:
+			op.Value, op.Missing = "never written", false
+		case op.Kind == uot.Receive:
+			sends := g.produced(uot.Send, "")
+			op.Value = g.ops[sends[len(sends)-1]].Value
+		}
+	}
+}
+
+// Interleave returns the operations with the users' lines mixed in another way,
+// and for each new index the old one.
+func Interleave(t *rapid.T, ops []uot.Op) (mixed []uot.Op, was []int) {
+	taken := make([]bool, len(ops))
+	for _, slot := range rapid.Permutation(ops).Draw(t, "users' turns") {
+		next := 0
+		for taken[next] || ops[next].User != slot.User {
+			next++
+		}
+		taken[next], mixed, was = true, append(mixed, ops[next]), append(was, next)
+	}
+	return mixed, was
+}
+
+// Table returns the operations as a table.
+func Table(t rapid.TB, ops []uot.Op) *uot.Table {
+	t.Helper()
+	table, err := uot.NewTable(ops...)
+	if err != nil {
+		t.Fatal(err)
+	}
+	return table
+}
+
+// A Tally counts the outcomes that a property test reached.
+type Tally map[string]int
+
+// Add counts a result's verdict, and the causes of its violations.
+func (c Tally) Add(result model.Result) {
+	c[fmt.Sprint(result.Model, " ", result.Verdict)]++
+	for _, v := range result.Violations {
+		c[fmt.Sprint(v.Model, " ", v.Cause)]++
+	}
+}
+
+// Require fails the test unless each of the outcomes was reached.
+func (c Tally) Require(t *testing.T, outcomes ...string) {
+	t.Helper()
+	t.Log(c)
+	for _, outcome := range outcomes {
+		if c[outcome] == 0 {
+			t.Errorf("no generated case was %q", outcome)
+		}
+	}
+}
+
+// RequireBothVerdicts fails the test unless each model was both kept and violated.
+func (c Tally) RequireBothVerdicts(t *testing.T, models ...model.Model) {
+	t.Helper()
+	var outcomes []string
+	for _, m := range models {
+		outcomes = append(outcomes, fmt.Sprint(m, " ", model.OK), fmt.Sprint(m, " ", model.Violated))
+	}
+	c.Require(t, outcomes...)
+}

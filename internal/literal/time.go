@@ -1,0 +1,101 @@
+package literal
+
+import (
+	"slices"
+	"time"
+
+	"github.com/consistency/consistency/uot"
+)
+
+// precedes reports whether a surely ended before b started.
+func (h *History) precedes(a, b int, skew time.Duration) bool {
+	return a == Initial || h.Ops[a].Status == uot.OK && h.Ops[a].End.Add(skew).Before(h.Ops[b].Start)
+}
+
+// Age returns the age of a read, if it violates read-after-write by its source.
+func (h *History) Age(read int, skew time.Duration) (age time.Duration, violates bool) {
+	for _, write := range h.Writes {
+		if h.Source[read] != None && h.Ops[write].Key == h.Ops[read].Key && h.precedes(h.Source[read], write, skew) && h.precedes(write, read, skew) {
+			age, violates = max(age, h.Ops[read].Start.Sub(h.Ops[write].End)), true
+		}
+	}
+	return age, violates
+}
+
+// Linearizable searches, for each key, all orders of the writes and the given
+// reads for one that keeps to real time and in which each read returns the last
+// write. A key has at most 64 operations.
+func (h *History) Linearizable(reads []int, skew time.Duration) bool {
+	byKey := make(map[string][]int)
+	for _, i := range slices.Concat(h.Writes, reads) {
+		byKey[h.Ops[i].Key] = append(byKey[h.Ops[i].Key], i)
+	}
+	for _, ops := range byKey {
+		type state struct {
+			done uint64
+			last int
+		}
+		tried := make(map[state]bool)
+		var search func(state) bool
+		search = func(s state) bool {
+			if s.done == 1<<len(ops)-1 {
+				return true
+			}
+			if tried[s] {
+				return false
+			}
+			tried[s] = true
+			for i, op := range ops {
+				ready := s.done&(1<<i) == 0
+				for j, other := range ops {
+					ready = ready && (s.done&(1<<j) != 0 || !h.precedes(other, op, skew))
+				}
+				next := state{s.done | 1<<i, op}
+				if h.Ops[op].Kind == uot.Read {
+					ready, next.last = ready && h.Source[op] == s.last, s.last
+				}
+				if ready && search(next) {
+					return true
+				}
+			}
+			return false
+		}
+		if !search(state{0, Initial}) {
+			return false
+		}
+	}
+	return true
+}
+
+// LatestWrites returns the causally last of the writes that overwrite read's
+// source and were issued no later than it.
+func (h *History) LatestWrites(read int) []int {
+	timed := !slices.ContainsFunc(slices.Concat(h.Reads, h.Writes), func(i int) bool { return h.Ops[i].Start.IsZero() })
+	candidates := slices.DeleteFunc(slices.Clone(h.Writes), func(write int) bool {
+		issued := h.Causal[write][read] || timed && !h.Causal[read][write] && !h.Ops[write].Start.After(h.Ops[read].Start)
+		return !issued || !h.Overwrites(write, read)
+	})
+	return slices.DeleteFunc(slices.Clone(candidates), func(write int) bool {
+		return slices.ContainsFunc(candidates, func(later int) bool { return h.Causal[write][later] })
+	})
+}
+
+// VectorSum returns the sum of a write's logical vector, which is derived unless
+// every write has one.
+func (h *History) VectorSum(write int) (sum int64) {
+	if write == Initial {
+		return 0
+	}
+	if slices.ContainsFunc(h.Writes, func(w int) bool { return h.Ops[w].Logical.IsZero() }) {
+		for other := range h.Ops {
+			if other == write || h.Causal[other][write] {
+				sum++
+			}
+		}
+		return sum
+	}
+	for _, n := range h.Ops[write].Logical.All() {
+		sum += int64(n)
+	}
+	return sum
+}
