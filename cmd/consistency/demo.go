@@ -1,0 +1,34 @@
+package main
+
+import (
+	"github.com/spf13/cobra"
+
+	"github.com/consistency/consistency/cmd/consistency/internal/demo"
+	"github.com/consistency/consistency/internal/text"
+	"github.com/consistency/consistency/window/probe"
+)
+
+func init() { commands = append(commands, newDemoCommand) }
+
+func newDemoCommand() *cobra.Command {
+	return &cobra.Command{
+		Use:   "demo",
+		Short: "See a violation explained and a window measured, with no set-up",
+		Long: `Demo has three users work against a simulated store behind a load balancer. It
+audits what they saw, explains one violation, and then measures for how long
+reads stay stale, beside the true figure. It needs no server, takes about two
+seconds, and exits with 0 although it shows violations.`,
+		Args: cobra.NoArgs,
+		RunE: func(cmd *cobra.Command, _ []string) error {
+			progress := newProgressLine(cmd)
+			result, err := demo.Run(cmd.Context(), func(p probe.Progress) {
+				progress.show("probing a simulated store: " + text.Plural(p.Reads, "read"))
+			})
+			progress.clear()
+			if err != nil {
+				return err
+			}
+			return result.WriteText(cmd.OutOrStdout())
+		},
+	}
+}
