@@ -52,6 +52,7 @@ type Collector struct {
 	lastEnd     int64 // of the latest one
 	acked       []ackedWrite
 	readers     map[string]*readerState
+	entries     int // the sum of the readers' entries
 	freshness   freshness
 	uncertainty time.Duration
 }
@@ -102,10 +103,12 @@ func (c *Collector) AddSummary(s Summary) error {
 			state = &readerState{zone: r.zone}
 			c.readers[r.reader] = state
 		}
+		before := state.entries()
 		if !state.received.add(r.sequence) {
 			continue
 		}
 		state.add(r)
+		c.entries += state.entries() - before
 		c.uncertainty = max(c.uncertainty, r.uncertainty)
 		c.freshness.waiting = append(c.freshness.waiting, r.sightings...)
 	}
@@ -117,11 +120,12 @@ func (c *Collector) AddSummary(s Summary) error {
 
 // admit checks that all of s can be added.
 func (c *Collector) admit(s Summary) error {
-	readers := len(c.readers)
+	readers, entries := len(c.readers), c.entries
 	for i, r := range s.reports {
 		if err := r.validate(); err != nil {
 			return fmt.Errorf("the summary of reader %s: %w", text.Quote(r.reader), err)
 		}
+		entries += 1 + len(r.sightings)
 		zone := r.zone
 		if state := c.readers[r.reader]; state != nil {
 			zone = state.zone
@@ -139,6 +143,9 @@ func (c *Collector) admit(s Summary) error {
 	}
 	if len(c.freshness.waiting) > maxWaiting {
 		return fmt.Errorf("%w: the summaries are more than %s entries ahead of the writes", ErrLimit, text.Count(maxWaiting))
+	}
+	if entries > maxCells+maxWaiting {
+		return fmt.Errorf("%w: the summaries hold more than %s entries", ErrLimit, text.Count(maxCells+maxWaiting))
 	}
 	return checkSize(c.writes, readers)
 }
@@ -188,24 +195,13 @@ func (c *Collector) ReaderWindows(name string) Series {
 // windows appends to series the window of each write as the readers observed
 // it: the longest that any of them did.
 func (c *Collector) windows(series Series, writes []ackedWrite, readers []*readerState) Series {
+	from := len(series)
 	series = slices.Grow(series, len(writes))
 	for _, w := range writes {
-		window := Window{Version: w.version, Start: instant(w.start), Latency: time.Duration(w.end - w.start), Unfinished: len(readers) == 0}
-		for _, r := range readers {
-			lastStale, sawStale := r.lastReads.below(w.version)
-			if sawStale {
-				window.Length = max(window.Length, time.Duration(lastStale-w.start))
-			}
-			switch {
-			case r.newest < w.version: // it never saw this write or a later one
-				window.Unfinished = true
-			case sawStale && time.Duration(r.lastRead-lastStale) < c.options.Quiet:
-				window.Unfinished = true
-			case r.overflow.reads > 0 && r.overflow.oldest < w.version && (!sawStale || lastStale < r.overflow.last):
-				window.Unfinished = true // a read below the buffer may have been stale
-			}
-		}
-		series = append(series, window)
+		series = append(series, Window{Version: w.version, Start: instant(w.start), Latency: time.Duration(w.end - w.start), Unfinished: len(readers) == 0})
+	}
+	for _, r := range readers {
+		r.lengthen(series[from:], writes, c.options.Quiet)
 	}
 	return series
 }

@@ -1,8 +1,10 @@
 package window
 
 import (
+	"math"
 	"slices"
 	"sort"
+	"time"
 )
 
 // A readerState is what a collector keeps of one reader's reports.
@@ -29,6 +31,35 @@ func (r *readerState) add(report report) {
 	r.overflow.add(report.overflow)
 }
 
+// entries returns how much the state holds, in units of 16 bytes.
+func (r *readerState) entries() int { return len(r.lastReads) + len(r.received.gaps) }
+
+// lengthen raises the window of each write to what this reader observed.
+func (r *readerState) lengthen(windows []Window, writes []ackedWrite, quiet time.Duration) {
+	if len(writes) == 0 {
+		return
+	}
+	older := r.lastReads.from(writes[0].version) // the steps that are older than the write
+	for i, write := range writes {
+		for older < len(r.lastReads) && r.lastReads[older].version < write.version {
+			older++
+		}
+		w, sawStale, lastStale := &windows[i], older > 0, int64(math.MinInt64)
+		if sawStale {
+			lastStale = r.lastReads[older-1].at
+			w.Length = max(w.Length, time.Duration(lastStale-write.start))
+		}
+		switch {
+		case r.newest < write.version: // it never saw this write or a later one
+			w.Unfinished = true
+		case sawStale && time.Duration(r.lastRead-lastStale) < quiet:
+			w.Unfinished = true
+		case r.overflow.reads > 0 && r.overflow.oldest < write.version && lastStale < r.overflow.last:
+			w.Unfinished = true // a read below the buffer may have been the last stale one
+		}
+	}
+}
+
 // A staircase answers "when was a version below n last read?". The last read of
 // a version matters only if it came after those of all lower versions, so the
 // steps rise in both version and time.
@@ -42,13 +73,6 @@ type step struct {
 // from returns the index of the first step of version or above.
 func (s staircase) from(version uint64) int {
 	return sort.Search(len(s), func(i int) bool { return s[i].version >= version })
-}
-
-func (s staircase) below(version uint64) (at int64, ok bool) {
-	if i := s.from(version); i > 0 {
-		return s[i-1].at, true
-	}
-	return 0, false
 }
 
 func (s *staircase) add(version uint64, at int64) {
@@ -66,26 +90,35 @@ func (s *staircase) add(version uint64, at int64) {
 
 // A sequenceSet is a set of numbers from 1 up that mostly arrive in order.
 type sequenceSet struct {
-	through int64 // all up to this one are in the set
 	highest int64
-	ahead   map[int64]bool
+	gaps    []gap // below highest, in order
 }
+
+// A gap is the missing numbers from first to last.
+type gap struct{ first, last int64 }
 
 // add reports whether n is new.
 func (s *sequenceSet) add(n int64) bool {
-	if n <= s.through || s.ahead[n] {
+	if n > s.highest {
+		if n > s.highest+1 {
+			s.gaps = append(s.gaps, gap{s.highest + 1, n - 1})
+		}
+		s.highest = n
+		return true
+	}
+	i := sort.Search(len(s.gaps), func(i int) bool { return s.gaps[i].last >= n })
+	if i == len(s.gaps) || s.gaps[i].first > n {
 		return false
 	}
-	if s.ahead == nil {
-		s.ahead = map[int64]bool{}
-	}
-	s.ahead[n], s.highest = true, max(s.highest, n)
-	for s.ahead[s.through+1] {
-		s.through++
-		delete(s.ahead, s.through)
-	}
+	halves := []gap{{s.gaps[i].first, n - 1}, {n + 1, s.gaps[i].last}}
+	s.gaps = slices.Replace(s.gaps, i, i+1, slices.DeleteFunc(halves, func(g gap) bool { return g.first > g.last })...)
 	return true
 }
 
 // missing returns how many numbers below the highest are not in the set.
-func (s *sequenceSet) missing() int64 { return s.highest - s.through - int64(len(s.ahead)) }
+func (s *sequenceSet) missing() (count int64) {
+	for _, g := range s.gaps {
+		count += g.last - g.first + 1
+	}
+	return count
+}
