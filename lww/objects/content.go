@@ -9,6 +9,7 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"sync"
 
 	"github.com/consistency/consistency/internal/wire"
 )
@@ -52,9 +53,13 @@ func (c *Content) UnmarshalBinary(data []byte) error {
 	return nil
 }
 
+// stripeBuffers grow as needed, so that a small put does not take a whole stripe.
+var stripeBuffers = sync.Pool{New: func() any { return new(bytes.Buffer) }}
+
 // writeStripes stores the data, of at most limit bytes, one stripe at a time.
 func writeStripes(ctx context.Context, stripes Stripes, data io.Reader, limit int64) (Content, error) {
-	var stripe bytes.Buffer
+	stripe := stripeBuffers.Get().(*bytes.Buffer)
+	defer stripeBuffers.Put(stripe)
 	var hashes []byte
 	var size int64
 	for {
