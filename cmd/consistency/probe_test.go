@@ -1,8 +1,11 @@
 package main
 
 import (
+	"bytes"
+	"compress/gzip"
 	"context"
 	"encoding/json"
+	"errors"
 	"os"
 	"path/filepath"
 	"strings"
@@ -94,6 +97,15 @@ func TestWindowRepeatsWhatProbePrinted(t *testing.T) {
 	require.Equal(t, 3, cut.status)
 	require.Contains(t, cut.stdout, "3 writes")
 	require.Contains(t, cut.stderr, "is cut off")
+
+	var zipped bytes.Buffer
+	zipper := gzip.NewWriter(&zipped)
+	_, err = zipper.Write(bytes.ReplaceAll(log, []byte(`"sim`), []byte("\"z\xfcrich")))
+	require.NoError(t, errors.Join(err, zipper.Close()))
+	saved := execute(t, zipped.String()[:zipped.Len()-20], "window", "--json", "-")
+	require.Contains(t, saved.stdout, `"zürich"`)
+	require.Contains(t, saved.stderr, "line 2 is not UTF-8")
+	require.Contains(t, saved.stderr, "is cut off")
 
 	header, _, _ := strings.Cut(string(log), "\n")
 	require.Equal(t, 3, execute(t, header, "window", "-").status)

@@ -82,7 +82,11 @@ func readProbeLog(cmd *cobra.Command, path string) (*probe.Result, error) {
 		defer file.Close()
 		input = file
 	}
-	result, err := probe.ReadLog(cmd.Context(), input)
+	decoded := textfile.NewReader(cmd.Context(), input)
+	result, err := probe.ReadLog(cmd.Context(), decoded)
+	if line := decoded.Guessed(); line > 0 && cmd.Context().Err() == nil {
+		notice(cmd, fmt.Sprintf("%s: line %d is not UTF-8, and was read as Windows-1252", path, line))
+	}
 	if err != nil {
 		return nil, fmt.Errorf("%s: %w", path, err)
 	}

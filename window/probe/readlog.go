@@ -7,6 +7,7 @@ import (
 	"fmt"
 	"io"
 	"strings"
+	"time"
 
 	"github.com/consistency/consistency/internal/text"
 	"github.com/consistency/consistency/internal/textfile"
@@ -20,7 +21,9 @@ const maxRuns = 10_000
 //
 // The log may be compressed with gzip, in UTF-16, with a byte-order mark or
 // CRLF, indented, or wrapped in a JSON array. If it was cut short, the result
-// is what came before, and [RunInfo] says so. A record may be 8 MiB long.
+// is what came before, and [RunInfo] says so. A record may be 8 MiB long. Bytes
+// that are not UTF-8, which only names and messages can hold, are read as
+// Windows-1252.
 func ReadLog(ctx context.Context, r io.Reader) (*Result, error) {
 	records := newScanner(textfile.NewReader(ctx, r))
 	var runs []*tally
@@ -37,7 +40,7 @@ func ReadLog(ctx context.Context, r io.Reader) (*Result, error) {
 		case len(runs) == 0 && errors.Is(err, io.EOF):
 			return nil, errors.New("the log is empty")
 		case len(runs) == 0 && (cut || errors.Is(err, errNotJSON)):
-			err = errNoHeader
+			err = fmt.Errorf("%w: %s", errNoHeader, err.Error())
 		case cut:
 			runs[len(runs)-1].info.CutLine = records.line
 			fallthrough
@@ -78,6 +81,9 @@ func addRecord(runs []*tally, data []byte) ([]*tally, error) {
 
 // explain words a decoding error in the log's terms instead of Go's.
 func explain(err error) error {
+	if bad, ok := errors.AsType[*time.ParseError](err); ok {
+		return fmt.Errorf("the time %s is not in RFC 3339, as 2011-08-29T08:30:00.5Z is", text.Quote(bad.Value))
+	}
 	mismatch, ok := errors.AsType[*json.UnmarshalTypeError](err)
 	if !ok {
 		return err

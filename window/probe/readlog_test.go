@@ -136,6 +136,8 @@ var damagedLogs = []struct{ old, new, want string }{
 	{`{"write":{"version":2`, `{"wri` + "\n" + `{"write":{"version":2`, `line 5: this is not JSON`},
 	{`{"write":{"version":2`, `]{"write":{"version":2`, `line 5: this is not JSON`},
 	{`"start":"2011-08-29T08:30:05Z","end"`, `"end"`, `line 5: write 2: a time is missing`},
+	{`"end":"2011-08-29T08:30:05.02Z"`, `"end":"29/08/2011"`, `line 5: the time "29/08/2011" is not in RFC 3339`},
+	{`"poll_ns":1000000000`, `"poll_ns":NaN`, `invalid character 'N'`},
 	{`"sequence":2`, `"sequence":-2`, `line 6: the summary of reader "a/1": the sequence number is -2`},
 	{`{"failure"`, `{"end":{}}` + "\n" + `{"failure"`, `line 11: a record follows the end of the run`},
 	{`{"write":{"version":2`, `{"x":` + strings.Repeat("[", 20_000), `line 5: this is not JSON`},
@@ -164,6 +166,11 @@ func TestAnEndlessRecordIsRefused(t *testing.T) {
 		_, err := probe.ReadLog(t.Context(), io.MultiReader(strings.NewReader(header+start), endless(' ')))
 		require.ErrorContains(t, err, "a record is longer than 8 MiB")
 	}
+}
+
+func TestTheLimitIsOnEachRecordAndNotOnTheLog(t *testing.T) {
+	padded := strings.ReplaceAll(goldenLog(t), `{"write"`, `{"note":"`+strings.Repeat("x", 2100<<10)+`","write"`)
+	require.Equal(t, mustReadLog(t, goldenLog(t)).Result, mustReadLog(t, padded).Result)
 }
 
 func TestReadingStopsWithItsContext(t *testing.T) {

@@ -41,7 +41,15 @@ func (s *scanner) Read(p []byte) (int, error) {
 	if ahead > maxRecord {
 		return 0, errTooLarge
 	}
-	n, err := s.source.Read(p[:min(len(p), 64<<10)])
+	// The decoder scans white space anew after each read, so reads must grow
+	// with it.
+	p = p[:min(int64(len(p)), maxRecord+1-ahead)]
+	n, err := s.source.Read(p)
+	for err == nil && ahead > 4096 && n < len(p) {
+		var more int
+		more, err = s.source.Read(p[n:])
+		n += more
+	}
 	s.unread = append(s.unread, p[:n]...)
 	return n, err
 }
