@@ -3,7 +3,10 @@
 package workload
 
 import (
+	"bufio"
 	"cmp"
+	"fmt"
+	"io"
 	"iter"
 	"math/rand/v2"
 	"slices"
@@ -44,6 +47,20 @@ func Table(events iter.Seq[Event]) *uot.Table {
 		}
 	}
 	return table
+}
+
+// WritePlume writes the events as Plume text, each in a transaction of its own.
+func WritePlume(w io.Writer, events iter.Seq[Event]) error {
+	out, transaction := bufio.NewWriter(w), 0
+	for e := range events {
+		kind := 'r'
+		if e.Write {
+			kind = 'w'
+		}
+		fmt.Fprintf(out, "%c(%d,%d,%d,%d)\n", kind, e.Key, e.Value, e.User, transaction)
+		transaction++
+	}
+	return out.Flush()
 }
 
 // Replicated is half reads and half writes against five last-writer-wins
