@@ -62,6 +62,7 @@ type Table struct {
 	chunks    []*chunk
 	rows      int
 	textBytes int64
+	staged    []byte      // see StageVectors
 	preparing bool        // see PrepareAhead
 	next      chan *chunk // gives the chunk that is being prepared, if one is
 	files     []fileRun
@@ -104,7 +105,12 @@ func (t *Table) Add(row Row, value, file string, logical, physical vclock.Clock)
 	}
 	c := t.chunks[len(t.chunks)-1]
 	before := c.text.Len()
-	if logical.IsZero() && physical.IsZero() {
+	if len(t.staged) > 0 {
+		row.Flags |= hasVectors
+		c.text.Write(wire.AppendString(make([]byte, 0, 128), value))
+		c.text.Write(t.staged)
+		t.staged = t.staged[:0]
+	} else if logical.IsZero() && physical.IsZero() {
 		c.text.WriteString(value)
 	} else {
 		row.Flags |= hasVectors

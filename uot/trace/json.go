@@ -157,7 +157,10 @@ func (p jsonParser) collection(opener byte, depth int) (shape, bool) {
 	case opener == '[':
 		return list, p.members(']', func() bool { return p.value(nil, depth+1) })
 	}
-	return object, p.members('}', func() bool { return p.name(nil) && p.value(nil, depth+1) })
+	return object, p.members('}', func() bool {
+		_, _, plain := p.plainCounter()
+		return plain || p.name(nil) && p.value(nil, depth+1)
+	})
 }
 
 // elements parses a list that is known to be well formed.

@@ -6,7 +6,6 @@ import (
 	"io"
 	"iter"
 
-	"github.com/consistency/consistency/internal/table"
 	"github.com/consistency/consistency/uot"
 )
 
@@ -98,20 +97,7 @@ var errStopped = errors.New("stopped")
 // such as NULL that of a CSV file.
 func Scan(ctx context.Context, opts Options, sources ...Source) iter.Seq2[uot.Op, error] {
 	return func(yield func(uot.Op, error) bool) {
-		// Operations pass through a small table, which checks and copies them.
-		recent := new(uot.Table)
-		r := &reader{ctx: ctx, opts: opts, yield: func(op uot.Op) error {
-			if (*table.Handle)(recent).Table().Size() > maxWindow {
-				recent = new(uot.Table)
-			}
-			if err := recent.Add(op); err != nil {
-				return err
-			}
-			if !yield(recent.At(recent.Len()-1), nil) {
-				return errStopped
-			}
-			return nil
-		}}
+		r := &reader{ctx: ctx, opts: opts, table: new(uot.Table), yield: yield}
 		if err := r.read(sources); err != nil && !errors.Is(err, errStopped) {
 			yield(uot.Op{}, err)
 		}

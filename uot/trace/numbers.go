@@ -45,7 +45,18 @@ func digitsEnd(s string, at int) int {
 // an int64. It is the fast path for times and counters.
 func smallInteger(s string) (int64, bool) {
 	var n uint64
-	for i := range len(s) {
+	i := 0
+	for ; i+8 <= len(s); i += 8 {
+		w := wordAt(s[i:])
+		if nonDigits(w) != 0 {
+			return 0, false
+		}
+		// Join neighbours: eight digits make four pairs, two fours and one number.
+		w = w & (eachByte * 0x0f) * (10<<8 + 1) >> 8
+		w = w & 0x00ff00ff00ff00ff * (100<<16 + 1) >> 16
+		n = 1e8*n + w&0x0000ffff0000ffff*(10000<<32+1)>>32
+	}
+	for ; i < len(s); i++ {
 		digit := s[i] - '0'
 		if digit > 9 {
 			return 0, false

@@ -1,14 +1,8 @@
 package trace
 
 import (
-	"slices"
-	"strconv"
-	"strings"
-
-	"github.com/consistency/consistency/internal/table"
 	"github.com/consistency/consistency/internal/text"
 	"github.com/consistency/consistency/uot"
-	"github.com/consistency/consistency/vclock"
 )
 
 // formatVersion is the version of JSON Lines and CSV. A record that does not
@@ -84,11 +78,10 @@ func (r *reader) takeOwn(rec *record, format Format) error {
 	if err := r.setTexts(rec.fields[fieldUser], rec.fields[fieldKey], value); err != nil {
 		return err
 	}
-	if op.Logical, err = r.vector(rec, fieldLogical); err != nil {
-		return err
-	}
-	if op.Physical, err = r.vector(rec, fieldPhysical); err != nil {
-		return err
+	if !rec.fields[fieldLogical].isNothing() || !rec.fields[fieldPhysical].isNothing() {
+		if err := r.stageVectors(rec); err != nil {
+			return err
+		}
 	}
 	return r.emit(format, value.shape)
 }
@@ -144,65 +137,4 @@ func (r *reader) text(d datum, f field) (string, error) {
 		}
 	}
 	return d.text, nil
-}
-
-// maxVectorEntries is the most that any encoding of a clock holds.
-const maxVectorEntries = 1 << 20
-
-type vectorEntry struct {
-	id      string
-	counter uint64
-}
-
-// vector returns the clock in the field f of rec.
-func (r *reader) vector(rec *record, f field) (clock vclock.Clock, err error) {
-	d := rec.fields[f]
-	if d.isNothing() || d.text == "" {
-		return clock, nil
-	}
-	r.inner = cursor{text: d.text}
-	p, entries := jsonParser{&r.inner, &r.strings}, r.entries[:0]
-	ok := (p.peek() == '{' || p.want("{")) && p.members('}', func() bool {
-		var e vectorEntry
-		var counter datum
-		if !p.name(&e.id) || !p.value(&counter, 1) {
-			return false
-		}
-		var ok bool
-		if e.counter, ok = parseCounter(counter.text); !ok {
-			return p.fail("the number of " + text.Quote(e.id) + " is " + text.Quote(counter.text) + ", not a whole one from 0 to 2^64-1")
-		}
-		entries = append(entries, e)
-		return len(entries) <= maxVectorEntries || p.fail("it has more than "+text.Count(maxVectorEntries)+" entries")
-	})
-	r.entries = entries
-	if !ok || p.at < len(p.text) && !p.want("nothing more") {
-		if clock, err := vclock.Parse(d.text); err == nil && d.isScalar() {
-			return clock, nil
-		}
-		return clock, r.in.errorf(rec.line, "%s must be an object from user to number: %s", f, p.fault)
-	}
-
-	slices.SortFunc(entries, func(a, b vectorEntry) int { return strings.Compare(a.id, b.id) })
-	var b table.ClockBuilder
-	for i, e := range entries {
-		if i > 0 && e.id == entries[i-1].id {
-			return clock, r.in.errorf(rec.line, "%s has %s twice", f, text.Quote(e.id))
-		}
-		b.Add(e.id, e.counter)
-	}
-	return b.Clock(), nil
-}
-
-func parseCounter(s string) (uint64, bool) {
-	if n, ok := smallInteger(s); ok {
-		return uint64(n), true
-	}
-	d, ok := parseDecimal(s)
-	if !ok || d.rounded() {
-		return 0, false
-	}
-	integer, _ := d.integer()
-	n, err := strconv.ParseUint(integer, 10, 64)
-	return n, err == nil
 }

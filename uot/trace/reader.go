@@ -23,8 +23,10 @@ const (
 type reader struct {
 	ctx   context.Context
 	opts  Options
-	table *uot.Table         // where operations go,
-	yield func(uot.Op) error // or else, if it is nil
+	table *uot.Table
+	// yield, if set, gets each operation. The table then only checks and copies
+	// the latest few.
+	yield func(uot.Op, error) bool
 
 	// Of the file in hand.
 	in       input
@@ -41,12 +43,12 @@ type reader struct {
 	respelt                 [ignored]bool // the field has had a whole number such as 1.0
 
 	// Space that each record uses again.
-	record  record
-	op      uot.Op
-	inner   cursor // within one datum
-	parts   [3]datum
-	entries []vectorEntry
-	strings arena
+	record            record
+	op                uot.Op
+	inner             cursor // within one datum
+	parts             [3]datum
+	logical, physical []table.Entry
+	strings           arena
 }
 
 func (r *reader) rows() *table.Table { return (*table.Handle)(r.table).Table() }
@@ -138,12 +140,16 @@ func (r *reader) emit(format Format, value shape) error {
 			return err
 		}
 	}
-	if r.table != nil {
-		if err := r.table.Add(*op); err != nil {
-			return err
-		}
-	} else if err := r.yield(*op); err != nil {
+	if err := r.table.Add(*op); err != nil {
 		return err
+	}
+	if r.yield != nil {
+		if !r.yield(r.table.At(r.table.Len()-1), nil) {
+			return errStopped
+		}
+		if r.rows().Size() > maxWindow {
+			r.table = new(uot.Table)
+		}
 	}
 	if r.operations++; r.operations%progressEvery == 0 && r.opts.OnProgress != nil {
 		r.opts.OnProgress(r.operations)
@@ -152,7 +158,7 @@ func (r *reader) emit(format Format, value shape) error {
 }
 
 func (r *reader) annotate(a uot.Annotation) error {
-	if r.table == nil {
+	if r.yield != nil {
 		return nil
 	}
 	a.Time = a.Time.UTC()
@@ -164,7 +170,7 @@ func (r *reader) annotate(a uot.Annotation) error {
 func (r *reader) checkMemory(pos uot.Position) error {
 	// A list of annotations that grows is copied, which the table does not count.
 	size := r.held + r.jepsen.held + r.initial.held + 2*bytesPerEntry*int64(r.annotations)
-	if r.table != nil {
+	if r.yield == nil {
 		size += r.rows().Size()
 	}
 	if size > r.opts.MaxMemory {

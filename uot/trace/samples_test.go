@@ -1,6 +1,7 @@
 package trace_test
 
 import (
+	"fmt"
 	"strings"
 	"testing"
 
@@ -168,6 +169,14 @@ var csvSamples = []sample{
 	{name: "rounded value", content: lines(header, "p,write,x,1.7E+18"), err: `f:2: the value is "1.7E+18", a number that has lost its last digits`},
 	{name: "rounded key, with a comma", content: lines("user;op;key;value", "p;write;1,23457E+11;1"), err: "the key is"},
 	{name: "spreadsheet's error", content: lines(header, "p,read,x,#N/A"), err: "which a spreadsheet put in place"},
+}
+
+func TestSpellingsOfAVector(t *testing.T) {
+	for _, vector := range []string{`{"p":1,"q":20}`, `{ "q" : 2e1, "r":0, "\u0070":"1" }`, `"{\"q\":20,\"p\":1}"`, `"{p:1, q:20}"`} {
+		got := read(t, readOf(`"value":1,"logical":{},"physical":`+vector)+writeJSON, trace.Options{})
+		require.NoError(t, got.err)
+		require.Equal(t, "{} {p:1,q:20} {}", fmt.Sprint(got.ops[1].Logical, got.ops[1].Physical, got.ops[2].Physical))
+	}
 }
 
 func TestCSV(t *testing.T) { checkSamples(t, csvSamples) }

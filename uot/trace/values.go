@@ -99,7 +99,7 @@ func (i *initial) note(first map[string]uot.Position, op *uot.Op) {
 
 // suspect notes that r.op, which is about to be added, is a read of s.
 func (r *reader) suspect(s suspect) {
-	if r.table != nil {
+	if r.yield == nil {
 		s.value = r.strings.clone(s.value)
 		r.initial.suspects[s] = append(r.initial.suspects[s], int32(r.operations))
 		r.initial.held += 8
