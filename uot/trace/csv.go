@@ -178,8 +178,11 @@ func (s *sheet) takeRow(line int) error {
 	if len(cells) >= len(s.columns) && isFilled(cells[len(s.columns)-1]) {
 		s.lastWidth = len(cells[len(s.columns)-1].text)
 	}
-	if last := len(cells) - 1; !s.complete && last < len(s.columns) && s.columns[last] <= fieldValue && cells[last].shape != quoted {
-		s.noticef(s.in.position(line), "the last row has no line end: if a crash cut it off, its %s may be incomplete", s.columns[last])
+	if !s.complete {
+		doubtful := s.columns[min(len(cells)-1, len(s.columns)):]
+		if i := slices.IndexFunc(doubtful, func(f field) bool { return f <= fieldValue }); i >= 0 {
+			s.noticef(s.in.position(line), "the last row has no line end: if a crash cut it off, its %s may be incomplete", doubtful[i])
+		}
 	}
 	return s.takeOwn(rec, CSV)
 }
@@ -204,8 +207,10 @@ func (s *sheet) isCut() bool {
 	switch {
 	case s.in.cut, len(s.cells) < s.fewest, strings.HasSuffix(cell, "\x00"):
 		return true
-	case last >= len(s.columns), s.cells[last].shape == quoted:
+	case last >= len(s.columns):
 		return false
+	case s.cells[last].shape == quoted: // a cut may fall between doubled quotes
+		return (s.columns[last] == fieldLogical || s.columns[last] == fieldPhysical) && strings.HasPrefix(cell, "{") && !strings.HasSuffix(cell, "}")
 	}
 	switch f, rec := s.columns[last], &s.record; f {
 	case fieldOp:

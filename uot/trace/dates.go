@@ -125,10 +125,14 @@ func nanoseconds(digits string) int {
 	return n
 }
 
+// thousands matches a number whose marks may stand between thousands.
+var thousands = regexp.MustCompile(`^[1-9]\d{0,2}([,.' \x{a0}\x{202f}]\d{3})+$`)
+
 var dateFaults = []struct {
 	pattern *regexp.Regexp
 	why     string
 }{
+	{thousands, "which may have marks between its thousands: write digits alone, or a date such as "},
 	{regexp.MustCompile(`^\d{1,2}[-/.]\d{1,2}[-/.]\d{2}`), "where day and month could be either way round: put the year first, as in "},
 	{regexp.MustCompile(`^\d{4}[-/]\d{1,2}[-/]\d{1,2}$`), "which has no time of day: write it as in "},
 	{regexp.MustCompile(`^\d{1,2}:\d\d`), "which has no date: write it as in "},

@@ -16,7 +16,7 @@ import (
 
 // The limits of a file.
 const (
-	maxRecord  = 16 << 20 // bytes from the end of one record to the end of the next
+	maxRecord  = 16 << 20 // bytes of a record, and between two
 	maxNesting = 1000
 	maxLines   = math.MaxInt32
 )

@@ -103,6 +103,9 @@ func (p jsonParser) members(closer byte, member func() bool) bool {
 
 // name parses a member's name and the colon after it.
 func (p jsonParser) name(name *string) bool {
+	if p.peek() == '}' {
+		return p.fail("JSON allows no comma before }")
+	}
 	if p.peek() != '"' {
 		return p.want("a name in double quotes")
 	}

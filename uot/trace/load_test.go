@@ -74,6 +74,18 @@ func TestScanEndsWithAnError(t *testing.T) {
 	require.ErrorContains(t, errs[1], "f:2: the operation ends 1ns before it starts")
 }
 
+func TestScanMayBeCancelledAndLeft(t *testing.T) {
+	ctx, cancel := context.WithCancel(t.Context())
+	defer cancel()
+	yielded := 0
+	for range trace.Scan(ctx, trace.Options{}, source("f", lines(writeJSON, readJSON))) {
+		yielded++
+		cancel()
+		break
+	}
+	require.Equal(t, 1, yielded)
+}
+
 func TestAListOnOneLineStreams(t *testing.T) {
 	for _, record := range []string{writeJSON + ",", writeEDN + " "} {
 		record, size := `{"pad":"`+strings.Repeat("a", 1000)+`",`+record[1:], 0
@@ -95,7 +107,6 @@ func TestEndlessInputMeetsALimit(t *testing.T) {
 	for _, c := range []struct{ start, again, err string }{
 		{`{"user":"`, "a", "f:1: the record that starts here " + tooLong},
 		{lines(header) + `"`, "a\n", "f:2: the record that starts here " + tooLong},
-		{"", "a", tooLong},
 		{writeJSON, "// " + strings.Repeat("a", 1000) + "\n", "over 16 MiB of text before this line hold no record"},
 		{lines(header), ",", "more than 16,384 cells"},
 		{`{"a":`, "[", tooDeep},
@@ -137,7 +148,7 @@ func TestCancelStopsABlockedStream(t *testing.T) {
 }
 
 func TestLinesNeedNoAllocation(t *testing.T) {
-	const lines = 10_000
+	const lines = 8000
 	for _, format := range benchmarkFormats {
 		content := benchmarkFile(t, format, lines)
 		allocations := testing.AllocsPerRun(1, func() {

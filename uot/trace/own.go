@@ -132,8 +132,8 @@ func (r *reader) text(d datum, f field) (string, error) {
 		if isRounded(d.text, number) {
 			return "", errorAt(r.op.Pos, "the %s is %s, %s", f, text.Quote(d.text), lostDigits)
 		}
-		if !r.respelt[f] {
-			_, r.respelt[f] = number.integer()
+		if f == fieldValue && !r.respelt {
+			_, r.respelt = number.integer()
 		}
 	}
 	return d.text, nil

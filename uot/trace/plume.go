@@ -46,8 +46,10 @@ func (r *reader) readPlume() error {
 		case !ok:
 			return in.errorf(op.Pos.Line, "the transaction is %s: want its number, or -1 for a failed write", text.Quote(txn))
 		case !seen.add(number):
-			return in.errorf(op.Pos.Line, "this is the second operation of transaction %s, and transactions of several operations are not supported",
-				strconv.FormatInt(number, 10))
+			return in.errorf(op.Pos.Line, "this is the second operation of transaction %d, and transactions of several operations are not supported", number)
+		}
+		if _, err := r.text(datum{op.Value, bare}, fieldValue); err != nil {
+			return err
 		}
 		r.held = int64(len(seen.words)) * bytesPerEntry
 		if err := r.emit(Plume, bare); err != nil {

@@ -3,6 +3,7 @@ package trace
 import (
 	"cmp"
 	"context"
+	"errors"
 	"fmt"
 
 	"github.com/consistency/consistency/internal/table"
@@ -40,7 +41,7 @@ type reader struct {
 	times                   times
 	jepsen                  jepsen
 	initial                 initial
-	respelt                 [ignored]bool // the field has had a whole number such as 1.0
+	respelt                 bool // some value is a whole number such as 1.0, without quotes
 
 	// Space that each record uses again.
 	record            record
@@ -63,7 +64,10 @@ func (r *reader) read(sources []Source) (err error) {
 	r.initial = newInitial(r.opts.Initial)
 	for _, source := range sources {
 		if err := r.readSource(source); err != nil {
-			return cmp.Or(r.ctx.Err(), err)
+			if stopped := r.ctx.Err(); stopped != nil && errors.Is(err, stopped) {
+				return stopped // which is no fault of the file's
+			}
+			return err
 		}
 	}
 	if err := r.abandonAll(); err != nil {

@@ -100,6 +100,7 @@ var jsonSamples = []sample{
 	{name: "compare-and-set", content: `{"user":"p","op":"CAS","key":"x","value":[1,2]}`, err: "f:1: compare-and-set is not supported"},
 	{name: "unknown op", content: `{"user":"p","op":"incr"}`, err: `the operation "incr" is not supported`},
 	{name: "list as value", content: readOf(`"value":[1]`), err: "must be a string or a number"},
+	{name: "comma at the end", content: readOf(`"value":1,`), err: "f:2: JSON allows no comma before }"},
 	{name: "NaN", content: readOf(`"value":NaN`), err: `f:2: want a JSON string, number or null at "NaN}"`},
 	{name: "half a pair", content: readOf(`"value":"\ud800"`), err: "half of a surrogate pair"},
 	{name: "later version", content: readOf(`"value":1,"consistency_format":2`), err: `version "2", and this release reads version 1`},
@@ -114,7 +115,6 @@ var jsonSamples = []sample{
 	{name: "1 against 1e0", content: lines(strings.Replace(writeJSON, `"1"`, "1e0", 1), readJSON), err: `this reads "1", and f:1 writes "1e0"`},
 	{name: "1.0 throughout", content: strings.ReplaceAll(lines(writeJSON, readJSON), `"1"`, "1.0"), want: strings.ReplaceAll(both, "1", "1.0")},
 	{name: "1.0 as a string", content: readOf(`"value":"1.0"`), want: written + "; q read 'x' = '1.0'"},
-	{name: "user 1.0", content: `{"user":1,"op":"send","value":1}{"user":1.0,"op":"send","value":2}`, want: "1 send '1'; 1.0 send '2'", notice: `"1" and "1.0" are different users`},
 	{name: "rounded value", content: readOf(`"value":1.7e+18`), err: "lost its last digits"},
 
 	{name: "0 is a value like any other", content: readOf(`"value":0`), want: written + "; q read 'x' = '0'", notice: `f:2: "0" is read, but never written to that key`},
@@ -148,7 +148,8 @@ var csvSamples = []sample{
 	{name: "hexadecimal id", content: lines(header, "p,send,,1e45"), want: "p send '1e45'"},
 
 	{name: "no final line end", content: header + "\np,write,x,1\nq,read,x,1", want: both, notice: "f:3: the last row has no line end: if a crash cut it off, its value"},
-	{name: "no final line end after a quote", content: header + "\np,write,x,1\nq,read,x,\"1\"", want: both},
+	{name: "no final line end after a note", content: header + ",note\np,write,x,1,\nq,read,x,1,fine", want: both},
+	{name: "cut between doubled quotes", content: header + ",logical\np,write,x,1,\nq,read,x,1,\"{\"", want: written, notice: cutNotice},
 	{name: "cut between cells", content: header + ",status\np,write,x,1,ok\nq,read,x,1", want: written, notice: "f:3: " + cutNotice},
 	{name: "cut in a quote", content: header + "\np,write,x,1\nq,read,x,\"1", want: written, notice: cutNotice},
 	{name: "cut in a status", content: header + ",status\np,write,x,1,ok\nq,read,x,1,unk", want: written, notice: cutNotice},
@@ -189,12 +190,31 @@ var plumeSamples = []sample{
 	{name: "cut", content: "w(x,1,p,0)\nr(x,1,q,1", want: written, notice: "f:2: " + cutNotice},
 	{name: "0 is written", content: lines("w(x,0,p,0)", "r(x,0,q,1)"), err: `f:2: "0" is the initial value, but f:1 also writes it`},
 	{name: "transaction", content: lines("w(x,1,p,3)", "w(x,2,p,900)", "r(y,0,p,3)"), err: "f:3: this is the second operation of transaction 3"},
+	{name: "0.0", content: lines("r(x,0.0,q,1)"), err: `--initial "0.0"`},
 	{name: "three parts", content: lines("w(x,1,p)", "w(x,2,p,1)"), err: "f:1: want the ','"},
 	{name: "bad transaction", content: lines("w(x,1,p,-2)"), err: `the transaction is "-2"`},
 	{name: "append", content: lines("w(x,1,p,0)", "a(x,2,p,1)"), err: "f:2: want r(key"},
 }
 
 func TestPlume(t *testing.T) { checkSamples(t, plumeSamples) }
+
+func TestNamesThatLookAlike(t *testing.T) {
+	noticesOf := func(line string, names ...string) string {
+		var content string
+		for _, name := range names {
+			content += fmt.Sprintf(line, name) + "\n"
+		}
+		got := read(t, content, trace.Options{})
+		require.NoError(t, got.err)
+		return strings.Join(got.notices, "\n")
+	}
+	const byUser, toKey = `{"user":"%s","op":"send","value":1}`, `{"user":"p","op":"write","key":"%s","value":1}`
+	for _, pair := range [][2]string{{"Bob", "BOB"}, {"bob", " bob\u00a0"}, {"bob.", "ｂｏｂ"}, {"1", "1.0"}, {"Zoé", "Zoe\u0301"}, {"e\u0301", "é"}} {
+		require.Regexp(t, "^f:3: .* look alike, .* different users$", noticesOf(byUser, pair[0], "other", pair[1]))
+		require.Regexp(t, "^f:2: .* look alike, .* different keys$", noticesOf(toKey, pair[0], pair[1]))
+	}
+	require.Empty(t, noticesOf(byUser, "é", "è", "e", "1.1", "1.10", "a b", "ab"))
+}
 
 func TestParseFormat(t *testing.T) {
 	for _, want := range []trace.Format{"", trace.JSONLines, trace.CSV, trace.EDN, trace.JepsenJSON, trace.Plume} {

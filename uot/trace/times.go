@@ -71,7 +71,7 @@ func (r *reader) speltTime(rec *record, f field) (time.Time, error) {
 		return time.Time{}, r.in.errorf(rec.line, "%s is %s, %s", f, text.Quote(s), why)
 	}
 	d, isNumber := parseDecimal(s)
-	if !isNumber {
+	if !isNumber || len(d.fraction) == 3 && thousands.MatchString(s) {
 		t, style, ok := parseDate(s)
 		switch {
 		case !ok:

@@ -45,7 +45,7 @@ func TestDatesAgreeWithPackageTime(t *testing.T) {
 func TestNumbersAgreeWithPackageBig(t *testing.T) {
 	taken, refused := 0, 0
 	proptest.Check(t, func(t *rapid.T) {
-		for _, number := range rapid.SliceOfN(rapid.StringMatching(`-?[0-9]{1,7}(\.[0-9]{0,3}0{1,2})?([eE][+-]?0?[0-9])?`), 5, 5).Draw(t, "numbers") {
+		for _, number := range rapid.SliceOfN(rapid.StringMatching(`-?[0-9]{4,7}(\.[0-9]{0,3}0{1,2})?([eE][+-]?0?[0-9])?`), 5, 5).Draw(t, "numbers") {
 			want, _ := new(big.Rat).SetString(number)
 			got := readFrom(strings.NewReader(withStarts(number)), trace.Options{})
 			if want.IsInt() {
@@ -85,7 +85,9 @@ var timeSamples = []struct {
 	{times: []string{"12.5"}, err: `f:2: start is "12.5", which has a fraction`},
 	{times: []string{"45352.416666"}, err: "has a fraction"},
 	{times: []string{"1.7E+18"}, err: "lost its last digits"},
-	{times: []string{"1,709"}, err: "neither whole nanoseconds nor a date"},
+	{times: []string{"1,709"}, err: "between its thousands"},
+	{times: []string{"17.000"}, err: "between its thousands"},
+	{times: []string{"soon"}, err: "neither whole nanoseconds nor a date"},
 	{times: []string{"01/03/2024 10:00"}, err: "day and month could be either way round"},
 	{times: []string{"2024-03-01"}, err: "no time of day"},
 	{times: []string{"00:00.5"}, err: "no date"},

@@ -112,9 +112,9 @@ func (r *reader) reviewValues() error {
 		return err
 	}
 	rows := r.rows()
-	r.noticeRespelt(fieldUser, &rows.Users)
-	r.noticeRespelt(fieldKey, &rows.Keys)
-	if r.respelt[fieldValue] {
+	r.noticeLookalikes(fieldUser, &rows.Users)
+	r.noticeLookalikes(fieldKey, &rows.Keys)
+	if r.respelt {
 		return r.refuseRespeltValues()
 	}
 	return nil
@@ -172,19 +172,6 @@ func (r *reader) reviewSuspects() error {
 		}
 	}
 	return nil
-}
-
-// noticeRespelt points out two names such as 1 and 1.0.
-func (r *reader) noticeRespelt(f field, names *table.Names) {
-	for number := 0; r.respelt[f] && number < names.Len(); number++ {
-		name := names.Name(int32(number))
-		if plain, ok := respelt(name); ok {
-			if _, found := names.Find(plain); found {
-				r.noticef(uot.Position{}, "%s and %s are different %ss, since they compare as text", text.Quote(plain), text.Quote(name), f)
-				return
-			}
-		}
-	}
 }
 
 // refuseRespeltValues refuses a read of 1.0 that only a write of 1 explains, and
