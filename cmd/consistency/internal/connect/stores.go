@@ -44,7 +44,7 @@ func newRedis(u *url.URL) (client, error) {
 	options.ContextTimeoutEnabled = true
 	options.ReadTimeout, options.WriteTimeout = cmp.Or(options.ReadTimeout, -1), cmp.Or(options.WriteTimeout, -1)
 	// These notices relax timeouts in mid-run, and setting them up looks up the host.
-	options.MaintNotificationsConfig = &maintnotifications.Config{Mode: maintnotifications.ModeDisabled, EndpointType: maintnotifications.EndpointTypeNone}
+	options.MaintNotificationsConfig = &maintnotifications.Config{Mode: maintnotifications.ModeDisabled}
 	c := goredis.NewClient(options)
 	prepare := func(ctx context.Context) error {
 		// A user who may not run INFO learns of a replica from the first write.
