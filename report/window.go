@@ -69,6 +69,9 @@ func (v Window) notes() []string {
 		note(run.Ending == probe.Interrupted, "T%s was interrupted.", name[1:])
 		note(run.CutLine > 0, "The log of %s is cut off at line %d. All before it counts.", name, run.CutLine)
 		note(run.Ending == probe.Cut && run.CutLine == 0, "The log of %s has no end: it crashed, or is still going.", name)
+		for _, agent := range run.Agents {
+			note(agent.Missing, "Missing: agent %s in zone %s left or fell silent before the end of %s.", text.Quote(agent.Name), text.Quote(agent.Zone), name)
+		}
 		for _, failure := range run.Failures {
 			note(failure.Zone == "", "The writer's first error in %s: %s", name, failure.Message)
 			note(failure.Zone != "", "The first error of zone %s in %s: %s", text.Quote(failure.Zone), name, failure.Message)

@@ -56,11 +56,21 @@ type windowGateJSON struct {
 }
 
 type windowRunJSON struct {
-	Key      string       `json:"key"`
-	Start    time.Time    `json:"start"`
-	Interval float64      `json:"interval_ms"`
-	Poll     float64      `json:"poll_ms"`
-	Ending   probe.Ending `json:"ending"`
+	Key      string            `json:"key"`
+	Start    time.Time         `json:"start"`
+	Interval float64           `json:"interval_ms"`
+	Poll     float64           `json:"poll_ms"`
+	Ending   probe.Ending      `json:"ending"`
+	Agents   []windowAgentJSON `json:"agents,omitempty"`
+}
+
+type windowAgentJSON struct {
+	Name        string  `json:"name"`
+	Zone        string  `json:"zone"`
+	Readers     int     `json:"readers"`
+	Offset      float64 `json:"offset_ms"`
+	Uncertainty float64 `json:"uncertainty_ms"`
+	Missing     bool    `json:"missing"`
 }
 
 type windowZoneJSON struct {
@@ -113,7 +123,10 @@ func (v Window) WriteJSON(w io.Writer) error {
 		Overflows:       r.Overflows, LostSummaries: r.LostSummaries, Uncertainty: windowMillis(r.Uncertainty), Notes: v.notes(),
 
 		Runs: windowEach(r.Runs, func(run probe.RunInfo) windowRunJSON {
-			return windowRunJSON{run.Key, run.Start, windowMillis(run.Interval), windowMillis(run.Poll), run.Ending}
+			agents := windowEach(run.Agents, func(a probe.AgentInfo) windowAgentJSON {
+				return windowAgentJSON{a.Name, a.Zone, a.Readers, windowMillis(a.Offset), windowMillis(a.Uncertainty), a.Missing}
+			})
+			return windowRunJSON{run.Key, run.Start, windowMillis(run.Interval), windowMillis(run.Poll), run.Ending, agents}
 		}),
 		Zones: windowEach(r.Zones, func(z window.Zone) windowZoneJSON {
 			return windowZoneJSON{z.Name, z.Readers, newWindowReadsJSON(z.Counts, z.FromStart, z.FromAck), z.SlowestShare}

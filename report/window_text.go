@@ -1,14 +1,18 @@
 package report
 
 import (
+	"cmp"
 	"fmt"
 	"io"
 	"math"
+	"slices"
 	"strings"
 	"text/tabwriter"
+	"time"
 
 	"github.com/consistency/consistency/internal/text"
 	"github.com/consistency/consistency/window"
+	"github.com/consistency/consistency/window/probe"
 )
 
 // WriteText writes the result for a terminal: a sentence, the windows'
@@ -29,6 +33,7 @@ func (v Window) WriteText(w io.Writer) error {
 	if len(r.Windows) > 0 {
 		v.writeQuantiles(table)
 		v.writeZones(table)
+		v.writeAgents(table)
 		v.writeHistogram(table)
 		v.writeFreshness(table)
 		v.writePhases(table)
@@ -74,6 +79,34 @@ func (v Window) writeZones(table io.Writer) {
 	for _, z := range v.Result.Zones {
 		fmt.Fprintf(table, "%s\t%s\t%s\t%s\t%s\t%s\t%s\n", text.Printable(z.Name), text.Count(z.Readers), text.Count(z.Reads), text.Count(z.Errors()),
 			windowLength(z.FromStart.P50), windowLength(z.FromStart.Max), windowPercent(z.SlowestShare))
+	}
+}
+
+// writeAgents lists the agents of a single run. Of many, it takes those whose
+// clocks are least certain.
+func (v Window) writeAgents(table io.Writer) {
+	const most = 20
+	if len(v.Result.Runs) != 1 || len(v.Result.Runs[0].Agents) == 0 {
+		return
+	}
+	agents := slices.Clone(v.Result.Runs[0].Agents)
+	if len(agents) > most {
+		slices.SortStableFunc(agents, func(a, b probe.AgentInfo) int { return cmp.Compare(b.Uncertainty, a.Uncertainty) })
+	}
+	fmt.Fprint(table, "\nAGENT\tZONE\tREADERS\tCLOCK OFFSET\tUNCERTAINTY\t\n")
+	for _, a := range agents[:min(most, len(agents))] {
+		sign, state := "+", ""
+		if a.Offset < 0 {
+			sign = "-"
+		}
+		if a.Missing {
+			state = "missing"
+		}
+		fmt.Fprintf(table, "%s\t%s\t%d\t%s%s\t±%s\t%s\n", text.Printable(a.Name), text.Printable(a.Zone), a.Readers,
+			sign, windowTime(a.Offset.Abs().Round(time.Microsecond)), windowTime(a.Uncertainty), state)
+	}
+	if len(agents) > most {
+		fmt.Fprintf(table, "The JSON has %s more.\n", text.Count(len(agents)-most))
 	}
 }
 

@@ -1,6 +1,7 @@
 package main
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"os"
@@ -14,6 +15,7 @@ import (
 	"github.com/consistency/consistency/report"
 	"github.com/consistency/consistency/window"
 	"github.com/consistency/consistency/window/probe"
+	"github.com/consistency/consistency/window/probe/remote"
 )
 
 func init() { commands = append(commands, newProbeCommand) }
@@ -25,6 +27,7 @@ type probeFlags struct {
 	readers    int
 	options    probe.Options
 	output     windowOutput
+	agents     probeAgentFlags
 }
 
 func newProbeCommand() *cobra.Command {
@@ -45,7 +48,8 @@ at the end. Ctrl-C ends the run and prints the result so far.
 ` + windowExitHelp,
 		Example: `  consistency probe
   consistency probe --write redis://primary --read eu=redis://eu --read us=redis://us
-  consistency probe --write postgres://primary/app --read postgres://standby/app --max-window 500ms`,
+  consistency probe --write postgres://primary/app --read postgres://standby/app --max-window 500ms
+  consistency probe --write redis://primary --bus nats://bus:4222 --agents 3`,
 		Args: func(_ *cobra.Command, args []string) error {
 			if len(args) > 0 { // not shown, since it may hold a password
 				return errors.New("probe takes no arguments: give each URL with --write or --read")
@@ -54,19 +58,12 @@ at the end. Ctrl-C ends the run and prints the result so far.
 		},
 		RunE: func(cmd *cobra.Command, _ []string) error { return f.run(cmd) },
 	}
-	// A URL that was given to the wrong flag comes back in the error.
-	anyURL := regexp.MustCompile(`"?[^\s"]*://`)
-	cmd.SetFlagErrorFunc(func(_ *cobra.Command, err error) error {
-		if at := anyURL.FindStringIndex(err.Error()); at != nil {
-			return fmt.Errorf("%s(a URL): URLs go with --write and --read", err.Error()[:at[0]])
-		}
-		return err
-	})
+	hideURLsInFlagErrors(cmd, "--write and --read")
 	flags, o := cmd.Flags(), &f.options
 	flags.SortFlags = false
 	flags.StringVar(&f.write, "write", "sim:", "the `URL` to write to")
 	flags.StringArrayVar(&f.reads, "read", nil, "a `[ZONE=]URL` to read from; may be repeated (default the --write URL)")
-	flags.IntVar(&f.readers, "readers", 4, "readers for each --read URL")
+	flags.IntVar(&f.readers, "readers", 4, "readers for each --read URL and each agent")
 	flags.DurationVar(&o.Interval, "interval", time.Second, "time from one write to the next")
 	flags.DurationVar(&o.Poll, "poll", 10*time.Millisecond, "time from one read of a reader to its next")
 	flags.IntVar(&o.Writes, "writes", 0, "writes to make (default 10)")
@@ -76,12 +73,25 @@ at the end. Ctrl-C ends the run and prints the result so far.
 	flags.IntVar(&o.Buffer, "buffer", 1024, "versions that a reader tells apart")
 	flags.StringVar(&f.log, "log", "", "write the run's log to `FILE` as it goes")
 	f.output.addFlags(cmd)
+	f.agents.add(cmd)
 	return cmd
+}
+
+// hideURLsInFlagErrors keeps a URL that was given to the wrong flag from coming
+// back in the error, which points to the right flags instead.
+func hideURLsInFlagErrors(cmd *cobra.Command, right string) {
+	anyURL := regexp.MustCompile(`"?[^\s"]*://`)
+	cmd.SetFlagErrorFunc(func(_ *cobra.Command, err error) error {
+		if at := anyURL.FindStringIndex(err.Error()); at != nil {
+			return fmt.Errorf("%s(a URL): URLs go with %s", err.Error()[:at[0]], right)
+		}
+		return err
+	})
 }
 
 func (f *probeFlags) check(cmd *cobra.Command) error {
 	// The library takes 0 for the default, which is not what someone who types it means.
-	for _, name := range []string{"readers", "interval", "poll", "writes", "duration", "timeout", "settle", "buffer"} {
+	for _, name := range []string{"readers", "interval", "poll", "writes", "duration", "timeout", "settle", "buffer", "agents", "wait"} {
 		flag := cmd.Flags().Lookup(name)
 		if value := flag.Value.String(); flag.Changed && (value[0] == '-' || value == "0" || value == "0s") {
 			return fmt.Errorf("--%s is %s, and must be more than 0", name, value)
@@ -97,7 +107,7 @@ func (f *probeFlags) check(cmd *cobra.Command) error {
 	case f.log == "-":
 		return errors.New("--log needs a file, since the result goes to standard output")
 	}
-	return f.output.check()
+	return cmp.Or(f.agents.check(cmd, f.write), f.output.check())
 }
 
 func (f *probeFlags) run(cmd *cobra.Command) error {
@@ -108,7 +118,20 @@ func (f *probeFlags) run(cmd *cobra.Command) error {
 		notice(cmd, "probing a simulated store; give --write URL for a real one")
 	}
 	f.allowForGate(cmd)
-	stores, err := targets.Open(cmd.Context(), f.write, f.reads, f.readers)
+	progress, readers := newProgressLine(cmd), f.readers
+	if a := &f.agents; a.count > 0 {
+		onNotice := serialNotices(cmd, progress)
+		bus, err := a.bus.open(cmd, onNotice)
+		if err != nil {
+			return err
+		}
+		defer bus.Close()
+		f.options.Agents = remote.Agents(bus, a.count, remote.Options{Group: a.bus.group, Readers: f.readers, Wait: a.wait, OnNotice: onNotice})
+		if len(f.reads) == 0 {
+			readers = 0
+		}
+	}
+	stores, err := targets.Open(cmd.Context(), f.write, f.reads, readers)
 	if err != nil {
 		return err
 	}
@@ -122,7 +145,6 @@ func (f *probeFlags) run(cmd *cobra.Command) error {
 		}
 		f.options.Log, closeLog = file, file.Close
 	}
-	progress := newProgressLine(cmd)
 	f.options.OnProgress = func(p probe.Progress) { progress.show(probeProgress(p)) }
 	result, err := probe.Run(cmd.Context(), stores.Writer, stores.Zones, f.options)
 	progress.clear()

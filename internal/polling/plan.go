@@ -52,6 +52,8 @@ type Batch struct {
 	Summaries []window.Summary
 	// Failures has the first error of each zone, in the batch after it happened.
 	Failures []Failure
+	// Agents replace what earlier batches said of the agents with their names.
+	Agents []Agent
 }
 
 // A Failure is an error that a reader met.

@@ -78,6 +78,9 @@ func (j *journal) addBatch(batch polling.Batch) {
 	for i := range records {
 		records[i].Summary = &batch.Summaries[i]
 	}
+	for _, agent := range batch.Agents {
+		records = append(records, record{Agent: new(agentRecord(agent))})
+	}
 	j.mu.Lock()
 	defer j.mu.Unlock()
 	j.add(records...)

@@ -60,12 +60,18 @@ type Options struct {
 	// Buffer is how many versions a reader tells apart. See
 	// [window.ReaderOptions].
 	Buffer int
+	// Agents adds readers on other hosts.
+	Agents Agents
 	// Log, if set, gets the run's log as it goes, in whole lines.
 	Log io.Writer
 	// OnProgress, if set, is called about five times a second, on the goroutine
 	// that called Run.
 	OnProgress func(Progress)
 }
+
+// Agents stands for readers on other hosts. Package window/probe/remote makes
+// them, and the zero value is none. It is immutable and safe for concurrent use.
+type Agents = polling.Agents
 
 // Progress is how far a run has come. It is a plain value.
 type Progress struct {

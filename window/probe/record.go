@@ -3,6 +3,7 @@ package probe
 import (
 	"errors"
 	"fmt"
+	"slices"
 	"strings"
 	"time"
 
@@ -31,6 +32,7 @@ type record struct {
 	Write   *writeRecord    `json:"write,omitempty"`
 	Summary *window.Summary `json:"summary,omitempty"`
 	Failure *failureRecord  `json:"failure,omitempty"`
+	Agent   *agentRecord    `json:"agent,omitempty"`
 	End     *endRecord      `json:"end,omitempty"`
 }
 
@@ -44,6 +46,15 @@ type writeRecord struct {
 type failureRecord struct {
 	Zone    string `json:"zone,omitempty"`
 	Message string `json:"message"`
+}
+
+type agentRecord struct {
+	Name        string        `json:"name"`
+	Zone        string        `json:"zone"`
+	Readers     int           `json:"readers"`
+	Offset      time.Duration `json:"offset_ns"`
+	Uncertainty time.Duration `json:"uncertainty_ns"`
+	Missing     bool          `json:"missing,omitempty"`
 }
 
 type endRecord struct {
@@ -83,14 +94,14 @@ func newTally(h header) (*tally, error) {
 
 func (t *tally) add(r record) error {
 	kinds := 0
-	for _, set := range []bool{r.Write != nil, r.Summary != nil, r.Failure != nil, r.End != nil} {
+	for _, set := range []bool{r.Write != nil, r.Summary != nil, r.Failure != nil, r.Agent != nil, r.End != nil} {
 		if set {
 			kinds++
 		}
 	}
 	switch {
 	case kinds != 1:
-		return errors.New(`a record must have one of "write", "summary", "failure" and "end"`)
+		return errors.New(`a record must have one of "write", "summary", "failure", "agent" and "end"`)
 	case t.info.Ending != Cut:
 		return errors.New("a record follows the end of the run")
 	case r.Write != nil:
@@ -102,11 +113,29 @@ func (t *tally) add(r record) error {
 			return errors.New("there are more failures than there can be zones")
 		}
 		t.info.Failures = append(t.info.Failures, Failure{r.Failure.Zone, clip(r.Failure.Message)})
+	case r.Agent != nil:
+		return t.addAgent(AgentInfo(*r.Agent))
 	default:
 		t.info.Ending, t.info.KeyLeft = Completed, r.End.KeyLeft
 		if r.End.Interrupted {
 			t.info.Ending = Interrupted
 		}
+	}
+	return nil
+}
+
+// addAgent adds an agent, or replaces the one that has its name.
+func (t *tally) addAgent(agent AgentInfo) error {
+	i, known := slices.BinarySearchFunc(t.info.Agents, agent.Name, func(a AgentInfo, name string) int { return strings.Compare(a.Name, name) })
+	switch {
+	case agent.Name == "" || agent.Zone == "" || len(agent.Name)+len(agent.Zone) > 2*maxZoneName || agent.Readers < 1 || agent.Uncertainty < 0:
+		return errors.New("an agent needs a short name and zone, some readers, and an uncertainty_ns that is not negative")
+	case known:
+		t.info.Agents[i] = agent
+	case len(t.info.Agents) == maxReaders:
+		return errors.New("there are more agents than there can be readers")
+	default:
+		t.info.Agents = slices.Insert(t.info.Agents, i, agent)
 	}
 	return nil
 }

@@ -33,6 +33,20 @@ type RunInfo struct {
 	Failures []Failure
 	// KeyLeft says why the key could not be deleted, or is empty.
 	KeyLeft string
+	// Agents has the agents that read on other hosts, by name.
+	Agents []AgentInfo
+}
+
+// An AgentInfo describes the readers on one other host. It is plain data.
+type AgentInfo struct {
+	Name, Zone string
+	Readers    int
+	// Offset is how far its clock was ahead of the writer's at its last report.
+	// Its times are corrected for that, and are then off by at most Uncertainty.
+	Offset, Uncertainty time.Duration
+	// Missing tells that it left or fell silent before the run's end. What it
+	// had reported counts.
+	Missing bool
 }
 
 // An Ending is how a run ended. Its value is the name that JSON uses.
@@ -93,8 +107,8 @@ func pool(tallies []*tally) (*Result, error) {
 // the acknowledgement, so a slow but strongly consistent store passes any limit.
 //
 // An unfinished window violates every limit. The verdict is unknown if no write
-// was acknowledged, if a run did not complete or lost summaries, or if the
-// clocks' uncertainty could change it.
+// was acknowledged, if a run did not complete or lost summaries or an agent, or
+// if the clocks' uncertainty could change it.
 func (r *Result) Judge(limit time.Duration) (verdict model.Verdict, reason string) {
 	over := 0
 	for _, w := range r.Windows {
@@ -109,15 +123,36 @@ func (r *Result) Judge(limit time.Duration) (verdict model.Verdict, reason strin
 	case over > 0:
 		return model.Violated, fmt.Sprintf("%s of %s exceeded %v, and the longest was %v", text.Count(over), of, limit, longest)
 	case stats.Unfinished > 0:
-		return model.Violated, fmt.Sprintf("%s of %s did not finish", text.Count(stats.Unfinished), of)
+		return model.Violated, fmt.Sprintf("%s of %s did not finish", text.Count(stats.Unfinished), of) + r.missing(", and ")
 	case len(r.Windows) == 0:
 		return model.Unknown, "no write was acknowledged"
 	case stats.Max.Duration > limit-r.Uncertainty:
 		return model.Unknown, fmt.Sprintf("the longest window was %v, and the clocks may be off by %v", longest, r.Uncertainty)
+	case r.missing("") != "":
+		return model.Unknown, r.missing("")
 	case r.LostSummaries > 0:
 		return model.Unknown, "some of the readers' summaries were lost"
 	case slices.ContainsFunc(r.Runs, func(run RunInfo) bool { return run.Ending != Completed }):
 		return model.Unknown, fmt.Sprintf("the longest window so far was %v, but the run did not complete", longest)
 	}
 	return model.OK, fmt.Sprintf("the longest of %s was %v", of, longest)
+}
+
+// missing returns a clause on the missing agents after prefix, or "" if none is.
+func (r *Result) missing(prefix string) string {
+	var names []string
+	for _, run := range r.Runs {
+		for _, agent := range run.Agents {
+			if agent.Missing {
+				names = append(names, text.Quote(agent.Name))
+			}
+		}
+	}
+	switch len(names) {
+	case 0:
+		return ""
+	case 1:
+		return fmt.Sprintf("%sagent %s is missing", prefix, names[0])
+	}
+	return fmt.Sprintf("%sagent %s and %s are missing", prefix, names[0], text.Plural(len(names)-1, "other"))
 }

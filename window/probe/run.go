@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"math"
+	"sync"
 	"time"
 
 	"github.com/consistency/consistency/internal/polling"
@@ -12,7 +13,7 @@ import (
 )
 
 // Run writes to writer, reads from the zones, and returns what it measured.
-// Without zones, four readers read from writer.
+// Without zones or agents, four readers read from writer.
 //
 // It first writes the key and reads it from each zone, off the record. If a
 // store refuses, or ctx ends that early, Run returns an error and no result.
@@ -29,7 +30,18 @@ func Run(ctx context.Context, writer Store, zones []Zone, options Options) (*Res
 		return nil, err
 	}
 	r := &run{options: options, plan: options.plan(), store: writer, caller: polling.NewCaller(), now: polling.SteadyClock()}
-	return r.measure(ctx, []polling.Source{&polling.Readers{Targets: all, Now: r.now}})
+	agents, err := polling.OpenAgents(options.Agents, r.now)
+	if err != nil {
+		return nil, err
+	}
+	var sources []polling.Source
+	if agents != nil {
+		sources = append(sources, agents) // first, since they may take long to come
+	}
+	if agents == nil || len(zones) > 0 {
+		sources = append(sources, &polling.Readers{Targets: all, Now: r.now})
+	}
+	return r.measure(ctx, sources)
 }
 
 // A run is the writer's side of one measurement.
@@ -83,7 +95,7 @@ func (r *run) start(ctx context.Context, sources []polling.Source) error {
 	if err := ctx.Err(); err != nil {
 		return err
 	}
-	lingering, cancel := linger(ctx, writeGrace)
+	lingering, cancel := polling.Linger(ctx, writeGrace)
 	defer cancel()
 	err := r.caller.Try(lingering, r.options.Timeout, r.put(0))
 	if err != nil {
@@ -112,9 +124,11 @@ type refusal interface {
 }
 
 func stopAll(ctx context.Context, sources []polling.Source) {
+	var stopping sync.WaitGroup
 	for _, source := range sources {
-		source.Stop(ctx)
+		stopping.Go(func() { source.Stop(ctx) })
 	}
+	stopping.Wait()
 }
 
 func (r *run) put(version uint64) func(context.Context) error {
@@ -124,7 +138,7 @@ func (r *run) put(version uint64) func(context.Context) error {
 // writeAll makes the writes, one at a time.
 func (r *run) writeAll(ctx context.Context) {
 	// A write that is cut off in flight could land after the key is deleted.
-	lingering, cancel := linger(ctx, writeGrace)
+	lingering, cancel := polling.Linger(ctx, writeGrace)
 	defer cancel()
 	o, began := r.options, time.Now()
 	due := began
@@ -194,21 +208,7 @@ func (r *run) cleanUp(ctx context.Context) error {
 	if !ok {
 		return errors.New("the store has no Delete method")
 	}
-	lingering, cancel := linger(ctx, deleteGrace)
+	lingering, cancel := polling.Linger(ctx, deleteGrace)
 	defer cancel()
 	return polling.NewCaller().Try(lingering, r.options.Timeout, func(ctx context.Context) error { return deleter.Delete(ctx, r.plan.Key()) })
-}
-
-// linger returns a context that ends grace after ctx does, or from now if it
-// already has.
-func linger(ctx context.Context, grace time.Duration) (context.Context, context.CancelFunc) {
-	lingering, cancel := context.WithCancel(context.WithoutCancel(ctx))
-	stop := context.AfterFunc(ctx, func() {
-		polling.Sleep(lingering, grace)
-		cancel()
-	})
-	return lingering, func() {
-		stop()
-		cancel()
-	}
 }

@@ -26,9 +26,9 @@ type Targets struct {
 }
 
 // Open opens the URL write, and each [ZONE=]URL of reads for so many readers.
-// Without reads, they read from write.
+// Without reads, they read from write, unless there are none.
 func Open(ctx context.Context, write string, reads []string, readers int) (*Targets, error) {
-	if len(reads) == 0 {
+	if len(reads) == 0 && readers > 0 {
 		reads = []string{write}
 	}
 	for _, read := range reads {

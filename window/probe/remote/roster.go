@@ -1,0 +1,238 @@
+package remote
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"slices"
+	"strings"
+	"sync"
+	"time"
+
+	"github.com/consistency/consistency/internal/polling"
+	"github.com/consistency/consistency/internal/text"
+	"github.com/consistency/consistency/window/probe"
+)
+
+const (
+	maxAgents = 10_000 // a run has no more readers
+	// patience is for how long an agent may be overdue before it is missing.
+	patience = 5 * time.Second
+	// longestStop bounds the wait for agents that report but do not stop.
+	longestStop = 30 * time.Second
+	// flushPerAgent limits the writer's load to 500 reports a second.
+	flushPerAgent = 2 * time.Millisecond
+	// collector is the consumer name under which the reports are read.
+	collector = "collector"
+)
+
+// Options configure the writer's side. The zero value is the default.
+type Options struct {
+	// Group says which agents may join: those with the same group. Give runs on
+	// different stores different groups. The default is "default".
+	Group string
+	// Readers is how many readers an agent has unless it sets that itself, at
+	// most 256. The default is 4.
+	Readers int
+	// Wait is how long to wait for the agents. If some are not reading by then,
+	// the run fails before its first write. The default is 30 s.
+	Wait time.Duration
+	// OnNotice, if set, is told of the wait, of agents that join, and of messages
+	// that are skipped. Calls may be concurrent.
+	OnNotice func(message string)
+}
+
+// Agents returns the first count agents that answer on bus, as a value for
+// [probe.Options.Agents]. Each run that is given it finds agents anew.
+//
+// The end of a run waits for each agent's last report, until that agent is 5 s
+// overdue. It is then missing in [probe.RunInfo.Agents].
+func Agents(bus Bus, count int, options Options) probe.Agents {
+	options.Group = cmp.Or(options.Group, defaultGroup)
+	options.Readers = cmp.Or(options.Readers, 4)
+	options.Wait = cmp.Or(options.Wait, 30*time.Second)
+	return polling.NewAgents(func(now func() time.Time) (polling.Source, error) {
+		switch {
+		case bus == nil:
+			return nil, errors.New("agents need a bus")
+		case count < 1 || count > maxAgents:
+			return nil, fmt.Errorf("a run has 1 to %s agents, not %d", text.Count(maxAgents), count)
+		case options.Readers < 0 || options.Readers > maxAgentReaders:
+			return nil, fmt.Errorf("an agent has 1 to %d readers, not %d", maxAgentReaders, options.Readers)
+		case count*options.Readers > maxAgents:
+			return nil, fmt.Errorf("%s with %d readers each are more than the %s readers of a run", text.Plural(count, "agent"), options.Readers, text.Count(maxAgents))
+		case options.Wait < 0:
+			return nil, fmt.Errorf("the time to wait for agents is %v", options.Wait)
+		}
+		return &roster{bus: bus, count: count, options: options, now: now, byID: map[string]*seat{}, command: commandWait}, nil
+	})
+}
+
+// A roster is the agents of one run, as the writer sees them.
+type roster struct {
+	bus     Bus
+	count   int
+	options Options
+	now     func() time.Time
+
+	plan       polling.Plan
+	deliver    func(polling.Batch)
+	serving    context.Context // ends at Stop, or with the cause when the bus fails
+	endServing context.CancelCauseFunc
+	tasks      sync.WaitGroup
+
+	mu      sync.Mutex
+	command command // what seated agents are told
+	seats   []*seat // in the order in which they were taken
+	byID    map[string]*seat
+}
+
+// A seat is what the writer knows of one agent.
+type seat struct {
+	polling.Agent
+	id      string
+	heard   time.Time // its last hello while it waited, and later its last report
+	reading bool      // a report has come
+	end     ending
+}
+
+// Start implements [polling.Source].
+func (r *roster) Start(ctx context.Context, plan polling.Plan, deliver func(polling.Batch)) error {
+	plan.Flush = max(plan.Flush, minFlush, time.Duration(r.count)*flushPerAgent)
+	r.plan, r.deliver = plan, deliver
+	r.serving, r.endServing = context.WithCancelCause(context.WithoutCancel(ctx))
+	open, closeOffer := context.WithCancel(r.serving)
+	defer closeOffer()
+	r.tasks.Go(func() { r.endServing(r.bus.Serve(r.serving, syncTopic(plan.Run), r.answer)) })
+	r.tasks.Go(func() { r.endServing(r.bus.Consume(r.serving, reportTopic(plan.Run), collector, r.receive)) })
+	r.tasks.Go(func() {
+		err := r.bus.Serve(open, openTopic(r.options.Group), func([]byte) []byte { return encode(offer{plan.Run}) })
+		if open.Err() == nil {
+			r.endServing(err)
+		}
+	})
+
+	r.notice("waiting for %s of the group %s", text.Plural(r.count, "agent"), text.Quote(r.options.Group))
+	waiting, cancel := context.WithTimeout(ctx, r.options.Wait)
+	defer cancel()
+	full := r.await(waiting, func() bool { return r.command == commandRead })
+	closeOffer()
+	if full {
+		r.await(waiting, func() bool { return !slices.ContainsFunc(r.seats, (*seat).starting) })
+	}
+	if err := cmp.Or(ctx.Err(), context.Cause(r.serving), r.roll()); err != nil {
+		closing, cancel := context.WithTimeout(context.WithoutCancel(ctx), hurriedStop)
+		defer cancel()
+		r.dismiss()
+		r.await(closing, func() bool {
+			return !slices.ContainsFunc(r.seats, func(s *seat) bool { return s.reading && s.end == "" })
+		})
+		r.hangUp(ctx)
+		return err
+	}
+	deliver(polling.Batch{Agents: r.describe(func(*seat) bool { return false })})
+	return nil
+}
+
+func (s *seat) starting() bool { return !s.reading && s.end == "" }
+
+// roll returns why the run cannot begin, if it cannot.
+func (r *roster) roll() error {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	if len(r.seats) < r.count {
+		var names []string
+		for _, s := range r.seats[:min(len(r.seats), 10)] {
+			names = append(names, ", "+text.Quote(s.Name))
+		}
+		return fmt.Errorf("in %v, %d of %s joined the group %s%s", r.options.Wait, len(r.seats), text.Plural(r.count, "agent"),
+			text.Quote(r.options.Group), strings.Replace(strings.Join(names, ""), ",", ":", 1))
+	}
+	for _, s := range r.seats {
+		if s.end == endUnreadable {
+			return fmt.Errorf("agent %s cannot read its store: the agent's output has the cause", text.Quote(s.Name))
+		} else if !s.reading {
+			return fmt.Errorf("agent %s joined, but did not start to read in %v", text.Quote(s.Name), r.options.Wait)
+		}
+	}
+	return nil
+}
+
+// Once a run's context has ended, it has these long for the agents' last reports
+// and to tidy the bus.
+const hurriedStop, hurriedHangUp = 150 * time.Millisecond, 80 * time.Millisecond
+
+// Stop implements [polling.Source].
+func (r *roster) Stop(ctx context.Context) {
+	stopping, cancel := polling.Linger(ctx, hurriedStop)
+	defer cancel()
+	stopping, cancel = context.WithTimeout(stopping, longestStop+r.plan.Flush)
+	defer cancel()
+	r.dismiss()
+	overdue := func(s *seat) bool { return time.Since(s.heard) > r.plan.Flush+patience }
+	r.await(stopping, func() bool {
+		return !slices.ContainsFunc(r.seats, func(s *seat) bool { return s.end == "" && !overdue(s) })
+	})
+	if err := context.Cause(r.serving); err != nil {
+		r.notice("the bus failed: %v", err)
+	}
+	r.hangUp(ctx)
+	r.deliver(polling.Batch{Agents: r.describe(func(s *seat) bool {
+		// In a hurry, an agent that is merely far away is not blamed.
+		return s.end != endStopped && (s.end != "" || ctx.Err() == nil || overdue(s))
+	})})
+}
+
+// dismiss tells the agents to stop. One that misses this learns it from its next
+// round trip.
+func (r *roster) dismiss() {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	r.command = commandStop
+	for _, s := range r.seats {
+		r.tasks.Go(func() { _, _ = r.bus.Request(r.serving, stopTopic(s.id), encode(offer{r.plan.Run})) })
+	}
+}
+
+// hangUp leaves the bus. After it, nothing is delivered.
+func (r *roster) hangUp(ctx context.Context) {
+	r.endServing(nil)
+	r.tasks.Wait()
+	tidying, cancel := polling.Linger(ctx, hurriedHangUp)
+	defer cancel()
+	tidying, cancel = context.WithTimeout(tidying, time.Second)
+	defer cancel()
+	_ = r.bus.Forget(tidying, reportTopic(r.plan.Run), collector) // else it expires
+}
+
+// await reports whether done, which is called with the mutex held, came true
+// before ctx ended or the bus failed.
+func (r *roster) await(ctx context.Context, done func() bool) bool {
+	for {
+		r.mu.Lock()
+		ok := done()
+		r.mu.Unlock()
+		if ok || r.serving.Err() != nil || !polling.Sleep(ctx, 10*time.Millisecond) {
+			return ok
+		}
+	}
+}
+
+func (r *roster) describe(missing func(*seat) bool) []polling.Agent {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	agents := make([]polling.Agent, len(r.seats))
+	for i, s := range r.seats {
+		agents[i] = s.Agent
+		agents[i].Missing = missing(s)
+	}
+	slices.SortFunc(agents, func(a, b polling.Agent) int { return strings.Compare(a.Name, b.Name) })
+	return agents
+}
+
+func (r *roster) notice(format string, args ...any) {
+	if r.options.OnNotice != nil {
+		r.options.OnNotice(fmt.Sprintf(format, args...))
+	}
+}
