@@ -43,8 +43,7 @@ const (
 	Adaptive Strategy = "adaptive"
 )
 
-// Prices are the terms of auditing, in any one currency. Where they are an
-// option, the zero value stands for the paper's 5 and 0.10.
+// Prices are the terms of auditing, in any one currency. They are plain data.
 type Prices struct {
 	Compensation float64 // s: paid by the provider for each violation revealed
 	Read         float64 // r: charged by the provider for each auditing read
@@ -56,7 +55,7 @@ func (p Prices) Profit(revealed, reads int) float64 {
 }
 
 // A Budget allows at most Reads reads in each period of Slices slices.
-// The zero value sets no limit.
+// The zero value sets no limit. It is plain data.
 type Budget struct {
 	Reads, Slices int
 }
@@ -66,7 +65,7 @@ type Options struct {
 	Interval  int    // l, for HAS and Random: the slices in an interval. Default 5, at most 1,000,000.
 	Threshold int    // α, for HAS: the violations in an interval that raise the reads. Default 1.
 	Factor    int    // k, for HAS: by how much the reads rise and fall. Default 2, at most 1,000,000.
-	Prices    Prices // for Adaptive, and for the profit of a simulation
+	Prices    Prices // for Adaptive, and for the profit of a simulation. Default 5 and 0.10.
 	Budget    Budget // for Adaptive
 	Seed      uint64 // the same seed and the same answers give the same schedule
 }

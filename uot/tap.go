@@ -1,10 +1,21 @@
 package uot
 
-import "github.com/consistency/consistency/internal/tap"
+import (
+	"sync/atomic"
+
+	"github.com/consistency/consistency/internal/tap"
+)
+
+// tapped counts the users that have a listener. It keeps their lives apart when
+// a test restarts one while its clock stands still.
+var tapped atomic.Uint32
 
 func init() {
-	tap.Listen = func(user interface{ Name() string }, listener func(*tap.Record)) {
-		user.(*User).tap = &userTap{listener: listener}
+	tap.Listen = func(user interface{ Name() string }, listener func(*tap.Record)) (uint32, uint64) {
+		u := user.(*User)
+		u.tap = &userTap{listener: listener}
+		u.run.life += tapped.Add(1) * 0x9e3779b1
+		return u.run.life, uint64(max(u.now().UnixNano(), 0))
 	}
 }
 

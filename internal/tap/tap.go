@@ -37,5 +37,6 @@ type Record struct {
 }
 
 // Listen has a *uot.User call listener at the end of each operation, while no
-// other can start. It must be called before the first. Package uot sets it.
-var Listen func(user interface{ Name() string }, listener func(*Record))
+// other can start. It must be called before the first. It returns the user's life
+// and its clock. Package uot sets it.
+var Listen func(user interface{ Name() string }, listener func(*Record)) (life uint32, clock uint64)

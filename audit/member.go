@@ -1,0 +1,219 @@
+package audit
+
+import (
+	"context"
+	"crypto/rand"
+	"errors"
+	"fmt"
+	"log"
+	"sync"
+	"sync/atomic"
+	"time"
+
+	"github.com/consistency/consistency/internal/tap"
+	"github.com/consistency/consistency/internal/text"
+	"github.com/consistency/consistency/uot"
+)
+
+// MemberOptions configure a [Member]. The zero value is the default.
+type MemberOptions struct {
+	// OnViolation is called for each violation that the member's online checks
+	// find, at once, on the goroutine that read. A result has it again later.
+	OnViolation func(uot.Violation)
+	// OnResult is called with each result that is published while the member
+	// runs, once and in order. The member takes in no message until it returns,
+	// so it must not call [Member.Sync].
+	OnResult func(Result)
+	// OnError is told of what the member works around: a message that it skips,
+	// a publication that it will repeat, an auditing read that failed. It may be
+	// called concurrently. The default prints with the log package.
+	OnError func(error)
+
+	// MaxKeys and Now are those of the member's [uot.Options].
+	MaxKeys int
+	Now     func() time.Time
+}
+
+// A Member is one user of the store, who takes part in the group's rounds. It is
+// safe for concurrent use.
+type Member struct {
+	group   *Group
+	options MemberOptions
+	user    *uot.User
+	born    uint64
+	outbox  outbox
+
+	started atomic.Bool
+	wake    chan struct{} // has Run look for work
+	done    chan struct{} // closed when Run returns
+
+	mu       sync.Mutex
+	rounds   *rounds
+	wanted   uint64        // calls of Sync ask for this round, or a later one
+	ruled    uint64        // the round of the last result that OnResult has had
+	judged   uint64        // how many of the member's operations the results up to that cover
+	progress chan struct{} // closed, and replaced, when Sync should look again
+}
+
+// Join returns the member with the given name. It records at once, but takes
+// part in rounds only during [Member.Run].
+//
+// A process that restarts joins under the same name. It is then a new session:
+// the store need not show it what it wrote or read before.
+func (g *Group) Join(name string, options MemberOptions) (*Member, error) {
+	number, ok := g.number(name)
+	if !ok {
+		return nil, fmt.Errorf("audit: %s is not a member of the group", text.Quote(name))
+	}
+	if options.OnError == nil {
+		options.OnError = func(err error) { log.Print(text.Printable(err.Error())) }
+	}
+	recorder := uot.NewRecorder(uot.Options{Mode: uot.OnlineOnly, OnViolation: options.OnViolation, MaxKeys: options.MaxKeys, Now: options.Now})
+	m := &Member{
+		group: g, options: options, user: recorder.User(name),
+		wake: make(chan struct{}, 1), done: make(chan struct{}), progress: make(chan struct{}),
+	}
+	m.outbox.group, m.outbox.onBusy = g, m.nudge
+	life, born := tap.Listen(m.user, m.outbox.record)
+	m.born, m.rounds = born, newRounds(g, session{number, life})
+	return m, nil
+}
+
+// User returns the user whose operations are audited. Make every call on the
+// store through it, most simply with [uot.User.Wrap]. Values are stamped.
+func (m *Member) User() *uot.User { return m.user }
+
+// Statement returns the account of all rounds so far, which includes those from
+// before this member started.
+func (m *Member) Statement() Statement {
+	m.mu.Lock()
+	defer m.mu.Unlock()
+	return m.rounds.statement()
+}
+
+// Sync begins a round now, and returns once that or a later one has a result
+// and all that the member recorded before the call is judged. It needs
+// [Member.Run] to run, and fails if that returns.
+func (m *Member) Sync(ctx context.Context) error {
+	recorded, round := m.outbox.recorded(), uint64(0)
+	for {
+		m.mu.Lock()
+		if round == 0 && m.rounds.live {
+			round = m.rounds.round + 1
+			m.wanted = round
+			m.nudge()
+		}
+		progress := m.progress
+		done := round > 0 && m.ruled >= round && m.judged >= recorded && m.rounds.barrier.IsZero()
+		m.mu.Unlock()
+		if done {
+			return nil
+		}
+		select {
+		case <-progress:
+		case <-m.done:
+			return errors.New("audit: the member has stopped")
+		case <-ctx.Done():
+			return ctx.Err()
+		}
+	}
+}
+
+func (m *Member) nudge() {
+	select {
+	case m.wake <- struct{}{}:
+	default:
+	}
+}
+
+// farewell is how long a member that stops waits for the bus.
+const farewell = 500 * time.Millisecond
+
+// Run takes part in the rounds until ctx ends or the bus fails for good. It
+// then publishes what the member has not yet, for the others to judge, and
+// returns the cause. It can be called once.
+func (m *Member) Run(ctx context.Context) error {
+	if m.started.Swap(true) {
+		return errors.New("audit: Run was called twice")
+	}
+	defer close(m.done)
+	bus, topic := m.group.options.Bus, m.group.topic()
+	consumer := m.user.Name() + "/" + rand.Text()
+
+	running, stop := context.WithCancelCause(ctx)
+	defer stop(nil)
+	var consuming sync.WaitGroup
+	consuming.Go(func() {
+		err := bus.Consume(running, topic, consumer, func(message []byte) error {
+			m.take(message)
+			return nil
+		})
+		stop(fmt.Errorf("audit: the bus stopped delivering: %w", err))
+	})
+	m.work(running)
+	cause := ctx.Err()
+	if cause == nil {
+		cause = context.Cause(running)
+	}
+
+	parting, cancel := context.WithTimeout(context.WithoutCancel(ctx), farewell)
+	defer cancel()
+	if err := m.publishTable(parting, table{last: true}); err != nil {
+		m.options.OnError(fmt.Errorf("audit: the last table may be lost: %w", err))
+	}
+	consuming.Wait()
+	if bus, ok := bus.(interface {
+		Forget(ctx context.Context, topic, consumer string) error
+	}); ok {
+		if err := bus.Forget(parting, topic, consumer); err != nil {
+			m.options.OnError(fmt.Errorf("audit: the bus keeps the consumer %s: %w", text.Quote(consumer), err))
+		}
+	}
+	return cause
+}
+
+// take takes in a message from the bus.
+func (m *Member) take(message []byte) {
+	defer m.nudge()
+	t, ruled, err := m.group.decode(message)
+
+	var result Result
+	var counts bool
+	var judged uint64
+	m.mu.Lock()
+	live := m.rounds.live
+	if t != nil {
+		if m.rounds.takeTable(t, time.Now()); m.rounds.live != live {
+			m.announce()
+		}
+	} else if ruled != nil {
+		result, counts = m.rounds.takeRuling(ruled)
+		for _, p := range ruled.cut {
+			if counts && p.session == m.rounds.me {
+				judged = m.outbox.settle(p)
+			}
+		}
+	}
+	m.mu.Unlock()
+
+	// Old messages with other settings only show that the settings were changed.
+	if err != nil && (live || !errors.Is(err, errOtherSettings)) {
+		m.options.OnError(fmt.Errorf("audit: skipped a message of %s: %w", text.Plural(len(message), "byte"), err))
+	}
+	if !counts || !live {
+		return
+	}
+	if m.options.OnResult != nil {
+		m.options.OnResult(result)
+	}
+	m.mu.Lock()
+	defer m.mu.Unlock()
+	m.ruled, m.judged = max(m.ruled, ruled.round), max(m.judged, judged)
+	m.announce()
+}
+
+// announce wakes the calls of Sync. The caller holds m.mu.
+func (m *Member) announce() {
+	close(m.progress)
+	m.progress = make(chan struct{})
+}

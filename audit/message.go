@@ -1,0 +1,200 @@
+package audit
+
+import (
+	"encoding/binary"
+	"errors"
+	"fmt"
+	"hash/crc32"
+	"math"
+
+	"github.com/consistency/consistency/internal/wire"
+	"github.com/consistency/consistency/uot"
+)
+
+// A table is the message in which a member publishes its next operations.
+type table struct {
+	session
+	born   uint64 // the member's clock as the session began
+	round  uint64 // the round for which the member has now sent all; 0 if none
+	serial uint64 // of the last ruling that it took in
+	last   bool   // the session ends
+
+	judged     uint64 // results have covered its operations up to this one
+	released   uint64 // it can no longer send those up to this one
+	after      uint64 // ops follow this one,
+	afterClock uint64 // which started at this time
+	ops        []op
+
+	counters uot.Counters
+	stamp    uot.Stamp // with barriers, the table as a causal message
+}
+
+// A ruling is the message in which an auditor publishes a result.
+type ruling struct {
+	serial   uint64 // 1 more than that of the ruling that it builds on
+	round    uint64
+	presence []presence // of each member
+	cut      []progress // of every session that has got anywhere
+	waiting  uint64
+
+	counts, totals Counts // of this round, and of all so far
+	findings       []finding
+	stamp          uot.Stamp // with barriers, the ruling as a causal message
+}
+
+type presence struct {
+	missing  bool
+	counters uot.Counters
+}
+
+// A progress says how far a session's table is judged.
+type progress struct {
+	session
+	judged uint64
+	resend bool // the auditor lacks a part of the table
+}
+
+// A message is, in unsigned varints unless said otherwise: the version, the
+// digest of the settings, the kind, the fields of a table or a ruling, and the
+// four bytes of a CRC-32C of all that.
+const (
+	messageVersion = 1
+	kindTable      = 1
+	kindRuling     = 2
+
+	// With these limits a message of 256 members stays under 16 MiB.
+	maxTableOps = 2048
+	maxSpans    = 2*maxMembers + 64
+	maxNumber   = 1 << 62 // no counter gets here, and none below it overflows
+)
+
+var (
+	castagnoli       = crc32.MakeTable(crc32.Castagnoli)
+	errOtherSettings = errors.New("it is from a group with other members, weights, seed, barriers, skew or SLA")
+)
+
+func (g *Group) newEncoder(kind uint64) *encoder {
+	return &encoder{b: appendNumbers(nil, messageVersion, uint64(g.settings), kind), sessions: map[session]int{}, keys: map[string]int{}}
+}
+
+func (g *Group) encodeTable(t *table) []byte {
+	e := g.newEncoder(kindTable)
+	e.session(t.session)
+	e.numbers(t.born, t.round, t.serial, bit(t.last), t.judged, t.released, t.after, t.afterClock)
+	e.each(counterNumbers(&t.counters))
+	e.stamp(t.stamp)
+	e.numbers(uint64(len(t.ops)))
+	previous := past{own: span{dot: dot{clock: t.afterClock}}}
+	for i := range t.ops {
+		e.past(&t.ops[i].past, &previous)
+		e.op(&t.ops[i])
+		previous = t.ops[i].past
+	}
+	return e.seal()
+}
+
+func (d *decoder) table() *table {
+	t := &table{
+		session: d.session(), born: d.clock(0), round: d.number(), serial: d.number(), last: d.flag(),
+		judged: d.number(), released: d.number(), after: d.number(), afterClock: d.clock(0),
+	}
+	d.each(counterNumbers(&t.counters))
+	t.stamp = d.stamp()
+	d.require(t.released <= t.after && t.judged <= t.after, "a table starts before its first operation")
+	t.ops = make([]op, d.Count(5, maxTableOps))
+	previous := past{own: span{dot: dot{t.session, t.after, t.afterClock}}}
+	for i := range t.ops {
+		t.ops[i].past = d.past(&previous)
+		d.op(&t.ops[i])
+		previous = t.ops[i].past
+	}
+	return t
+}
+
+func (g *Group) encodeRuling(r *ruling) []byte {
+	e := g.newEncoder(kindRuling)
+	e.numbers(r.serial, r.round, r.waiting)
+	e.each(r.counts.numbers())
+	e.each(r.totals.numbers())
+	e.stamp(r.stamp)
+	for i := range r.presence {
+		e.numbers(bit(r.presence[i].missing))
+		e.each(counterNumbers(&r.presence[i].counters))
+	}
+	e.numbers(uint64(len(r.cut)))
+	for _, p := range r.cut {
+		e.session(p.session)
+		e.numbers(p.judged, bit(p.resend))
+	}
+	e.numbers(uint64(len(r.findings)))
+	for i := range r.findings {
+		f := &r.findings[i]
+		e.dot(f.own.dot, 0)
+		e.op(&f.op)
+		e.numbers(uint64(f.violated), bit(f.unwritten), bit(f.overwrite.n > 0))
+		if f.overwrite.n > 0 {
+			e.dot(f.overwrite, f.own.clock)
+		}
+		e.numbers(bit(f.staleness.HasTime), uint64(f.staleness.Time), uint64(f.staleness.Operations))
+	}
+	return e.seal()
+}
+
+func (d *decoder) ruling() *ruling {
+	r := &ruling{serial: d.number(), round: d.number(), waiting: d.number(), presence: make([]presence, d.members)}
+	d.require(r.serial > 0 && r.round > 0, "a result has no number")
+	d.each(r.counts.numbers())
+	d.each(r.totals.numbers())
+	r.stamp = d.stamp()
+	for i := range r.presence {
+		r.presence[i].missing = d.flag()
+		d.each(counterNumbers(&r.presence[i].counters))
+	}
+	r.cut = make([]progress, d.Count(3, d.members*maxLives))
+	for i := range r.cut {
+		r.cut[i] = progress{d.session(), d.number(), d.flag()}
+	}
+	r.findings = make([]finding, d.Count(12, maxFindings))
+	for i := range r.findings {
+		f := &r.findings[i]
+		f.own.dot = d.dot(0)
+		d.op(&f.op)
+		f.violated, f.unwritten = models(d.upTo(uint64(allModels))), d.flag()
+		if d.flag() {
+			f.overwrite = d.dot(f.own.clock)
+		}
+		s := &f.staleness
+		s.HasTime, s.Time, s.Operations = d.flag(), d.duration(), int64(d.upTo(math.MaxInt64))
+		s.HasOperations = s.HasTime
+	}
+	return r
+}
+
+// decode returns the table or the ruling that message is.
+func (g *Group) decode(message []byte) (t *table, r *ruling, err error) {
+	end := max(len(message)-crc32.Size, 0)
+	if end == 0 || crc32.Checksum(message[:end], castagnoli) != binary.LittleEndian.Uint32(message[end:]) {
+		return nil, nil, errors.New("damaged encoding: its checksum does not match")
+	}
+	d := &decoder{Reader: wire.NewReader(string(message[:end])), members: len(g.names)}
+	d.Version(messageVersion)
+	if d.Uvarint() != uint64(g.settings) && d.More() {
+		return nil, nil, errOtherSettings
+	}
+	switch kind := d.Uvarint(); kind {
+	case kindTable:
+		t = d.table()
+	case kindRuling:
+		r = d.ruling()
+	default:
+		d.Fail(fmt.Sprintf("there is no kind of message %d", kind))
+	}
+	if err := d.Close(); err != nil {
+		return nil, nil, err
+	}
+	return t, r, nil
+}
+
+func counterNumbers(c *uot.Counters) []*uint64 {
+	return []*uint64{&c.Reads, &c.Writes, &c.Failed, &c.Unknown, &c.ReadYourWrites, &c.MonotonicReads, &c.Unchecked, &c.Forgotten}
+}

@@ -1,0 +1,107 @@
+package audit
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"math"
+	"math/rand/v2"
+	"slices"
+	"time"
+
+	"github.com/consistency/consistency/has"
+	"github.com/consistency/consistency/internal/text"
+	"github.com/consistency/consistency/uot"
+)
+
+// A Store is the part of a key-value store's client that auditing reads need.
+type Store interface {
+	Get(ctx context.Context, key string) (value string, found bool, err error)
+}
+
+// ReadOptions configure [Member.AuditReads]. The zero value is the default.
+type ReadOptions struct {
+	// Scheduler chooses the slices in which to read. The default is
+	// [has.Adaptive] at the SLA's prices.
+	Scheduler has.Scheduler
+	// Slice is the length of a slice. The default is one second.
+	Slice time.Duration
+	// Keys are read in turn, but one that reveals something is read again. The
+	// default is the key that the member wrote last, or else read last.
+	Keys []string
+	// Timeout ends a read, which holds up the member's other calls. The default
+	// is 10 seconds more than the SLA's σ+Δ.
+	Timeout time.Duration
+}
+
+// AuditReads issues auditing reads as the member until ctx ends, and returns
+// its error. It never writes. Pass the store's own client, not one that the
+// member's user wraps.
+//
+// The scheduler is told what a read reveals at once: a violation that the online
+// checks find, or a late answer. The rounds then judge it like any other read,
+// and charge its price in the [Statement].
+func (m *Member) AuditReads(ctx context.Context, store Store, options ReadOptions) error {
+	sla := &m.group.options.SLA
+	slice, keys := cmp.Or(options.Slice, time.Second), slices.Clone(options.Keys)
+	timeout := cmp.Or(options.Timeout, max(sla.deadline(), sla.deadline()+10*time.Second))
+	if store == nil || slice < 0 || timeout < 0 {
+		return errors.New("audit: auditing reads need a store, and a Slice and Timeout that are not negative")
+	}
+	scheduler := options.Scheduler
+	if scheduler == nil {
+		var err error
+		if scheduler, err = has.New(has.Adaptive, has.Options{Prices: sla.Prices, Seed: rand.Uint64()}); err != nil {
+			return err
+		}
+	}
+
+	due, turn := time.Now().Add(-slice), 0
+	for revealed := false; ; {
+		gap := scheduler.Next(revealed)
+		if gap < 1 {
+			return fmt.Errorf("audit: the scheduler asked for a gap of %d slices, and the least is 1", gap)
+		}
+		// After a slow read the slices start anew, so that reads never come in a burst.
+		wait := max(0, time.Until(due.Add(slice*min(time.Duration(gap), math.MaxInt64/slice))))
+		due = time.Now().Add(wait)
+		if !pause(ctx, wait) {
+			return ctx.Err()
+		}
+
+		var key string
+		if len(keys) > 0 {
+			key = keys[turn]
+		} else {
+			for key = m.outbox.lastKey(); key == ""; key = m.outbox.lastKey() {
+				if due = due.Add(slice); !pause(ctx, slice) {
+					return ctx.Err()
+				}
+			}
+		}
+		if revealed = m.auditRead(ctx, store, key, timeout); !revealed && len(keys) > 0 {
+			turn = (turn + 1) % len(keys)
+		}
+	}
+}
+
+// auditRead issues one auditing read, and reports whether it revealed something.
+func (m *Member) auditRead(ctx context.Context, store Store, key string, timeout time.Duration) bool {
+	var took time.Duration
+	violations, err := m.user.Read(ctx, key, func() (reply uot.Reply, err error) {
+		limited, cancel := context.WithTimeout(ctx, timeout)
+		defer cancel()
+		start := time.Now()
+		reply.Value, reply.Found, err = store.Get(limited, key)
+		took, m.outbox.auditing = time.Since(start), true
+		if err == nil && reply.Found {
+			reply.Stamp, reply.Value, err = uot.Detach(reply.Value)
+		}
+		return reply, err
+	})
+	if err != nil && ctx.Err() == nil {
+		m.options.OnError(fmt.Errorf("audit: an auditing read of %s failed: %w", text.Quote(key), err))
+	}
+	return len(violations) > 0 || m.group.options.SLA.isLate(took)
+}

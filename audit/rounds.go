@@ -1,0 +1,217 @@
+package audit
+
+import (
+	"cmp"
+	"slices"
+	"time"
+
+	"github.com/consistency/consistency/uot"
+)
+
+// A rounds is one member's view of the group's rounds. It takes in messages and
+// says what to publish, but does no I/O and reads no clock.
+//
+// A member begins a round when its timer fires, by publishing its table for the
+// next number. The others follow as they see that table. The round's auditor
+// publishes a ruling once all have, or its time is up.
+type rounds struct {
+	group  *Group
+	me     session
+	ledger *ledger
+	peers  []peer // for each member
+
+	// The member is live once its first table has come back from the bus. It has
+	// then seen all that was published before it started.
+	live bool
+	// Its operations up to published went to the bus, and up to echoed came back.
+	published, echoed uint64
+
+	round    uint64 // the latest that has begun
+	reported uint64 // the latest for which this member has published its table
+	closed   uint64 // the latest that has a result
+	serial   uint64 // of that result
+
+	duty      uint64    // a round that this member is to audit, or 0
+	dutySince time.Time // when it became so
+	audited   uint64    // the latest round that it has audited
+
+	totals   Counts
+	breaches []Breach
+	barrier  uot.Stamp // of the latest ruling, until the member has received it
+}
+
+// A peer is what a member said in its latest table.
+type peer struct {
+	round    uint64
+	counters uot.Counters
+	stamp    uot.Stamp
+}
+
+func newRounds(g *Group, me session) *rounds {
+	return &rounds{group: g, me: me, ledger: newLedger(g), peers: make([]peer, len(g.names))}
+}
+
+// begin starts the next round whose auditor is not known to have stopped.
+func (r *rounds) begin(now time.Time) {
+	next := r.round + 1
+	for next < r.round+maxMembers && r.hasStopped(r.group.auditor(next)) {
+		next++
+	}
+	r.enter(next, now)
+}
+
+// enter notes that a round has begun.
+func (r *rounds) enter(round uint64, now time.Time) {
+	r.round = max(r.round, round)
+	if r.live && round > max(r.closed, r.duty, r.reported) && r.group.auditor(round) == int(r.me.member) {
+		if r.duty == 0 {
+			r.dutySince = now
+		}
+		r.duty = round
+	}
+}
+
+func (r *rounds) hasStopped(member int) bool {
+	latest := r.ledger.accounts[member].latest
+	return latest != nil && latest.stopped
+}
+
+// owesTable reports whether a round waits for this member's table.
+func (r *rounds) owesTable() bool { return r.live && r.round > r.reported }
+
+// isBehind reports whether the member publishes faster than it reads the bus.
+// It must then hold its operations back, or the bus would grow without bound.
+func (r *rounds) isBehind() bool {
+	return r.live && r.published > r.echoed+uint64(r.group.options.MaxRecords)
+}
+
+// takeTable takes in a table.
+func (r *rounds) takeTable(t *table, now time.Time) {
+	if t.serial > r.serial {
+		r.serial = t.serial // the bus no longer has that ruling
+	}
+	if r.ledger.file(t, !r.live, now) {
+		p := &r.peers[t.member]
+		p.round, p.counters = max(p.round, t.round), t.counters
+		if !t.stamp.IsZero() {
+			p.stamp = t.stamp
+		}
+	}
+	if t.session == r.me {
+		r.echoed = max(r.echoed, t.after+uint64(len(t.ops)))
+	}
+	if t.session == r.me && !r.live {
+		r.live, r.reported = true, r.closed
+		r.enter(r.round, now)
+	}
+	r.enter(t.round, now)
+}
+
+// takeRuling takes in a ruling, and returns its result if it counts: if it is
+// the first to build on the one before.
+func (r *rounds) takeRuling(ruled *ruling) (Result, bool) {
+	if ruled.serial <= r.serial {
+		return Result{}, false
+	}
+	r.serial, r.closed = ruled.serial, max(r.closed, ruled.round)
+	r.round = max(r.round, r.closed)
+	// If an earlier round's ruling has beaten this member's, it audits again.
+	if r.duty = max(r.duty, r.audited); r.duty <= r.closed {
+		r.duty = 0
+	}
+	// Either this member or the auditor may have missed earlier rulings.
+	if r.totals = r.totals.plus(ruled.counts); ruled.totals.Operations > r.totals.Operations {
+		r.totals = ruled.totals
+	}
+	if r.live {
+		r.barrier = ruled.stamp
+	}
+	r.ledger.settle(ruled.cut)
+
+	result := r.group.result(ruled)
+	for _, breach := range result.Breaches[max(0, len(result.Breaches)-maxBreaches):] {
+		breach.Models = slices.Clone(breach.Models)
+		r.breaches = append(r.breaches, breach)
+	}
+	r.breaches = slices.Delete(r.breaches, 0, max(0, len(r.breaches)-maxBreaches))
+	return result, true
+}
+
+// auditDue reports whether this member is to audit, and from when: at once if
+// all tables are in or the backlog is large, and otherwise after half a round.
+func (r *rounds) auditDue() (time.Time, bool) {
+	if r.duty == 0 {
+		return time.Time{}, false
+	}
+	for member, p := range r.peers {
+		if p.round < r.duty && !r.hasStopped(member) && r.ledger.backlog() <= r.group.options.MaxRecords/4 {
+			return r.dutySince.Add(r.group.options.Interval / 2), true
+		}
+	}
+	return r.dutySince, true
+}
+
+// audit judges every operation that is ready, and returns the ruling. The
+// operations stay until that comes back from the bus, since another auditor's
+// may come first.
+func (r *rounds) audit(now time.Time) *ruling {
+	ruled := &ruling{serial: r.serial + 1, round: r.duty}
+	r.duty, r.audited = 0, r.duty
+	for _, p := range r.peers {
+		ruled.presence = append(ruled.presence, presence{p.round < ruled.round, p.counters})
+	}
+	for b := range r.ledger.books {
+		ready := r.ledger.ready(b, now)
+		for i := range ready {
+			r.rule(&ready[i].op, ruled)
+		}
+		judged := max(b.judged, b.arrived)
+		if len(ready) < len(b.pending) {
+			judged = b.pending[len(ready)].own.n - 1
+		}
+		ruled.counts.Lost += judged - b.judged - uint64(len(ready))
+		ruled.waiting += uint64(len(b.pending) - len(ready))
+		if judged > 0 || b.stalled {
+			ruled.cut = append(ruled.cut, progress{b.session, judged, b.stalled})
+		}
+	}
+	slices.SortStableFunc(ruled.findings, func(a, b finding) int { return cmp.Compare(a.own.clock, b.own.clock) })
+	ruled.totals = r.totals.plus(ruled.counts)
+	return ruled
+}
+
+// rule adds one operation to a ruling.
+func (r *rounds) rule(o *op, ruled *ruling) {
+	var j judgement
+	if o.isRead() {
+		j = r.ledger.judge(o)
+	}
+	breached := r.group.options.SLA.breached(o, &j)
+	ruled.counts.count(o, &j, breached)
+	if (j.violated != 0 || breached.any()) && len(ruled.findings) < maxFindings {
+		ruled.findings = append(ruled.findings, finding{*o, j})
+	}
+}
+
+// takeStamps returns the stamps of the tables that came since the last call.
+func (r *rounds) takeStamps() []uot.Stamp {
+	var stamps []uot.Stamp
+	for i := range r.peers {
+		if p := &r.peers[i]; !p.stamp.IsZero() && i != int(r.me.member) {
+			stamps, p.stamp = append(stamps, p.stamp), uot.Stamp{}
+		}
+	}
+	return stamps
+}
+
+func (r *rounds) statement() Statement {
+	prices := r.group.options.SLA.Prices
+	s := Statement{
+		Rounds: r.serial, Counts: r.totals, Breaches: slices.Clone(r.breaches),
+		Compensation: prices.Compensation * float64(r.totals.Breaches), Cost: prices.Read * float64(r.totals.AuditingReads),
+	}
+	for i := range s.Breaches {
+		s.Breaches[i].Models = slices.Clone(s.Breaches[i].Models)
+	}
+	return s
+}

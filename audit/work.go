@@ -1,0 +1,188 @@
+package audit
+
+import (
+	"context"
+	"fmt"
+	"time"
+
+	"github.com/consistency/consistency/uot"
+)
+
+// work publishes the member's tables and rulings until ctx ends.
+func (m *Member) work(ctx context.Context) {
+	interval := m.group.options.Interval
+	nextTable := time.Now() // the first one says hello
+	timer := time.NewTimer(0)
+	defer timer.Stop()
+	for ctx.Err() == nil {
+		m.passBarrier(ctx)
+
+		timeIsUp := !time.Now().Before(nextTable)
+		if round, due := m.tableDue(timeIsUp); due {
+			if round > 0 || timeIsUp {
+				nextTable = time.Now().Add(interval)
+			}
+			if !m.succeeded(ctx, "table", m.report(ctx, round)) {
+				pause(ctx, interval/10)
+			}
+			continue
+		}
+
+		m.mu.Lock()
+		wakeAt, onDuty := m.rounds.auditDue()
+		m.mu.Unlock()
+		if onDuty && !time.Now().Before(wakeAt) {
+			m.succeeded(ctx, "result", m.audit(ctx))
+			continue
+		}
+		if !onDuty || nextTable.Before(wakeAt) {
+			wakeAt = nextTable
+		}
+		timer.Reset(time.Until(wakeAt))
+		select {
+		case <-timer.C:
+		case <-m.wake:
+		case <-ctx.Done():
+		}
+	}
+}
+
+// tableDue reports whether the member is to publish its table now, and for which
+// round, if any. It begins a round if the time is up or one is needed sooner.
+func (m *Member) tableDue(timeIsUp bool) (round uint64, due bool) {
+	m.mu.Lock()
+	defer m.mu.Unlock()
+	r := m.rounds
+	busy := m.outbox.busy() && !r.isBehind()
+	if r.live && !r.owesTable() && (timeIsUp || m.wanted > r.round || busy && r.closed == r.round) {
+		r.begin(time.Now())
+	}
+	if r.owesTable() {
+		r.reported = r.round
+		return r.round, true
+	}
+	return 0, timeIsUp || busy
+}
+
+// report publishes the member's table for a round.
+func (m *Member) report(ctx context.Context, round uint64) error {
+	header := table{round: round}
+	if m.group.options.Barriers && round > 0 {
+		var err error
+		if header.stamp, err = m.exchange(ctx, nil, true); err != nil {
+			return err
+		}
+	}
+	return m.publishTable(ctx, header)
+}
+
+// publishTable publishes what the member has recorded and not yet sent, in as
+// many messages as that takes. The last has the round, stamp and last of header.
+func (m *Member) publishTable(ctx context.Context, header table) error {
+	through := m.outbox.recorded()
+	m.mu.Lock()
+	t := table{session: m.rounds.me, born: m.born, serial: m.rounds.serial, counters: m.user.Counters()}
+	if m.rounds.isBehind() && !header.last {
+		through = 0
+	}
+	m.mu.Unlock()
+
+	for done := false; !done; {
+		if done = m.outbox.fill(&t, through); done {
+			t.round, t.stamp, t.last = header.round, header.stamp, header.last
+		}
+		if err := m.group.options.Bus.Publish(ctx, m.group.topic(), m.group.encodeTable(&t)); err != nil {
+			return err
+		}
+		m.outbox.markSent(&t)
+		m.mu.Lock()
+		m.rounds.published = max(m.rounds.published, t.after+uint64(len(t.ops)))
+		m.mu.Unlock()
+	}
+	return nil
+}
+
+// audit judges the round and publishes the ruling.
+func (m *Member) audit(ctx context.Context) error {
+	m.mu.Lock()
+	if m.rounds.duty == 0 { // a later round's ruling has just come
+		m.mu.Unlock()
+		return nil
+	}
+	ruled, stamps := m.rounds.audit(time.Now()), m.rounds.takeStamps()
+	m.mu.Unlock()
+
+	if m.group.options.Barriers {
+		var err error
+		if ruled.stamp, err = m.exchange(ctx, stamps, true); err != nil {
+			return err
+		}
+		// Everybody is about to know of that exchange, so its record must not get lost.
+		if err = m.publishTable(ctx, table{}); err != nil {
+			return err
+		}
+	}
+	return m.group.options.Bus.Publish(ctx, m.group.topic(), m.group.encodeRuling(ruled))
+}
+
+// passBarrier receives the latest ruling as a causal message, if it is one.
+func (m *Member) passBarrier(ctx context.Context) {
+	m.mu.Lock()
+	stamp := m.rounds.barrier
+	m.mu.Unlock()
+	if stamp.IsZero() {
+		return
+	}
+	if _, err := m.exchange(ctx, []uot.Stamp{stamp}, false); err != nil {
+		return
+	}
+	m.mu.Lock()
+	defer m.mu.Unlock()
+	if m.rounds.barrier.ID() == stamp.ID() {
+		m.rounds.barrier = uot.Stamp{}
+		m.announce()
+	}
+}
+
+// exchange has the member's user receive messages, and then send one if asked.
+// The user may be busy with a call on the store, which ctx does not wait for.
+func (m *Member) exchange(ctx context.Context, received []uot.Stamp, send bool) (uot.Stamp, error) {
+	done := make(chan uot.Stamp, 1)
+	go func() {
+		for _, stamp := range received {
+			m.user.Receive(stamp)
+		}
+		var sent uot.Stamp
+		if send {
+			sent = m.user.Send()
+		}
+		done <- sent
+	}()
+	select {
+	case sent := <-done:
+		return sent, nil
+	case <-ctx.Done():
+		return uot.Stamp{}, ctx.Err()
+	}
+}
+
+// succeeded reports whether err is nil, and otherwise passes it on. Nothing is
+// lost by a failure: the next table and the next round make up for it.
+func (m *Member) succeeded(ctx context.Context, what string, err error) bool {
+	if err != nil && ctx.Err() == nil {
+		m.options.OnError(fmt.Errorf("audit: cannot publish a %s: %w", what, err))
+	}
+	return err == nil
+}
+
+// pause waits for d, and reports whether ctx has lasted that long.
+func pause(ctx context.Context, d time.Duration) bool {
+	timer := time.NewTimer(d)
+	defer timer.Stop()
+	select {
+	case <-timer.C:
+		return ctx.Err() == nil
+	case <-ctx.Done():
+		return false
+	}
+}
