@@ -16,6 +16,9 @@ type Check struct {
 	// Explain is how many violations text and JSON tell in full. Zero means 3,
 	// and a negative number means all.
 	Explain int
+	// Focus, if set, is the one violation that text and JSON tell, that HTML opens
+	// with, and whose witness DOT draws. It must be one of the report's.
+	Focus *model.Violation
 }
 
 const defaultExplained = 3
@@ -68,6 +71,9 @@ func takeCensus(history *uot.Table) census {
 // explained returns the violations to tell in full, in the history's order: the
 // first of each model and cause, and then the earliest of the rest.
 func (c Check) explained() []model.Violation {
+	if c.Focus != nil {
+		return []model.Violation{*c.Focus}
+	}
 	all, limit := c.Report.Violations, cmp.Or(c.Explain, defaultExplained)
 	if limit < 0 || limit >= len(all) {
 		return all
