@@ -1,0 +1,204 @@
+// One drawing of the timeline. Each user has a lane, with its operations as marks on a track.
+// The steps of the selected violation stand above the track as cards, which arrows.js joins.
+
+const cardHeight = 38, maxOtherLanes = 24;
+
+const opLooks = {
+  write: ["write", "square", "solid plain"],
+  read: ["read", "circle", "hollow plain"],
+  message: ["message", "diamond", "hollow plain"],
+  lost: ["failed or timed out", "triangle", "hollow doubt"],
+  wrong: ["violation", "cross", "stroke bad"],
+};
+
+function lookOf(op) {
+  return op.wrong ? opLooks.wrong : op.status ? opLooks.lost : opLooks[op.kind] ?? opLooks.message;
+}
+
+class Lanes {
+  constructor(timeline, width) {
+    const { scene, scale, steps, violation, from, to } = timeline;
+    Object.assign(this, { timeline, scene, scale, steps, violation, width });
+    this.x = (coordinate) => clamp((coordinate - from) / (to - from) * width, -1e5, 1e5);
+    this.inView = (op) => scale.end(op) >= from && scale.start(op) <= to;
+    this.notes = scene.annotations.filter((note) => note.placed && scale.note(note) >= from && scale.note(note) <= to);
+    this.top = scene.annotations.length > 0 ? 38 : 22;
+    this.routes = violation ? planRoutes(violation.arrows, steps) : [];
+    this.layOutLanes();
+    this.cards = new Map(steps.map(({ op }) => [op, this.cardBox(op)]));
+  }
+
+  // The users of the violation come first. Of many others, those in view get a lane.
+  layOutLanes() {
+    const { timeline, scene } = this, cast = [...new Set(this.steps.map((step) => step.op.user))];
+    const opsOf = (user) => user.ops.filter((op) => this.inView(op) && timeline.passes(op));
+    let others = scene.users.filter((user) => !cast.includes(user) && (!timeline.user || user === timeline.user));
+    if (others.length > maxOtherLanes) others = others.filter((user) => opsOf(user).length > 0);
+    this.hiddenUsers = Math.max(0, others.length - maxOtherLanes);
+    others = others.slice(0, maxOtherLanes);
+
+    const roomy = others.length <= (cast.length ? 4 : 12);
+    let top = this.top;
+    this.lanes = new Map([...cast, ...others].map((user) => {
+      const lane = { user, top, ops: opsOf(user), starring: cast.includes(user), labelled: roomy || cast.includes(user) };
+      if (lane.starring) {
+        const levels = largest(this.routes.filter((route) => route.arrow.to.user === user).map((route) => route.level));
+        lane.cardTop = top + 16 + corridorHeight * levels;
+        lane.track = lane.cardTop + cardHeight + 14;
+      } else {
+        lane.track = top + (roomy ? 15 : 8);
+      }
+      top = lane.bottom = lane.track + (lane.labelled ? 24 : 8);
+      return [user, lane];
+    }));
+    this.bottom = top;
+    this.height = top + (scene.ops.length < scene.total ? 18 : 2);
+  }
+
+  cardBox(op) {
+    const start = this.x(this.scale.start(op)), top = this.lanes.get(op.user).cardTop;
+    const column = this.x(1) - this.x(0), wanted = 26 + Math.max(7.3 * op.value.length, 5.8 * cardTitle(op).length);
+    const width = this.scale.timed ? Math.max(22, this.x(this.scale.end(op)) - start) : clamp(column - 44, 22, clamp(wanted, 84, 200));
+    const left = this.scale.timed ? start : start - width / 2;
+    return { left, right: left + width, middle: left + width / 2, width, top, bottom: top + cardHeight };
+  }
+
+  stripes(width) {
+    return [...this.lanes.values()].map((lane, i) => i % 2 ? null : svg("rect", { class: "band", y: lane.top, width, height: lane.bottom - lane.top }));
+  }
+
+  names(width) {
+    return svg("g", {}, this.stripes(width), [...this.lanes.values()].map((lane) =>
+      text(lane.starring ? "strong" : "", 6, lane.starring ? lane.cardTop + 23 : lane.track + 4, "start", cut(lane.user.name, width - 8, 6.6))));
+  }
+
+  picture() {
+    const { lit } = this.timeline;
+    return svg("g", {},
+      this.stripes(this.width), this.gaps(), this.axis(),
+      drawAnnotations(this.notes, (note) => this.x(this.scale.note(note)), 22, this.bottom, this.width),
+      this.violation ? [] : this.dataLinks(),
+      [...this.lanes.values()].flatMap((lane) => this.track(lane)),
+      drawArrows(this.routes, this.cards, lit),
+      this.steps.map((step) => this.card(step, this.violation.sentences[lit]?.op === step.op)));
+  }
+
+  // The axis has round times, or else the moments of the steps and of as many others as fit.
+  axis() {
+    const { from, to } = this.timeline, labels = [];
+    if (this.scale.timed) {
+      labels.push(...ticks("duration", Math.max(0, from), to, this.width / 100).map((tick) => ({ x: this.x(tick.value), text: tick.text })));
+    } else {
+      const visible = this.scene.ops.filter(this.inView), stars = this.steps.map((step) => step.op).filter(this.inView);
+      const spread = (ops) => ops.length > 1 ? ops.at(-1).position - ops[0].position : 0;
+      const gaps = stars.slice(1).map((op, i) => op.position - stars[i].position).filter((gap) => gap > 0);
+      const step = Math.min(spread(visible) / 20 || Infinity, ...gaps, this.scene.span / 100);
+      const zoomedOut = this.x(1) - this.x(0) < 70;
+      for (const op of stars.length && !zoomedOut ? stars : visible) {
+        const x = this.x(this.scale.start(op));
+        if (labels.length === 0 || x - labels.at(-1).x >= 84) labels.push({ x, text: describeMoment(this.scene, op, step) });
+      }
+    }
+    return labels.filter(({ x }) => x > 20 && x < this.width - 20).flatMap(({ x, text: label }) => [text("", x, 12, "middle", label), path("grid", `M${x},16v6`)]);
+  }
+
+  // gaps hatches the stretches whose operations are not on the page.
+  gaps() {
+    const { ops, total } = this.scene, id = `hatch-${this.timeline.figure.closest("section").id}`;
+    const gap = (from, to, skipped) => {
+      const x = Math.max(0, from + 4), width = Math.min(this.width, to - 4) - x, label = `${count(skipped)} left out`;
+      return skipped === 0 || width < 1 ? [] : [
+        svg("rect", { class: "gap", x, y: this.top, width, height: this.bottom - this.top, fill: `url(#${id})` }),
+        width > 3.5 * label.length ? text("", x + width / 2, this.bottom + 13, "middle", label) : null,
+      ];
+    };
+    const xOf = (op) => op ? this.x(this.scale.start(op)) : -Infinity;
+    return [
+      svg("pattern", { id, width: 7, height: 7, patternUnits: "userSpaceOnUse", patternTransform: "rotate(45)" }, path("hatch", "M1,0v7")),
+      ...ops.flatMap((op, i) => op.skipped ? gap(xOf(ops[i - 1]), xOf(op), op.skipped) : []),
+      ...gap(xOf(ops.at(-1)), Infinity, total - 1 - ops.at(-1).rank),
+    ];
+  }
+
+  // track draws a lane's operations. Of marks that would cover each other, one is enough.
+  track(lane) {
+    const outlines = new Map(Object.values(opLooks).map((look) => [look, new Map()])), labels = [];
+    const y = lane.track, xs = lane.ops.map((op) => this.x(this.scale.start(op)));
+    const r = lane.ops.length > this.width / 8 ? 2 : 3.5;
+    let spans = "";
+    lane.ops.forEach((op, i) => {
+      const x = xs[i], end = this.x(this.scale.end(op)), look = lookOf(op);
+      if (this.cards.has(op) && !this.scale.timed) return;
+      outlines.get(look).set(Math.round(x / 2), shapes[look[1]](x, y, r));
+      if (end - x > 2 * r) spans += `M${x},${y}H${end}m0,-3v6`;
+      const room = Math.min(x - (xs[i - 1] ?? -x), (xs[i + 1] ?? 2 * this.width - x) - x, 220) - 6;
+      const label = [describeAction(op), op.value].find((label) => 5.6 * label.length <= room) ?? (room > 60 ? cut(op.value, room) : "");
+      if (lane.labelled && label && !this.cards.has(op)) labels.push(text("", x, y + 16, "middle", label));
+    });
+    return [
+      path("grid", `M0,${y}H${this.width}`), path("stroke plain", spans),
+      ...[...outlines].filter(([, marks]) => marks.size > 0).map(([look, marks]) => path(`marks ${look[2]}`, [...marks.values()].join(""))),
+      ...labels,
+    ];
+  }
+
+  card({ op, numbers }, lit) {
+    const box = this.cards.get(op), wrong = op === this.violation.read, open = box.width >= 56;
+    const number = numbers.join(","), badge = 10 + 6.5 * number.length, badgeLeft = open ? box.left - 6 : box.middle - badge / 2;
+    const title = (wrong ? "✕ " : "") + cardTitle(op), middle = clamp(this.width / 2, Math.min(box.left + 60, box.middle), Math.max(box.right - 60, box.middle));
+    const centre = this.scale.timed ? middle : box.middle;
+    return svg("g", { class: ["card", wrong && "wrong", op.status && "unsure", lit && "lit"].filter(Boolean).join(" ") },
+      svg("rect", { x: box.left, y: box.top, width: box.width, height: cardHeight, rx: op.kind === "write" ? 2 : 10 }),
+      open ? text("", centre, box.top + 15, "middle", cut(title, box.width - 6, 5.4)) : null,
+      open ? text("value", centre, box.top + 30, "middle", cut(op.value, box.width - 6, 7.2)) : text("value", centre, box.top + 26, "middle", wrong ? "✕" : op.kind[0]),
+      number ? svg("g", { class: "badge" },
+        svg("rect", { x: badgeLeft, y: box.top - 10, width: badge, height: 16, rx: 8 }), text("", badgeLeft + badge / 2, box.top + 2, "middle", number)) : null);
+  }
+
+  spot(op) {
+    const box = this.cards.get(op), lane = this.lanes.get(op?.user);
+    return box ? [box.middle, box.top + cardHeight / 2] : lane && [this.x(this.scale.start(op)), lane.track];
+  }
+
+  // link returns the outline from a read's source to the read, if both have a lane.
+  link(op) {
+    const from = this.spot(op.source), to = this.spot(op);
+    return from && to ? `M${from}Q${(from[0] + to[0]) / 2},${(from[1] + to[1]) / 2 - (from[1] === to[1] ? 24 : 0)} ${to}` : "";
+  }
+
+  // With no violation to show, a few reads can show where their values came from.
+  dataLinks() {
+    const reads = [...this.lanes.values()].flatMap((lane) => lane.ops).filter((op) => op.source && this.inView(op.source));
+    this.linked = reads.length > 0 && reads.length <= 40;
+    return this.linked ? [path("stroke thin accent", reads.map((op) => this.link(op)).join(""))] : [];
+  }
+
+  opAt(x, y) {
+    const card = [...this.cards].find(([, box]) => x >= box.left && x <= box.right && y >= box.top && y <= box.bottom);
+    const lane = [...this.lanes.values()].find((lane) => Math.abs(lane.track - y) <= 8);
+    const distance = (op) => Math.max(this.x(this.scale.start(op)) - x, x - this.x(this.scale.end(op)), 0);
+    const op = nearest(lane?.ops ?? [], distance);
+    return card?.[0] ?? (op && distance(op) <= 10 ? op : undefined);
+  }
+
+  // cursor rings an operation, and joins it to its source.
+  cursor(op) {
+    const box = this.cards.get(op), spot = this.spot(op);
+    if (box) return [svg("rect", { class: "cursor", x: box.left - 3, y: box.top - 3, width: box.width + 6, height: cardHeight + 6, rx: 6 })];
+    return spot ? [path("stroke thin accent", this.link(op)), path("cursor", shapes.circle(...spot, 7))] : [];
+  }
+
+  legend() {
+    const used = new Set([...this.lanes.values()].flatMap((lane) => lane.ops.filter((op) => !this.cards.has(op)).map(lookOf)));
+    const arrows = new Set(this.routes.map((route) => route.arrow.kind));
+    if (this.linked) arrows.add("data");
+    return [
+      ...[...arrows].map((kind) => [`${kind}: ${arrowLooks[kind].meaning}`, "line", `stroke ${arrowLooks[kind].colour} ${arrowLooks[kind].dashes ?? ""}`]),
+      ...Object.values(opLooks).filter((look) => used.has(look)),
+    ];
+  }
+}
+
+function cardTitle(op) {
+  return [op.kind, op.keyText, op.status && `(${op.status})`].filter(Boolean).join(" ");
+}

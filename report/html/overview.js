@@ -1,0 +1,50 @@
+// The chart of an audit's violations over time, with the annotations.
+
+// showOverview returns a function that marks the selected violation. A click calls onPick with a position.
+function showOverview(figure, scene, onPick) {
+  const { reads, wrong, span, annotations } = scene;
+  // A handful of operations is all on the timeline already.
+  if (annotations.length === 0 && (scene.total <= 30 || scene.violations.length === 0)) return () => {};
+
+  const at = (position) => scene.timed ? duration(position, span / 1000) : `operation ${count(position + 1)}`;
+  const details = figure.querySelector(".annotations");
+  details.hidden = annotations.length === 0;
+  details.querySelector("summary").textContent = plural(annotations.length, "annotation");
+  details.querySelector("ol").append(...annotations.map((note) => html("li", {}, note.placed ? html("time", {}, at(note.position)) : null, note.text)));
+
+  const placed = annotations.filter((note) => note.placed), width = span / reads.length;
+  showLegend(figure.querySelector(".legend"), [
+    ["violations", "square", "solid bad"], ["all reads", "square", "wash plain"],
+    placed.length > 0 && ["annotation", "upright", "stroke dotted doubt"],
+    scene.violations.length > 0 && ["selected", "triangle", "solid accent"],
+  ].filter(Boolean));
+
+  let selected;
+  const chart = new Chart(figure), spec = {
+    height: placed.length ? 112 : 100, top: placed.length ? 22 : 10,
+    x: { kind: scene.timed ? "duration" : "count", min: 0, max: span },
+    y: { kind: "count", min: 0, max: largest([...reads, ...wrong]) },
+    hint: (scene.timed ? "Time since the first operation." : "Operations in causal order.") + (scene.violations.length ? " Click to go to the nearest violation." : ""),
+    points: reads.map((n, i) => ({ x: (i + 0.5) * width, y: wrong[i], text: `From ${at(i * width)}: ${plural(wrong[i], "violation")} in ${plural(n, "read")}` })),
+    onPick: (point) => onPick(point.x),
+    marks: (c) => [
+      path("wash plain", reads.map((n, i) => c.bar(i * width, (i + 1) * width, 0, n)).join("")),
+      path("solid bad", wrong.map((n, i) => c.bar(i * width, (i + 1) * width, 0, n)).join("")),
+      ...drawAnnotations(placed, (note) => c.x(clamp(note.position, 0, span)), 4, c.box.bottom, c.box.right + 20),
+      selected ? path("solid accent", shapes.triangle(c.x(selected.read.position), c.box.bottom + 4, 4)) : null,
+    ],
+  };
+  return (violation) => {
+    selected = violation;
+    chart.show(spec);
+  };
+}
+
+// drawAnnotations returns a line for each note, and its text as far as there is room before the next.
+function drawAnnotations(notes, xOf, top, bottom, right) {
+  const flags = notes.map((note) => ({ x: xOf(note), note })).sort((a, b) => a.x - b.x);
+  return flags.flatMap(({ x, note }, i) => [
+    path("stroke thin dotted doubt", `M${x},${top}V${bottom}`),
+    text("label doubt", x + 4, top + 9, "start", cut(note.text, Math.min(260, (flags[i + 1]?.x ?? right) - x - 8), 5.6)),
+  ]);
+}

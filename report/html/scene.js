@@ -1,0 +1,70 @@
+// An audit's data as objects that refer to each other. See auditData in check_scene.go.
+
+// Operations are drawn in slots, one each. A stretch that was left out takes this many.
+const gapSlots = 12;
+
+function readScene(data) {
+  const { texts } = data, origin = BigInt(data.origin), since = (digits) => Number(BigInt(digits) - origin);
+  const byIndex = new Map(), users = new Map(), keys = new Map();
+  const named = (map, number) => {
+    if (!map.has(number)) map.set(number, { name: texts[number] ?? "the register", ops: [], violations: 0 });
+    return map.get(number);
+  };
+
+  let slot = -1, lastRank = -1;
+  const ops = data.ops.map(([index, rank, user, key, value, kind, status, file, line, source, wrong, start, end]) => {
+    const skipped = rank - lastRank - 1;
+    slot += skipped ? gapSlots : 1;
+    lastRank = rank;
+    const op = {
+      index, rank, slot, skipped, start, end, source, wrong: wrong === 1,
+      user: named(users, user), key: kind <= 2 ? named(keys, key) : null, keyText: texts[key] ?? "", value: texts[value] ?? "nothing",
+      kind: ["", "read", "write", "send", "receive"][kind], status: ["", "failed", "timed out"][status],
+      place: line ? `${texts[file] ? texts[file] + ":" : "line "}${line}` : `operation ${index + 1}`,
+      shortPlace: line ? `line ${line}` : `operation ${index + 1}`,
+      position: data.timed ? since(start || end) : rank,
+    };
+    op.until = data.timed && end ? since(end) : op.position;
+    op.user.ops.push(op);
+    byIndex.set(index, op);
+    return op;
+  });
+  for (const op of ops) op.source = byIndex.get(op.source);
+
+  const violations = data.violations.map((v) => {
+    const read = byIndex.get(v.read);
+    read.user.violations++;
+    if (read.key) read.key.violations++;
+    return read.violation = {
+      read, model: data.models[v.model], models: v.models.map((i) => data.models[i]), summary: texts[v.summary], staleness: texts[v.staleness],
+      sentences: v.sentences.map(([told, op]) => ({ text: texts[told], op: byIndex.get(op) })),
+      arrows: v.arrows.map(([kind, from, to, sentence]) => ({ kind: texts[kind], from: byIndex.get(from), to: byIndex.get(to), sentence })),
+    };
+  });
+
+  const annotations = data.annotations.map((note) => ({ ...note, slot: (ops.find((op) => op.rank >= note.rank)?.slot ?? slot + 1) - 0.5 }));
+  const byName = (map) => [...map.values()].sort((a, b) => a.name.localeCompare(b.name, "en", { numeric: true }));
+  return { ...data, ops, violations, annotations, byIndex, users: byName(users), keys: byName(keys) };
+}
+
+function describeAction(op) {
+  return [op.kind, op.keyText && op.keyText + " =", op.value, op.status && `(${op.status})`].filter(Boolean).join(" ");
+}
+
+function describeOp(op) {
+  const times = [op.start && `from ${exactTime(op.start)}`, op.end && `until ${exactTime(op.end)}`].filter(Boolean).join(" ");
+  return [`${op.user.name}: ${describeAction(op)}`, op.wrong && "a violation", times, op.place].filter(Boolean).join(" · ");
+}
+
+// describeMoment says when an operation was, in digits that tell apart times a step apart.
+function describeMoment(scene, op, step) {
+  return scene.timed ? duration(op.position, step) : op.shortPlace;
+}
+
+// stepsOf returns a violation's operations from left to right, each with the numbers of its sentences.
+function stepsOf(violation) {
+  const steps = new Map(), add = (op) => steps.get(op) ?? steps.set(op, { op, numbers: [] }).get(op);
+  violation.sentences.slice(0, -1).forEach(({ op }, i) => op && add(op).numbers.push(i + 1));
+  for (const op of [violation.read, ...violation.arrows.flatMap((arrow) => [arrow.from, arrow.to])]) add(op);
+  return [...steps.values()].sort((a, b) => a.op.rank - b.op.rank);
+}
