@@ -4,7 +4,6 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"io"
 	"os"
 	"strings"
 	"time"
@@ -23,12 +22,12 @@ import (
 func init() { commands = append(commands, newCheckCommand) }
 
 type checkFlags struct {
-	models                     []string
-	format, initial, maxMemory string
-	skew, timeout              time.Duration
-	explain                    int
-	json                       bool
-	shrink                     string
+	models                                []string
+	format, initial, maxMemory            string
+	skew, timeout                         time.Duration
+	explain                               int
+	json                                  bool
+	shrink, html, dot, dotWitness, shiviz export
 }
 
 func newCheckCommand() *cobra.Command {
@@ -50,6 +49,7 @@ The exit status is 0 if all holds, 1 for a violation, 2 for bad input, and 3 if
 there is no violation but something is unknown.`,
 		Example: `  consistency check history.jsonl
   consistency check --model all --skew 5ms store/latest/history.edn
+  consistency check --html report.html history.jsonl
   consistency check --json alice.csv bob.csv`,
 		RunE: f.run,
 	}
@@ -62,7 +62,7 @@ there is no violation but something is unknown.`,
 	flags.StringVar(&f.maxMemory, "max-memory", "", "call unknown what needs more than this `size`, such as 2GiB (default: 2/3 of what is free)")
 	flags.IntVar(&f.explain, "explain", 3, "how many violations to tell in full, or -1 for all")
 	flags.BoolVar(&f.json, "json", false, "print JSON")
-	flags.StringVar(&f.shrink, "shrink", "", "save the fewest operations that show the first violation to this `file`")
+	f.addExports(cmd)
 	return cmd
 }
 
@@ -113,7 +113,7 @@ func (f *checkFlags) options(cmd *cobra.Command, files []string) (loading trace.
 	case f.explain == 0:
 		return loading, checking, errors.New("--explain takes a number above 0, or -1 for all")
 	}
-	if err := refuseOverwrite(files, f.shrink); err != nil {
+	if err := checkExports(files, f.shrink, f.html, f.dot, f.dotWitness, f.shiviz); err != nil {
 		return loading, checking, err
 	}
 
@@ -167,24 +167,4 @@ func loadAndCheck(ctx context.Context, cmd *cobra.Command, files []string, loadi
 	}
 	defer progress.count("checking " + text.Plural(history.Len(), "operation"))()
 	return consistency.Check(ctx, history, checking)
-}
-
-// save writes the files that the flags ask for.
-func (f *checkFlags) save(cmd *cobra.Command, view report.Check) error {
-	if f.shrink == "" {
-		return nil
-	}
-	if len(view.Report.Violations) == 0 {
-		notice(cmd, "there is no violation, so "+f.shrink+" is not written")
-		return nil
-	}
-	shrunk, err := view.Report.Shrink(cmd.Context(), view.Report.Violations[0])
-	if err != nil {
-		return err
-	}
-	format := trace.JSONLines
-	if strings.HasSuffix(strings.ToLower(f.shrink), ".csv") {
-		format = trace.CSV
-	}
-	return saveFile(f.shrink, func(w io.Writer) error { return trace.Write(w, shrunk, format) })
 }

@@ -1,17 +1,22 @@
 package main
 
 import (
+	"errors"
+	"io"
+
 	"github.com/spf13/cobra"
 
 	"github.com/consistency/consistency/cmd/consistency/internal/demo"
 	"github.com/consistency/consistency/internal/text"
+	"github.com/consistency/consistency/report"
 	"github.com/consistency/consistency/window/probe"
 )
 
 func init() { commands = append(commands, newDemoCommand) }
 
 func newDemoCommand() *cobra.Command {
-	return &cobra.Command{
+	var html export
+	cmd := &cobra.Command{
 		Use:   "demo",
 		Short: "See a violation explained and a window measured, with no set-up",
 		Long: `Demo has three users work against a simulated store behind a load balancer. It
@@ -20,6 +25,9 @@ reads stay stale, beside the true figure. It needs no server, takes about two
 seconds, and exits with 0 although it shows violations.`,
 		Args: cobra.NoArgs,
 		RunE: func(cmd *cobra.Command, _ []string) error {
+			if err := checkExports(nil, html); err != nil {
+				return err
+			}
 			progress := newProgressLine(cmd)
 			result, err := demo.Run(cmd.Context(), func(p probe.Progress) {
 				progress.show("probing a simulated store: " + text.Plural(p.Reads, "read"))
@@ -28,7 +36,11 @@ seconds, and exits with 0 although it shows violations.`,
 			if err != nil {
 				return err
 			}
-			return result.WriteText(cmd.OutOrStdout())
+			return errors.Join(result.WriteText(cmd.OutOrStdout()), html.save(func(w io.Writer) error {
+				return report.WriteHTML(w, report.Check{Report: result.Audit}, result.Window)
+			}))
 		},
 	}
+	addHTMLFlag(cmd, &html)
+	return cmd
 }

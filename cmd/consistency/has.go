@@ -20,6 +20,7 @@ type hasFlags struct {
 	strategies                          []string
 	slices, episodes, shortest, longest int
 	json                                bool
+	html                                export
 }
 
 func newHASCommand() *cobra.Command {
@@ -58,6 +59,7 @@ episodes of abnormal slices.
 	flags.Uint64Var(&o.Seed, "seed", 0, "seed of the episodes and the schedules")
 	flags.BoolVar(&o.Sweep, "sweep", false, "also try other intervals and budgets")
 	flags.BoolVar(&f.json, "json", false, "print JSON")
+	addHTMLFlag(cmd, &f.html)
 	return cmd
 }
 
@@ -71,6 +73,9 @@ func (f *hasFlags) run(cmd *cobra.Command) error {
 	if f.options.Prices == (has.Prices{}) {
 		return errors.New("--compensation and --read-price are both 0, so there is no profit to compare")
 	}
+	if err := checkExports(nil, f.html); err != nil {
+		return err
+	}
 	for _, name := range f.strategies {
 		f.options.Strategies = append(f.options.Strategies, has.Strategy(strings.ToLower(strings.TrimSpace(name))))
 	}
@@ -83,8 +88,19 @@ func (f *hasFlags) run(cmd *cobra.Command) error {
 	if f.options.Budget.Reads > 0 {
 		f.options.Budget.Slices = f.slices
 	}
-	if view.Comparison, err = has.Compare(cmd.Context(), trace, f.options); err != nil {
+	options := f.options
+	options.Sweep = options.Sweep || f.html.path != "" // the page's charts show the curves
+	if view.Comparison, err = has.Compare(cmd.Context(), trace, options); err != nil {
 		return err
+	}
+	if err := f.html.save(view.WriteHTML); err != nil {
+		return err
+	}
+	if !f.options.Sweep {
+		view.Comparison.Options.Sweep = false
+		for i := range view.Comparison.Outcomes {
+			view.Comparison.Outcomes[i].Curve = nil
+		}
 	}
 	if f.json {
 		return view.WriteJSON(cmd.OutOrStdout())

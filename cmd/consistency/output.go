@@ -15,14 +15,37 @@ import (
 	"github.com/consistency/consistency/internal/text"
 )
 
-// saveFile creates the file at path with what write produces.
+// saveFile creates the file at path with what write produces. If write fails
+// before it has produced anything, a file that is there stays as it was.
 func saveFile(path string, write func(io.Writer) error) error {
-	file, err := os.Create(path)
-	if err != nil {
-		return err
-	}
+	file := &lateFile{path: path}
 	buffered := bufio.NewWriter(file)
-	return errors.Join(write(buffered), buffered.Flush(), file.Close())
+	err := write(buffered)
+	if err == nil {
+		err = buffered.Flush()
+	}
+	if err == nil {
+		_, err = file.Write(nil) // so that even an empty file is made
+	}
+	if file.file != nil {
+		err = errors.Join(err, file.file.Close())
+	}
+	return err
+}
+
+// A lateFile is created by its first write.
+type lateFile struct {
+	path string
+	file *os.File
+}
+
+func (f *lateFile) Write(data []byte) (n int, err error) {
+	if f.file == nil {
+		if f.file, err = os.Create(f.path); err != nil {
+			return 0, err
+		}
+	}
+	return f.file.Write(data)
 }
 
 // refuseOverwrite returns an error if one of the outputs is one of the inputs.

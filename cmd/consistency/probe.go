@@ -107,7 +107,7 @@ func (f *probeFlags) check(cmd *cobra.Command) error {
 	case f.log == "-":
 		return errors.New("--log needs a file, since the result goes to standard output")
 	}
-	return cmp.Or(f.agents.check(cmd, f.write), f.output.check())
+	return cmp.Or(f.agents.check(cmd, f.write), f.output.check(nil, export{flag: "log", path: f.log}))
 }
 
 func (f *probeFlags) run(cmd *cobra.Command) error {

@@ -31,7 +31,7 @@ gzip, still growing, or cut short by a crash.
 			if len(paths) == 0 {
 				return errors.New(`window needs the log of a probe: "consistency probe --log FILE" writes one`)
 			}
-			if err := output.check(); err != nil {
+			if err := output.check(paths); err != nil {
 				return err
 			}
 			result, err := readProbeLogs(cmd, paths)
@@ -101,19 +101,21 @@ it, the status is 0 unless nothing was measured, which is 3.`
 type windowOutput struct {
 	maxWindow time.Duration
 	json      bool
+	html      export
 }
 
 func (o *windowOutput) addFlags(cmd *cobra.Command) {
 	cmd.Flags().DurationVar(&o.maxWindow, "max-window", 0, "fail if reads stay stale for longer than this")
 	cmd.Flags().BoolVar(&o.json, "json", false, "print JSON")
+	addHTMLFlag(cmd, &o.html)
 }
 
 // check finds fault with the flags before any work is done.
-func (o *windowOutput) check() error {
+func (o *windowOutput) check(inputs []string, others ...export) error {
 	if o.maxWindow < 0 {
 		return fmt.Errorf("--max-window is %v, and must not be negative", o.maxWindow)
 	}
-	return nil
+	return checkExports(inputs, append(others, o.html)...)
 }
 
 // print shows the result and returns its exit status.
@@ -129,7 +131,7 @@ func (o *windowOutput) print(cmd *cobra.Command, view report.Window) error {
 	if o.json {
 		write = view.WriteJSON
 	}
-	if err := write(cmd.OutOrStdout()); err != nil {
+	if err := errors.Join(write(cmd.OutOrStdout()), o.html.save(view.WriteHTML)); err != nil {
 		return err
 	}
 	return map[model.Verdict]error{model.Violated: exitViolation, model.Unknown: exitUnknown}[verdict]
