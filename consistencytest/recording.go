@@ -1,0 +1,209 @@
+package consistencytest
+
+import (
+	"cmp"
+	"context"
+	"crypto/rand"
+	"fmt"
+	"maps"
+	"slices"
+	"strings"
+	"sync"
+	"testing"
+	"time"
+
+	"github.com/consistency/consistency/internal/text"
+	"github.com/consistency/consistency/uot"
+	"github.com/consistency/consistency/vclock"
+)
+
+// Options configure a [Recording]. The zero value is the default.
+type Options struct {
+	// Timeout is when a call of the store is given up, even if it ignores its
+	// context. Such a write may still land, and the audit allows for that. The
+	// default is 5 s.
+	Timeout time.Duration
+	// Key turns a key of the test into the one that the store gets. The audit
+	// needs keys that start empty, so the default makes up new ones: "cart" becomes
+	// "consistencytest-", a random id, and "-cart". What an earlier run left in the
+	// store, or a parallel test puts there, is then out of sight.
+	//
+	// Set Key if the store needs keys of some form. It is called once for each
+	// key, and different keys must stay different. Its keys are not deleted.
+	Key func(key string) string
+}
+
+// A Recording is the history of one test, as it is being made. It is safe for
+// concurrent use, but its Require methods belong on the test's goroutine.
+type Recording struct {
+	t        testing.TB
+	options  Options
+	prefix   string // of the keys that it makes up
+	recorder *uot.Recorder
+
+	mu        sync.Mutex
+	keys      map[string]string  // from the test's to the store's
+	written   map[string]deleter // the made-up keys that can be removed
+	values    map[string]int     // how many each user of a workload has written
+	errors    int
+	firstErr  string
+	workloads int
+	cutShort  string // why a workload did not finish
+}
+
+// New returns an empty recording. Fill it with [Recording.Run], or with calls
+// through [Recording.User], or both.
+func New(t testing.TB, options Options) *Recording {
+	t.Helper()
+	if options.Timeout < 0 {
+		t.Fatalf("consistencytest: the timeout is %v, and must not be negative", options.Timeout)
+	}
+	options.Timeout = cmp.Or(options.Timeout, 5*time.Second)
+	r := &Recording{
+		t: t, options: options, prefix: "consistencytest-" + strings.ToLower(rand.Text()[:12]) + "-",
+		recorder: uot.NewRecorder(uot.Options{Now: risingClock()}),
+		keys:     make(map[string]string), written: make(map[string]deleter), values: make(map[string]int),
+	}
+	t.Cleanup(r.removeKeys)
+	return r
+}
+
+// risingClock returns a clock that never gives one reading twice. Operations with
+// equal times overlap, so on a coarse clock, or on the one of synctest, which
+// stands still while code runs, a stale read could pass for a concurrent one.
+func risingClock() func() time.Time {
+	var mu sync.Mutex
+	start, last := time.Now(), time.Duration(-1)
+	return func() time.Time {
+		mu.Lock()
+		defer mu.Unlock()
+		last = max(last+1, time.Since(start))
+		return start.Add(last)
+	}
+}
+
+// Annotate notes that something happens now, such as a fault that the test
+// injects. The report shows it on the timeline.
+func (r *Recording) Annotate(text string) { r.recorder.Annotate(text) }
+
+// History returns a copy of what has been recorded so far, with the test's keys.
+func (r *Recording) History() *uot.Table {
+	recorded, history := r.recorder.History(), new(uot.Table)
+	for _, op := range recorded.All() {
+		// The reads and the messages imply the vectors. Without them, a shrunk
+		// history keeps each operation that its reader needs to follow it.
+		op.Logical, op.Physical = vclock.Clock{}, vclock.Clock{}
+		_ = history.Add(op) // it was in a table already
+	}
+	for _, annotation := range recorded.Annotations() {
+		history.Annotate(annotation)
+	}
+	return history
+}
+
+// storeKey returns what the store calls a key of the test.
+func (r *Recording) storeKey(key string) string {
+	if r.options.Key == nil {
+		return r.prefix + key
+	}
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	if _, known := r.keys[key]; !known {
+		r.keys[key] = r.options.Key(key)
+	}
+	return r.keys[key]
+}
+
+// noteError counts a call that failed, and keeps the first one's error.
+func (r *Recording) noteError(user, verb, key string, err error) {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	if r.errors++; r.errors == 1 {
+		r.firstErr = fmt.Sprintf("%s tried to %s %s: %s", text.User(user), verb, text.Quote(key), text.Printable(err.Error()))
+	}
+}
+
+// removeKeys deletes the keys that the test made up, until one refuses.
+func (r *Recording) removeKeys() {
+	r.t.Helper()
+	r.mu.Lock()
+	written := r.written
+	r.written = make(map[string]deleter)
+	r.mu.Unlock()
+	for _, key := range slices.Sorted(maps.Keys(written)) {
+		_, err := within(context.Background(), r.options.Timeout, func(ctx context.Context) (struct{}, error) {
+			return struct{}{}, written[key].Delete(ctx, key)
+		})
+		if err != nil {
+			r.t.Logf("consistencytest: keys that begin with %q are left in the store: %s", r.prefix, text.Printable(err.Error()))
+			return
+		}
+	}
+}
+
+// A User is one client of a store, whose calls are recorded. It is itself a
+// [Store], so the code under test can be given one.
+//
+// It is safe for concurrent use, but does one thing at a time. Give each
+// goroutine that should run in parallel a User with a name of its own.
+type User struct {
+	recording *Recording
+	user      *uot.User
+	store     Store
+}
+
+// User returns a user who calls store. Users of one name are one user, so the
+// same name with another store is a user who moves to another replica.
+func (r *Recording) User(name string, store Store) *User {
+	r.t.Helper()
+	if name == "" || store == nil {
+		r.t.Fatalf("consistencytest: a user needs a name and a store")
+	}
+	return &User{r, r.recorder.User(name), store}
+}
+
+// Put writes value to key, and returns the store's error. Write each value to a
+// key only once: the audit finds a read's write by its value.
+func (u *User) Put(ctx context.Context, key, value string) error {
+	r := u.recording
+	storeKey := r.storeKey(key)
+	if d, ok := u.store.(deleter); ok && r.options.Key == nil {
+		r.mu.Lock()
+		r.written[storeKey] = d
+		r.mu.Unlock()
+	}
+	err := u.user.Write(ctx, key, value, func(uot.Stamp) error {
+		_, err := within(ctx, r.options.Timeout, func(ctx context.Context) (struct{}, error) {
+			return struct{}{}, u.store.Put(ctx, storeKey, value)
+		})
+		return err
+	})
+	if err != nil {
+		r.noteError(u.user.Name(), "write", key, err)
+	}
+	return err
+}
+
+// Get reads key, and returns the store's answer.
+func (u *User) Get(ctx context.Context, key string) (value string, found bool, err error) {
+	r := u.recording
+	storeKey := r.storeKey(key)
+	var reply uot.Reply
+	_, err = u.user.Read(ctx, key, func() (_ uot.Reply, err error) {
+		reply, err = within(ctx, r.options.Timeout, func(ctx context.Context) (got uot.Reply, err error) {
+			got.Value, got.Found, err = u.store.Get(ctx, storeKey)
+			return got, err
+		})
+		return reply, err
+	})
+	if err != nil {
+		r.noteError(u.user.Name(), "read", key, err)
+		return "", false, err
+	}
+	return reply.Value, reply.Found, nil
+}
+
+// Tell records that u tells another user something outside the store, as in a
+// call or through a queue. From then on, a causal store must show that user all
+// that u had written or read.
+func (u *User) Tell(other *User) { other.user.Receive(u.user.Send()) }
