@@ -22,7 +22,8 @@ const (
 
 // Content stands for the data of a version, which [Site.NewReader] reads. The
 // zero value is no data. Contents are equal under == if their data is, and are
-// safe for concurrent use.
+// safe for concurrent use. To pass one on, use its binary encoding: it has none
+// for JSON.
 type Content struct {
 	size   int64
 	hashes string // the SHA-256 of each stripe, joined

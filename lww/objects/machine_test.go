@@ -176,11 +176,22 @@ func (m *machine) deliver(t *rapid.T) {
 	if p.from.side != p.to.side {
 		m.reached["loss"]++
 	} else {
-		m.withFault(t, p.to, 2, func(s testSite) error { return s.Apply(background, p.message) })
+		if !m.withFault(t, p.to, 2, func(s testSite) error { return s.Apply(background, p.message) }) {
+			p.to.refresh(t)
+		}
 		m.arrive(t, p.to, p.message)
 	}
 	if rapid.Bool().Draw(t, "once") {
 		m.network = slices.Delete(m.network, i, i+1)
+	}
+}
+
+// refresh has the twins learn together what a commit in doubt has done. Left alone,
+// each would learn it at a time of its own, and their vectors would differ.
+func (n *node) refresh(t *rapid.T) {
+	for _, twin := range n.twins {
+		_, err := twin.readProgress(background)
+		require.NoError(t, err)
 	}
 }
 
@@ -227,6 +238,7 @@ func (m *machine) land(t *rapid.T) {
 		m.reached["late commit"]++
 	}
 	n.late = n.late[1:]
+	n.refresh(t)
 	m.check(t, n)
 }
 
