@@ -6,6 +6,7 @@ import (
 	"strings"
 	"testing"
 	"testing/synctest"
+	"time"
 
 	"github.com/stretchr/testify/require"
 )
@@ -195,5 +196,29 @@ func TestACommitThatKeepsConflictingEnds(t *testing.T) {
 		require.ErrorIs(t, err, errConflict)
 		_, err = a.Updates(background, w.open("b").Received())
 		require.ErrorIs(t, err, ErrCorrupt)
+	})
+}
+
+// Without a turn, the updates of a busy object would lose every race to commit.
+func TestUpdatesTakeTurnsWithLocalWrites(t *testing.T) {
+	inBubble(t, WriteRepair, func(t *testing.T, w *world) {
+		a, b, release := w.open("a"), w.open("b"), make(chan struct{})
+		message := b.sends(func() { b.put("doc", "from b") })
+		a.spy.onCommits(stalled(release))
+		put := a.start(background, "doc", "from a")
+
+		impatient, cancel := context.WithTimeout(background, time.Second)
+		defer cancel()
+		require.ErrorIs(t, a.Apply(impatient, message), context.DeadlineExceeded)
+		applied := make(chan error, 1)
+		go func() { applied <- a.Apply(background, message) }()
+		synctest.Wait()
+		require.Empty(t, applied)
+
+		close(release)
+		require.NoError(t, <-put)
+		require.NoError(t, <-applied)
+		require.Len(t, a.history("doc"), 2)
+		require.Empty(t, a.queues.byID)
 	})
 }
