@@ -115,3 +115,22 @@ func joinSlowCycles(phases []Phase, values []float64) []Phase {
 	}
 	return joined
 }
+
+// absorbFragments joins to a phase with a period each neighbour that is too
+// short to be more than a piece of its cycle, or that is alike.
+func absorbFragments(phases []Phase, logs sums) []Phase {
+	var kept []Phase
+	for _, next := range phases {
+		for len(kept) > 0 {
+			last := kept[len(kept)-1]
+			period := max(last.Period, next.Period)
+			shorter := min(last.To-last.From, next.To-next.From)
+			if period == 0 || float64(shorter) > 1.5*period && !alike(logs, last.From, last.To, next.To) {
+				break
+			}
+			kept, next = kept[:len(kept)-1], Phase{From: last.From, To: next.To, Period: period}
+		}
+		kept = append(kept, next)
+	}
+	return kept
+}

@@ -61,7 +61,7 @@ func (s Series) Phases(origin Origin) []Phase {
 	for i := range phases {
 		phases[i] = Phase{From: edges[i], To: edges[i+1], Period: period(lengths[edges[i]:edges[i+1]])}
 	}
-	phases = joinSlowCycles(phases, lengths)
+	phases = absorbFragments(joinSlowCycles(phases, lengths), logSums)
 	if len(phases) == 1 && phases[0].Period == 0 {
 		return nil
 	}
@@ -120,11 +120,16 @@ func narrow(from, to int, edges []int) (int, int) {
 	return bestFrom, bestTo
 }
 
-// dropSlightChanges joins neighbouring phases whose geometric means are close.
+// alike reports whether the geometric means on either side of cut are close.
+func alike(logs sums, from, cut, to int) bool {
+	return math.Abs(logs.mean(from, cut)-logs.mean(cut, to)) < math.Log(minChange)
+}
+
+// dropSlightChanges joins neighbouring phases that are alike.
 func dropSlightChanges(edges []int, logs sums) []int {
 	kept := []int{0}
 	for _, edge := range edges[1:] {
-		for n := len(kept); n > 1 && math.Abs(logs.mean(kept[n-2], kept[n-1])-logs.mean(kept[n-1], edge)) < math.Log(minChange); n-- {
+		for n := len(kept); n > 1 && alike(logs, kept[n-2], kept[n-1], edge); n-- {
 			kept = kept[:n-1]
 		}
 		kept = append(kept, edge)

@@ -93,22 +93,31 @@ func TestNoiseHasNoPhases(t *testing.T) {
 	})
 }
 
+func requireOnePeriod(t require.TestingT, r *rand.Rand, period, cycles int, falling bool) {
+	var series window.Series
+	for i := range max(60, period*cycles) {
+		step := i % period
+		if falling {
+			step = period - 1 - step
+		}
+		series = appendMillis(series, 1000*float64(step)/float64(period)+10*r.Float64())
+	}
+	phases := series.Phases(window.Start)
+	require.Len(t, phases, 1)
+	require.InDelta(t, period, phases[0].Period, 0.5)
+}
+
 func TestThePeriodOfARegularSawtooth(t *testing.T) {
 	proptest.Check(t, func(t *rapid.T) {
-		r, period := drawRandom(t), rapid.IntRange(2, 150).Draw(t, "period")
-		n, falling := max(60, period*rapid.IntRange(6, 12).Draw(t, "cycles")), rapid.Bool().Draw(t, "falling")
-		var series window.Series
-		for i := range n {
-			step := i % period
-			if falling {
-				step = period - 1 - step
-			}
-			series = appendMillis(series, 1000*float64(step)/float64(period)+10*r.Float64())
-		}
-		phases := series.Phases(window.Start)
-		require.Len(t, phases, 1)
-		require.InDelta(t, period, phases[0].Period, 0.5)
+		requireOnePeriod(t, drawRandom(t), rapid.IntRange(2, 150).Draw(t, "period"), rapid.IntRange(6, 12).Draw(t, "cycles"), rapid.Bool().Draw(t, "falling"))
 	})
+}
+
+// Around this period, only some of the teeth look like changes.
+func TestTheEndsOfASlowSawtoothAreNoPhases(t *testing.T) {
+	for seed := range uint64(20) {
+		requireOnePeriod(t, rand.New(rand.NewPCG(seed, 0)), 33, 7, true)
+	}
 }
 
 func TestAStepIsAChangeWithoutAPeriod(t *testing.T) {

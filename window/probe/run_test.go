@@ -6,7 +6,6 @@ import (
 	"errors"
 	"fmt"
 	"slices"
-	"strings"
 	"sync"
 	"sync/atomic"
 	"testing"
@@ -336,16 +335,23 @@ func TestALogThatCannotBeWrittenCostsNoResult(t *testing.T) {
 	})
 }
 
+// A writeCounter counts the write records of a log.
+type writeCounter struct{ atomic.Int32 }
+
+func (c *writeCounter) Write(p []byte) (int, error) {
+	c.Add(int32(bytes.Count(p, []byte(`{"write"`))))
+	return len(p), nil
+}
+
 func TestTheLogIsWrittenAsTheRunGoes(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
-		var log bytes.Buffer
-		var writes []int
+		var log writeCounter
+		var writes []int32
 		_, err := probe.Run(t.Context(), newCluster(t, sim.Options{}).Client(), nil, probe.Options{Writes: 3, Log: &log, OnProgress: func(probe.Progress) {
-			synctest.Wait()
-			writes = append(writes, strings.Count(log.String(), `{"write"`))
+			writes = append(writes, log.Load())
 		}})
 		require.NoError(t, err)
-		require.Equal(t, []int{1, 2, 3}, slices.Compact(writes))
+		require.Equal(t, []int32{1, 2, 3}, slices.Compact(writes))
 	})
 }
 
