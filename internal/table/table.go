@@ -105,6 +105,7 @@ func (t *Table) Add(row Row, value, file string, logical, physical vclock.Clock)
 	}
 	c := t.chunks[len(t.chunks)-1]
 	before := c.text.Len()
+	c.text.Grow(len(value)) // by doubling, which leaves less garbage than append does
 	if len(t.staged) > 0 {
 		row.Flags |= hasVectors
 		c.text.Write(wire.AppendString(make([]byte, 0, 128), value))

@@ -5,13 +5,13 @@ import (
 	"encoding/json"
 	"fmt"
 	"io"
-	"math/rand/v2"
 	"strconv"
 	"strings"
 	"testing"
 
 	"github.com/stretchr/testify/require"
 
+	"github.com/consistency/consistency/internal/workload"
 	"github.com/consistency/consistency/uot"
 	"github.com/consistency/consistency/uot/trace"
 	"github.com/consistency/consistency/vclock"
@@ -28,24 +28,26 @@ func benchmarkFile(t testing.TB, format trace.Format, n int) string {
 	}
 	// The parts are numbered: user, op, key, value, start, end, index, and the invocation's value.
 	shape := map[trace.Format]string{
-		trace.JSONLines: `{"user":"u%d","op":"%s","key":"k%d","value":%d,"start":%d,"end":%[6]d}`,
-		trace.CSV:       "u%d,%s,k%d,%d,%d,%[6]d",
-		trace.Plume:     "%.1[2]s(%[3]d,%[4]d,%[1]d,%[7]d)",
+		trace.JSONLines: `{"user":"u%d","op":"%s","key":"k%d","value":%s,"start":%d,"end":%[6]d}`,
+		trace.CSV:       "u%d,%s,k%d,%s,%d,%[6]d",
+		trace.Plume:     "%.1[2]s(%[3]d,%[4]s,%[1]d,%[7]d)",
 		trace.EDN: "{:type :invoke, :f :%[2]s, :value [%[3]d %[8]s], :process %[1]d, :time %[5]d, :index %[7]d}\n" +
-			"{:type :ok, :f :%[2]s, :value [%[3]d %[4]d], :process %[1]d, :time %[6]d, :index %[7]d}",
+			"{:type :ok, :f :%[2]s, :value [%[3]d %[4]s], :process %[1]d, :time %[6]d, :index %[7]d}",
 		trace.JepsenJSON: `{"type":"invoke","f":"%[2]s","value":[%[3]d,%[8]s],"process":%[1]d,"time":%[5]d,"index":%[7]d}` + "\n" +
-			`{"type":"ok","f":"%[2]s","value":[%[3]d,%[4]d],"process":%[1]d,"time":%[6]d,"index":%[7]d}`,
+			`{"type":"ok","f":"%[2]s","value":[%[3]d,%[4]s],"process":%[1]d,"time":%[6]d,"index":%[7]d}`,
 	}[format] + "\n"
-	random := rand.New(rand.NewPCG(1, 0))
-	for i := range n {
-		op, value, invoked := "write", i+1, strconv.Itoa(i+1)
-		if random.IntN(2) == 0 {
-			op, value, invoked = "read", 1+random.IntN(i+1), "null"
-			if format == trace.EDN {
-				invoked = "nil"
-			}
+	nothing := map[trace.Format]string{trace.JSONLines: "null", trace.JepsenJSON: "null", trace.EDN: "nil", trace.Plume: "0"}[format]
+	i := 0
+	for e := range (workload.Replicated{Ops: n, Users: 16, Keys: 1000}).Events {
+		op, value, invoked := "write", strconv.Itoa(e.Value), strconv.Itoa(e.Value)
+		if !e.Write {
+			op, invoked = "read", nothing
 		}
-		fmt.Fprintf(&b, shape, random.IntN(16), op, random.IntN(1000), value, 10*i, 10*i+5, i, invoked)
+		if e.Value == 0 {
+			value = nothing
+		}
+		fmt.Fprintf(&b, shape, e.User, op, e.Key, value, e.Start, e.End, i, invoked)
+		i++
 	}
 	return b.String()
 }

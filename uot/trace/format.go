@@ -41,9 +41,13 @@ const anyJSON Format = "json"
 // maxPreamble is how many bytes of comments detect looks past.
 const maxPreamble = 1 << 20
 
-// detect tells the format from the first record, and consumes nothing.
+// detect tells the format from the first record, and consumes only blank lines.
 func (in *input) detect() (Format, error) {
 	for {
+		rest := in.text[in.at:]
+		blank := rest[:len(rest)-len(strings.TrimLeft(rest, " \t\r\n"))]
+		in.at, in.line = in.at+strings.LastIndexByte(blank, '\n')+1, in.line+strings.Count(blank, "\n")
+
 		format, sure := formatOf(in.text[in.at:])
 		if sure || in.ended {
 			return format, nil

@@ -44,6 +44,7 @@ var jepsenSamples = []sample{
 	{name: "spellings of a value", content: edn(`1 ok write [x 1N]`, `1 ok read ("x" +1)`, `1 ok read [:x #uuid "a\tb"]`), want: `1 write 'x' = '1'; 1 read 'x' = '1'; 1 read 'x' = 'a\tb'`},
 	{name: "bare values", content: edn("1 invoke write 5", "2 invoke read nil", "2 ok read nil", "1 ok write 5"), want: "2 read '' = nothing; 1 write '' = '5'"},
 	{name: "transactions of one", content: edn(":p invoke txn [[:w :x 1]]", ":p ok txn [[:w :x 1]]", ":q invoke txn [[:r :x nil]]", ":q ok txn [[:r :x 1]]"), want: both},
+	{name: "a transaction with no :f", content: "{:type :ok, :process :p, :value [[ :w :x 1] ]}", want: written},
 	{name: "a field for the key", content: edn(`:p ok put 1 :key "x"`, `:q invoke get nil :key "x"`, `:q ok get 1 :key "x"`), want: both},
 	{name: "JSON", content: `[{"type":"ok","f":"txn","value":[["w","x",1]],"process":"p"},{"type":":ok","f":":read","value":["x",1],"process":"q"}]`, want: both},
 	{name: "the invocation's value", content: edn("1 invoke write [x 1]", "1 info write {:timed :out}", "1 invoke txn [[:w x 2]]", "1 fail txn nil", "1 invoke write [x 3]", "1 ok write nil"),

@@ -21,6 +21,7 @@ type Options struct {
 	Initial *string
 	// MaxMemory is the most bytes that the table may take. A larger history is
 	// an error. The default is 4 GiB, which holds about 80 million operations.
+	// With values of many kilobytes, the process may take twice this for a while.
 	MaxMemory int64
 	// OnNotice is told of each guess that a reader makes, and of each record that
 	// it leaves out. Show these to the user.

@@ -108,6 +108,7 @@ func TestEndlessInputMeetsALimit(t *testing.T) {
 		{`{"user":"`, "a", "f:1: the record that starts here " + tooLong},
 		{lines(header) + `"`, "a\n", "f:2: the record that starts here " + tooLong},
 		{writeJSON, "// " + strings.Repeat("a", 1000) + "\n", "over 16 MiB of text before this line hold no record"},
+		{"", strings.Repeat(" ", 99) + "\n", "over 16 MiB of text before this line hold no record"},
 		{lines(header), ",", "more than 16,384 cells"},
 		{`{"a":`, "[", tooDeep},
 		{"{:a ", "(", tooDeep},
@@ -148,13 +149,18 @@ func TestCancelStopsABlockedStream(t *testing.T) {
 }
 
 func TestLinesNeedNoAllocation(t *testing.T) {
-	const lines = 8000
 	for _, format := range benchmarkFormats {
-		content := benchmarkFile(t, format, lines)
-		allocations := testing.AllocsPerRun(1, func() {
-			_, err := trace.Read(t.Context(), strings.NewReader(content), "f", trace.Options{})
-			require.NoError(t, err)
-		})
-		require.Less(t, allocations, lines/5.0, format) // the keys' names take 1,000
+		allocations := func(content string) float64 {
+			return testing.AllocsPerRun(1, func() {
+				_, err := trace.Read(t.Context(), strings.NewReader(content), "f", trace.Options{})
+				require.NoError(t, err)
+			})
+		}
+		content := benchmarkFile(t, format, 1000)
+		more := content
+		if format == trace.Plume { // whose transactions may not repeat
+			more = strings.ReplaceAll(content, ")", "0000)")[strings.Index(content, "\n")+5:]
+		}
+		require.Less(t, allocations(content+more)-allocations(content), 100.0, format)
 	}
 }
