@@ -4,8 +4,13 @@ import (
 	"encoding/json"
 	"strings"
 	"testing"
+	"testing/synctest"
+	"time"
 
 	"github.com/stretchr/testify/require"
+
+	"github.com/consistency/consistency/sim"
+	"github.com/consistency/consistency/window/probe"
 )
 
 type hasOutput struct {
@@ -52,6 +57,9 @@ func TestHASRefusesBadFlags(t *testing.T) {
 	for args, want := range map[string]string{
 		"--strategy best":                 `no strategy "best"`,
 		"--interval 0":                    "--interval is 0",
+		"--abnormal-above 1s":             "needs the log",
+		"--episodes 3 run.log":            "cannot go with a log",
+		"no-such.log":                     "no-such.log",
 		"--runs 0":                        "--runs is 0",
 		"--budget -3":                     "--budget is -3",
 		"--episodes -1":                   "episodes, not -1",
@@ -64,4 +72,25 @@ func TestHASRefusesBadFlags(t *testing.T) {
 		require.Empty(t, got.stdout)
 		require.Contains(t, got.stderr, want)
 	}
+}
+
+func TestHASPlaysTheWritesOfAProbeLog(t *testing.T) {
+	var log strings.Builder
+	synctest.Test(t, func(t *testing.T) {
+		// Windows of 100, 200, 300 and 400 ms in turn, until the replica is cut off
+		// for the last four writes.
+		cluster, err := sim.New(sim.Options{Lag: sim.SawtoothLag(100*time.Millisecond, 400*time.Millisecond, 4)})
+		require.NoError(t, err)
+		time.AfterFunc(39900*time.Millisecond, func() { cluster.Partition(1) })
+		_, err = probe.Run(t.Context(), cluster.ClientAt(0), []probe.Zone{{Name: "replica", Store: cluster.ClientAt(1), Readers: 1}},
+			probe.Options{Writes: 44, Log: &log})
+		require.NoError(t, err)
+	})
+
+	out := executeHAS(t, log.String(), "--runs 5 --abnormal-above 250ms --budget 9 -")
+	require.Equal(t, 44, out.Slices)
+	require.Equal(t, 20.0+4, out.AbnormalSlices)
+	require.LessOrEqual(t, out.Strategies["adaptive"].Reads, 9.0)
+	require.Equal(t, 4.0, executeHAS(t, log.String(), "--runs 5 --abnormal-above 1h -").AbnormalSlices, "the unfinished ones")
+	require.Contains(t, execute(t, log.String(), "has", "--runs", "5", "-").stdout, "above the mean, ")
 }
