@@ -100,8 +100,9 @@ func measureAgents(b *testing.B, agents int, poll time.Duration) {
 		bus := join(addr)
 		running.Go(func() { assert.NoError(b, remote.RunAgent(ctx, bus, cluster.ClientAt(1), options)) })
 	}
+	time.Sleep(5 * time.Second) // a new agent looks for runs more often
 	idle := meter(agentLink)
-	time.Sleep(3 * time.Second)
+	time.Sleep(10 * time.Second)
 	idle(b, "idle")
 
 	// Traffic is counted from the second write to the last.

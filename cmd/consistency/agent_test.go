@@ -245,9 +245,9 @@ func probeSkipsBadMessages(t *testing.T) {
 		// The writer waits meanwhile, so that the run cannot end first.
 		store.mu.Lock()
 		defer store.mu.Unlock()
-		assert.NoError(t, conn.Publish("consistency.stored.topic.probe/reports/"+run, []byte("no frame")))
-		assert.NoError(t, bus.Publish(t.Context(), "probe/reports/"+run, []byte("no JSON")))
-		assert.NoError(t, bus.Publish(t.Context(), "probe/reports/"+run, make([]byte, 16<<20+1)))
+		assert.NoError(t, conn.Publish("consistency.stored.topic.probe/reports/"+run+"/0", []byte("no frame")))
+		assert.NoError(t, bus.Publish(t.Context(), "probe/reports/"+run+"/0", []byte("no JSON")))
+		assert.NoError(t, bus.Publish(t.Context(), "probe/reports/"+run+"/0", make([]byte, 16<<20+1)))
 	}, "--bus", url, "--agents", "1", "--timeout", "30s")
 	require.Zero(t, got.status)
 	require.Zero(t, got.LostSummaries+got.Unfinished)

@@ -14,8 +14,11 @@ import (
 
 const (
 	defaultGroup = "default"
-	// askEvery is how often an agent looks for a run, or asks if it has begun.
-	askEvery = 250 * time.Millisecond
+	// An agent looks for a run often at first, since it may have been started
+	// together with the writer, and later less so.
+	firstLook, lookEvery = 100 * time.Millisecond, time.Second
+	// retryPause is the wait after a request or a report has failed.
+	retryPause = 250 * time.Millisecond
 	// requestTimeout is how long one round trip may take.
 	requestTimeout = 2 * time.Second
 	// maxRuns is how many runs an agent reads for at once.
@@ -70,7 +73,7 @@ func RunAgent(ctx context.Context, bus Bus, store Store, options AgentOptions) e
 	running, fail := context.WithCancelCause(ctx)
 	var tasks sync.WaitGroup
 	tasks.Go(func() { fail(bus.Serve(running, stopTopic(a.hello.Agent), a.stop)) })
-	for ok := true; ok; ok = polling.Sleep(running, askEvery) {
+	for pause := time.Duration(0); polling.Sleep(running, pause); pause = min(pause+firstLook, lookEvery) {
 		if s := a.lookForRun(running); s != nil {
 			tasks.Go(func() {
 				defer a.forget(s.run)

@@ -39,16 +39,19 @@ func (r *roster) admit(h hello) (o orders, joined int) {
 		r.byID[h.Agent].heard = time.Now()
 		if len(r.seats) == r.count {
 			r.command = commandRead
+			for i, s := range r.seats {
+				s.lane = i % maxLanes
+			}
 		}
 	}
 	switch s := r.byID[h.Agent]; {
-	case s == nil:
+	case s == nil || r.command == commandStop:
 		return orders{Command: commandStop}, joined
-	case r.command != commandRead:
-		return orders{Command: r.command}, joined
+	case r.command == commandWait:
+		return orders{Command: commandWait, Flush: r.pace()}, joined
 	default:
 		p := r.plan
-		return orders{Command: commandRead, Readers: s.Readers, Poll: p.Poll, Timeout: p.Timeout, Flush: p.Flush, Buffer: p.Buffer}, joined
+		return orders{Command: commandRead, Readers: s.Readers, Poll: p.Poll, Timeout: p.Timeout, Flush: p.Flush, Buffer: p.Buffer, Lane: s.lane}, joined
 	}
 }
 
@@ -57,7 +60,7 @@ func (r *roster) admit(h hello) (o orders, joined int) {
 func (r *roster) seat(h hello) {
 	taken := map[string]bool{}
 	r.seats = slices.DeleteFunc(r.seats, func(s *seat) bool {
-		gone := time.Since(s.heard) > requestTimeout+askEvery
+		gone := time.Since(s.heard) > r.pace()+patience
 		if taken[s.Name] = !gone; gone {
 			delete(r.byID, s.id)
 		}

@@ -26,11 +26,14 @@ type Bus interface {
 	Serve(ctx context.Context, topic string, handle func(message []byte) []byte) error
 }
 
-// The topics. Only that of the reports is stored.
+// The topics. Only those of the reports are stored.
 func openTopic(group string) string { return "probe/open/" + group } // nothing, answered by an offer
 func syncTopic(run string) string   { return "probe/sync/" + run }   // a hello, answered by orders
-func reportTopic(run string) string { return "probe/reports/" + run }
 func stopTopic(agent string) string { return "probe/stop/" + agent } // an offer to take back
+
+func reportTopic(run string, lane int) string {
+	return "probe/reports/" + run + "/" + strconv.Itoa(lane)
+}
 
 const (
 	protocolVersion = 1
@@ -117,7 +120,8 @@ const (
 	commandStop command = "stop" // the run is over, or has no seat for it
 )
 
-// Orders answer a hello. Only those to read have more than a time and a command.
+// Orders answer a hello. Flush is the time to the next report or, while the agent
+// waits, to the next hello. The other fields are for the command to read.
 type orders struct {
 	Time    time.Time     `json:"time"` // on the writer's clock
 	Command command       `json:"command"`
@@ -126,19 +130,22 @@ type orders struct {
 	Timeout time.Duration `json:"timeout_ns,omitempty"`
 	Flush   time.Duration `json:"flush_ns,omitempty"`
 	Buffer  int           `json:"buffer,omitempty"`
+	Lane    int           `json:"lane,omitempty"` // which of the run's topics takes its reports
 }
 
 func (o orders) check() error {
 	switch {
 	case o.Time.Year() < 1970 || o.Time.Year() > 2150:
 		return fmt.Errorf("the writer's clock is in the year %d", o.Time.Year())
+	case o.Flush > time.Minute:
+		return fmt.Errorf("the report interval %v is over a minute", o.Flush)
 	case o.Command == commandWait || o.Command == commandStop:
 		return nil
 	case o.Command != commandRead:
 		return fmt.Errorf("the command %s is unknown", text.Quote(string(o.Command)))
 	case o.Readers < 1 || o.Readers > maxAgentReaders:
 		return fmt.Errorf("an agent has 1 to %d readers, not %d", maxAgentReaders, o.Readers)
-	case o.Poll < polling.MinPoll || o.Timeout <= 0 || o.Flush < minFlush || o.Flush > time.Minute || max(o.Poll, o.Timeout) > maxDuration:
+	case o.Poll < polling.MinPoll || o.Timeout <= 0 || o.Flush < minFlush || max(o.Poll, o.Timeout) > maxDuration:
 		return fmt.Errorf("the poll interval %v, the timeout %v or the report interval %v is out of range", o.Poll, o.Timeout, o.Flush)
 	}
 	return nil

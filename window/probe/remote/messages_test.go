@@ -22,11 +22,11 @@ func someReport(reader, zone string) report {
 
 func someMessages() [][]byte {
 	return [][]byte{
-		[]byte(strings.Join([]string{openTopic("GROUP"), syncTopic("RUN"), reportTopic("RUN"), stopTopic("AGENT")}, " ")),
+		[]byte(strings.Join([]string{openTopic("GROUP"), syncTopic("RUN"), reportTopic("RUN", 3), stopTopic("AGENT")}, " ")),
 		encode(offer{someRun}),
 		encode(hello{someAgent, "eu@host", "eu", 2}),
-		encode(orders{Time: epoch, Command: commandWait}),
-		encode(orders{epoch, commandRead, 2, 10 * time.Millisecond, 2 * time.Second, 500 * time.Millisecond, 1024}),
+		encode(orders{Time: epoch, Command: commandWait, Flush: minFlush}),
+		encode(orders{epoch, commandRead, 2, 10 * time.Millisecond, 2 * time.Second, 500 * time.Millisecond, 1024, 3}),
 		encode(orders{Time: epoch, Command: commandStop}),
 		encode(someReport(someAgent+":eu/1", "eu")),
 	}

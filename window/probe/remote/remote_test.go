@@ -173,7 +173,7 @@ func TestBadMessagesAreReportedAndSkipped(t *testing.T) {
 			impostor := someReport(known.Agent+":eu/1", "us")
 			impostor.Agent = known.Agent
 			for _, message := range [][]byte{[]byte("junk"), make([]byte, maxMessage+1), encode(someReport("x", "y")), encode(impostor)} {
-				assert.NoError(r, r.bus.Publish(r.ctx, reportTopic(run), message))
+				assert.NoError(r, r.bus.Publish(r.ctx, reportTopic(run, 0), message))
 			}
 			for _, topic := range []string{syncTopic(run), stopTopic(known.Agent)} {
 				_, err := r.bus.Request(r.ctx, topic, []byte(`{"version":7}`))
@@ -214,7 +214,7 @@ func TestAStoresErrorsStayOnTheirHost(t *testing.T) {
 		began := time.Now()
 		_, err := probe.Run(r.ctx, r.cluster.ClientAt(0), nil, r.options(1))
 		require.ErrorContains(r, err, `agent "eu" cannot read its store`)
-		require.Less(r, time.Since(began), time.Second)
+		require.Less(r, time.Since(began), 2*time.Second)
 		require.Contains(r, r.noticed(), "hunter2")
 		r.mu.Lock()
 		defer r.mu.Unlock()
@@ -230,8 +230,8 @@ func TestARunWithoutItsAgentsFailsBeforeItWrites(t *testing.T) {
 		require.Zero(r, h.reads.Load())
 
 		// One that dies while it waits gives up its seat.
-		r.after(time.Second, func() { h.down.Store(true) })
-		r.after(5*time.Second, func() {
+		r.after(2*time.Second, func() { h.down.Store(true) })
+		r.after(9*time.Second, func() {
 			r.start(&host{}, AgentOptions{})
 			r.start(&host{}, AgentOptions{})
 		})
@@ -253,6 +253,30 @@ func TestAnInterruptedRunEndsInASecondAndStopsItsAgents(t *testing.T) {
 		require.Empty(r, missing(result))
 		time.Sleep(time.Second)
 		require.Contains(r, []int64{1, 2}, near.reads.Load()-result.Zones[1].Reads)
+	})
+}
+
+// A farBus hands over one message of a topic for each round trip of 100 ms.
+type farBus struct{ Bus }
+
+func (b farBus) Consume(ctx context.Context, topic, consumer string, handle func([]byte) error) error {
+	return b.Bus.Consume(ctx, topic, consumer, func(message []byte) error {
+		time.Sleep(100 * time.Millisecond)
+		return handle(message)
+	})
+}
+
+func TestAWriterFarFromTheBusKeepsUpWithManyAgents(t *testing.T) {
+	inRig(t, func(r *rig) {
+		const agents = 100
+		for range agents {
+			r.start(&host{}, AgentOptions{})
+		}
+		began := time.Now()
+		result := r.run(probe.Options{Writes: 4, Poll: 200 * time.Millisecond, Agents: Agents(farBus{r.bus}, agents, Options{Readers: 1})})
+		require.Empty(r, missing(result))
+		require.Equal(r, agents, result.Zones[0].Readers)
+		require.Less(r, time.Since(began), 7*time.Second)
 	})
 }
 

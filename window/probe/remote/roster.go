@@ -23,6 +23,9 @@ const (
 	longestStop = 30 * time.Second
 	// flushPerAgent limits the writer's load to 500 reports a second.
 	flushPerAgent = 2 * time.Millisecond
+	// maxLanes is how many topics share the reports. A bus may hand over only one
+	// message of a topic for each round trip, and the writer may be far from it.
+	maxLanes = 64
 	// collector is the consumer name under which the reports are read.
 	collector = "collector"
 )
@@ -92,6 +95,7 @@ type roster struct {
 type seat struct {
 	polling.Agent
 	id      string
+	lane    int
 	heard   time.Time // its last hello while it waited, and later its last report
 	reading bool      // a report has come
 	end     ending
@@ -99,13 +103,15 @@ type seat struct {
 
 // Start implements [polling.Source].
 func (r *roster) Start(ctx context.Context, plan polling.Plan, deliver func(polling.Batch)) error {
-	plan.Flush = max(plan.Flush, minFlush, time.Duration(r.count)*flushPerAgent)
+	plan.Flush = max(plan.Flush, r.pace())
 	r.plan, r.deliver = plan, deliver
 	r.serving, r.endServing = context.WithCancelCause(context.WithoutCancel(ctx))
 	open, closeOffer := context.WithCancel(r.serving)
 	defer closeOffer()
 	r.tasks.Go(func() { r.endServing(r.bus.Serve(r.serving, syncTopic(plan.Run), r.answer)) })
-	r.tasks.Go(func() { r.endServing(r.bus.Consume(r.serving, reportTopic(plan.Run), collector, r.receive)) })
+	for lane := range min(r.count, maxLanes) {
+		r.tasks.Go(func() { r.endServing(r.bus.Consume(r.serving, reportTopic(plan.Run, lane), collector, r.receive)) })
+	}
 	r.tasks.Go(func() {
 		err := r.bus.Serve(open, openTopic(r.options.Group), func([]byte) []byte { return encode(offer{plan.Run}) })
 		if open.Err() == nil {
@@ -134,6 +140,9 @@ func (r *roster) Start(ctx context.Context, plan polling.Plan, deliver func(poll
 	deliver(polling.Batch{Agents: r.describe(func(*seat) bool { return false })})
 	return nil
 }
+
+// pace returns the shortest time between two messages of one kind from an agent.
+func (r *roster) pace() time.Duration { return max(minFlush, time.Duration(r.count)*flushPerAgent) }
 
 func (s *seat) starting() bool { return !s.reading && s.end == "" }
 
@@ -203,7 +212,10 @@ func (r *roster) hangUp(ctx context.Context) {
 	defer cancel()
 	tidying, cancel = context.WithTimeout(tidying, time.Second)
 	defer cancel()
-	_ = r.bus.Forget(tidying, reportTopic(r.plan.Run), collector) // else it expires
+	for lane := range min(r.count, maxLanes) {
+		r.tasks.Go(func() { _ = r.bus.Forget(tidying, reportTopic(r.plan.Run, lane), collector) }) // else it expires
+	}
+	r.tasks.Wait()
 }
 
 // await reports whether done, which is called with the mutex held, came true

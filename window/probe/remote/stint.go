@@ -28,6 +28,7 @@ type stint struct {
 	stopped  chan struct{} // closed by stop
 	stop     func()
 	offset   offsetEstimate
+	topic    string        // of its reports
 	reported time.Time     // when the last batch that was sent was made
 	timeout  time.Duration // of a read, which may so start before its batch's time
 
@@ -72,7 +73,8 @@ func (s *stint) takeSeat(ctx context.Context) (o orders, seated bool) {
 			heard = time.Now()
 		}
 		// While the run is open it will be offered again, so little is lost by leaving.
-		if s.isStopped() || time.Since(heard) > 2*patience || o.Command != commandRead && !polling.Sleep(ctx, askEvery) {
+		lost := time.Since(heard) > giveUpAfter/2
+		if lost || s.isStopped() || o.Command != commandRead && !polling.Sleep(ctx, max(o.Flush, retryPause)) {
 			return o, false
 		}
 	}
@@ -121,7 +123,7 @@ func (s *stint) read(ctx context.Context, o orders) (ending, error) {
 	if s.hello.Readers > 0 {
 		o.Readers = s.hello.Readers
 	}
-	s.reported, s.timeout = s.now(), o.Timeout
+	s.topic, s.reported, s.timeout = reportTopic(s.run, o.Lane), s.now(), o.Timeout
 	readers := &polling.Readers{
 		Targets: []polling.Target{{Zone: s.hello.Zone, Store: s.store, Readers: o.Readers}},
 		Prefix:  readerPrefix(s.hello.Agent),
@@ -200,7 +202,7 @@ func (s *stint) send(ctx context.Context, end ending) error {
 			r.End = end
 		}
 		message := encode(r)
-		if err := persist(ctx, func(ctx context.Context) error { return s.bus.Publish(ctx, reportTopic(s.run), message) }); err != nil {
+		if err := persist(ctx, func(ctx context.Context) error { return s.bus.Publish(ctx, s.topic, message) }); err != nil {
 			return fmt.Errorf("a report cannot be published: %w", err)
 		}
 		s.reported = b.made
@@ -213,7 +215,7 @@ func persist(ctx context.Context, try func(context.Context) error) error {
 	ctx, cancel := context.WithTimeout(ctx, giveUpAfter)
 	defer cancel()
 	for {
-		if err := try(ctx); err == nil || !polling.Sleep(ctx, askEvery) {
+		if err := try(ctx); err == nil || !polling.Sleep(ctx, retryPause) {
 			return err
 		}
 	}
