@@ -25,6 +25,7 @@ type sheet struct {
 	cells     []datum // of the row in hand
 	complete  bool    // the row in hand has its line end
 	fewest    int     // cells in a row so far
+	doubted   bool    // a row has looked like a comment
 	lastWidth int     // of the last column's latest cell that was not empty
 
 	// Where quotes tell nothing, a read of "" is one that found nothing, which
@@ -77,7 +78,7 @@ func (s *sheet) findHeader() (found bool, err error) {
 			break
 		}
 		in.at, in.line = in.at+len(line), in.line+1
-		if strings.Trim(line, filler+separators) == "" {
+		if strings.Trim(line, filler+";|") == "" {
 			continue
 		}
 		for _, s.separator = range []byte(separators) {
@@ -140,6 +141,8 @@ func (s *sheet) takeHeader(line int) error {
 	return s.checkOwnFields(&header)
 }
 
+func looksCommented(s string) bool { return strings.HasPrefix(s, "#") || strings.HasPrefix(s, "//") }
+
 func isFilled(d datum) bool { return d.text != "" }
 
 func (s *sheet) takeRow(line int) error {
@@ -169,6 +172,10 @@ func (s *sheet) takeRow(line int) error {
 		if err := s.checkWidth(line); err != nil {
 			return err
 		}
+	}
+	if first := cells[0]; first.shape == bare && looksCommented(first.text) && !s.doubted {
+		s.doubted = true
+		s.noticef(s.in.position(line), "CSV has no comments, so this row and any like it are read as operations")
 	}
 	if rec.fields[fieldOp].shape == quoted {
 		if err := s.distrustQuotes(rec, kind); err != nil {

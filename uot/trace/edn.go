@@ -107,7 +107,8 @@ func (p ednParser) nextKey(n int, key *datum) (more, ok bool) {
 
 // value parses the form at the cursor into d. If d is nil, it only moves on.
 func (p ednParser) value(d *datum, depth int) bool {
-	start, shape, ok := p.at, list, true
+	start, shape := p.at, list
+	var ok bool
 	switch first := p.peek(); {
 	case !endsWord[first] && first != '#':
 		return p.word(d)

@@ -74,9 +74,9 @@ func formatOf(s string) (format Format, sure bool) {
 	}
 	format = CSV
 	switch {
-	case s == "", enclosed && s[0] == ']':
+	case s == "":
 		format = anyJSON
-	case enclosed && s[0] == ')', strings.HasPrefix(s, "#_"):
+	case enclosed && (s[0] == ']' || s[0] == ')'), strings.HasPrefix(s, "#_"):
 		format = EDN
 	case s[0] == '#':
 		s = strings.TrimLeft(s[wordEnd(s, 1):], filler)

@@ -1,9 +1,8 @@
 package trace_test
 
 import (
-	"bytes"
-	"compress/gzip"
 	"context"
+	_ "embed"
 	"io"
 	"strings"
 	"testing/iotest"
@@ -72,13 +71,10 @@ func at(nanoseconds int64) time.Time { return time.Unix(0, nanoseconds).UTC() }
 
 func lines(each ...string) string { return strings.Join(each, "\n") + "\n" }
 
-func gzipped(s string) string {
-	var b bytes.Buffer
-	w, _ := gzip.NewWriterLevel(&b, gzip.HuffmanOnly)
-	_, _ = w.Write([]byte(s))
-	_ = w.Close()
-	return b.String()
-}
+// gzippedWrite is the line writeJSON, as gzip(1) packs it.
+//
+//go:embed testdata/write.jsonl.gz
+var gzippedWrite string
 
 // endless is a reader that repeats its text for ever.
 type endless struct {

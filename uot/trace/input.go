@@ -180,7 +180,7 @@ func isComment(s string) bool {
 }
 
 // nextRecord moves past filler and comments, and reports whether text follows.
-func (in *input) nextRecord() (bool, error) {
+func (in *input) nextRecord(format Format) (bool, error) {
 	for {
 		rest := in.text[in.at:]
 		first := in.peek()
@@ -188,6 +188,8 @@ func (in *input) nextRecord() (bool, error) {
 		case first == '\n':
 			in.at, in.line = in.at+1, in.line+1
 		case first == '{' || first == 'r' || first == 'w':
+			return true, nil
+		case first == ';' && format != EDN: // it may stand between two records, and so is no comment
 			return true, nil
 		case first == ' ' || first == '\r' || first == '\t' || first == ',':
 			in.at++

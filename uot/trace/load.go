@@ -9,8 +9,8 @@ import (
 	"github.com/consistency/consistency/uot"
 )
 
-// Options say how to read a history. The zero value is the default. The
-// callbacks run on the goroutine that reads.
+// Options say how to read a history. The zero value is the default. Concurrent
+// calls may share one. The callbacks run on the caller's goroutine.
 type Options struct {
 	// Format is that of every file. By default each one's content tells.
 	Format Format
@@ -40,7 +40,8 @@ type Notice struct {
 // String returns the position and the text.
 func (n Notice) String() string { return (&uot.InputError{Pos: n.Pos, Reason: n.Text}).Error() }
 
-// A Source is a file, or a stream that stands for one.
+// A Source is a file, or a stream that stands for one. Only one call at a time
+// may read a stream.
 type Source struct {
 	// Name is what positions call the source.
 	Name string

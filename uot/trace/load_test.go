@@ -78,7 +78,8 @@ func TestScanMayBeCancelledAndLeft(t *testing.T) {
 	ctx, cancel := context.WithCancel(t.Context())
 	defer cancel()
 	yielded := 0
-	for range trace.Scan(ctx, trace.Options{}, source("f", lines(writeJSON, readJSON))) {
+	for _, err := range trace.Scan(ctx, trace.Options{}, source("f", lines(writeJSON, readJSON))) {
+		require.NoError(t, err)
 		yielded++
 		cancel()
 		break

@@ -21,7 +21,7 @@ func (r *reader) readMaps(format Format) error {
 	}
 	var closer byte // of the list that is open
 	for {
-		more, err := in.nextRecord()
+		more, err := in.nextRecord(format)
 		switch first := in.peek(); {
 		case err != nil:
 			return err

@@ -29,7 +29,7 @@ func (r *reader) readPlume() error {
 	}
 	seen := numberSet{words: make(map[int64]uint64)}
 	for {
-		if more, err := in.nextRecord(); !more {
+		if more, err := in.nextRecord(Plume); !more {
 			return err
 		}
 		if err := in.parse(parseOp); err != nil {
