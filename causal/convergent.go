@@ -64,13 +64,12 @@ func newConflicts(ctx context.Context, o *order.Order) *conflicts {
 func (c *conflicts) older(read node) []node {
 	op := &c.Ops[read]
 	writes := c.finder.InPast(order.Span(c.Writes(op.Key), c.low, read), read)
+	writes = slices.DeleteFunc(writes, func(w node) bool { return w == op.Source || c.Before(w, op.Source) })
 	if len(writes) == 0 {
 		return nil
 	}
-	highest := writes[0]
-	return slices.DeleteFunc(writes, func(w node) bool {
-		return w == op.Source || c.Before(w, op.Source) || c.Before(w, highest)
-	})
+	highest := slices.Max(writes)
+	return slices.DeleteFunc(writes, func(w node) bool { return c.Before(w, highest) })
 }
 
 func (c *conflicts) in(buffer []node, n node) []node {
@@ -80,7 +79,7 @@ func (c *conflicts) in(buffer []node, n node) []node {
 			break
 		}
 		// Many reads of one write give the same edges again and again.
-		if buffer = append(buffer, c.older(read)...); i > 0 && i&(i-1) == 0 || i%64 == 63 {
+		if buffer = append(buffer, c.older(read)...); i%64 == 63 {
 			slices.Sort(buffer[first:])
 			buffer = buffer[:first+len(slices.Compact(buffer[first:]))]
 		}

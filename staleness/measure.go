@@ -10,6 +10,7 @@ import (
 
 	"github.com/consistency/consistency/internal/index"
 	"github.com/consistency/consistency/internal/order"
+	"github.com/consistency/consistency/internal/radix"
 	"github.com/consistency/consistency/uot"
 )
 
@@ -85,13 +86,21 @@ func Measure(ctx context.Context, history *uot.Table, reads []int, options Measu
 		return nil, err
 	}
 
-	measured := make([]Staleness, len(reads))
+	// Reads that are close in causal order look at the same writes.
+	inOrder := make([]radix.Item, len(reads))
 	for i, row := range reads {
+		inOrder[i] = radix.Item{Key: int64(x.NodeOf[row]), Value: int32(i)}
+	}
+	if inOrder, err = radix.Sort(ctx, inOrder); err != nil {
+		return nil, err
+	}
+	measured := make([]Staleness, len(reads))
+	for _, item := range inOrder {
 		if err := ctx.Err(); err != nil {
 			return nil, err
 		}
-		if read := x.NodeOf[row]; read >= 0 && x.Ops[read].Kind == uot.Read && x.Ops[read].Source != index.None {
-			measured[i] = m.measure(read)
+		if read := node(item.Key); read >= 0 && x.Ops[read].Kind == uot.Read && x.Ops[read].Source != index.None {
+			measured[item.Value] = m.measure(read)
 		}
 	}
 	return measured, nil
@@ -99,19 +108,20 @@ func Measure(ctx context.Context, history *uot.Table, reads []int, options Measu
 
 func (m *meter) measure(read node) Staleness {
 	var s Staleness
-	source := m.Ops[read].Source
-	for _, write := range m.latestWrites(read) {
-		one := Staleness{Operations: m.operationsBetween(source, write), HasOperations: true, HasTime: m.clock != nil}
-		switch {
-		case m.clock == nil:
-		case source == index.Initial:
-			one.Time = distance(m.origin, m.clock(write), 0)
-		case m.Ops[source].User == m.Ops[write].User:
-			one.Time = distance(m.clock(source), m.clock(write), 0)
-		default:
-			one.Time = distance(m.clock(source), m.clock(write), m.skew)
+	source, writes := m.Ops[read].Source, m.issuedWrites(read)
+	// Whether a write is one of the latest takes a look at all the others, so that
+	// is asked only if it would raise a measure. The highest raises them furthest.
+	consider := func(write node) {
+		raised := s.Max(m.between(source, write))
+		if raised != s && m.Before(source, write) && !slices.ContainsFunc(writes, func(later node) bool { return m.Before(write, later) }) {
+			s = raised
 		}
-		s = s.Max(one)
+	}
+	if len(writes) > 0 {
+		consider(slices.Max(writes))
+	}
+	for _, write := range writes {
+		consider(write)
 	}
 	if m.outdatedBy != nil && m.outdatedBy[read] > 0 {
 		s.Age, s.HasAge = distance(m.Row(m.outdatedBy[read]-1).End, m.Row(read).Start, 0), true
@@ -119,27 +129,32 @@ func (m *meter) measure(read node) Staleness {
 	return s
 }
 
-// latestWrites returns the causally last of the writes that overwrite read's
-// source and were issued no later than read.
-func (m *meter) latestWrites(read node) []node {
-	op, span := &m.Ops[read], m.Between(read)
-	if m.issued != nil {
-		later := m.soonest[read:]
-		high := read + node(sort.Search(len(later), func(i int) bool { return later[i] > m.issued[read] }))
-		span = order.Span(m.Writes(op.Key), op.Source+1, high)
+// issuedWrites returns each chain's last write of read's key that was issued no
+// later than read, if it is numbered after the source.
+func (m *meter) issuedWrites(read node) []node {
+	if m.issued == nil {
+		return m.finder.InPast(m.Between(read), read)
 	}
-	writes := m.finder.Last(span, func(write node) bool {
-		return m.Before(write, read) || m.issued != nil && m.issued[write] <= m.issued[read] && !m.Before(read, write)
+	op, later := &m.Ops[read], m.soonest[read:]
+	high := read + node(sort.Search(len(later), func(i int) bool { return later[i] > m.issued[read] }))
+	return m.finder.Where(order.Span(m.Writes(op.Key), op.Source+1, high), func(write node) bool {
+		return m.issued[write] <= m.issued[read] && !m.Before(read, write) || m.Before(write, read)
 	})
+}
 
-	// They come in falling order, so a write that is later than one is before it.
-	latest := writes[:0]
-	for _, write := range writes {
-		if m.Before(op.Source, write) && !slices.ContainsFunc(latest, func(later node) bool { return m.Before(write, later) }) {
-			latest = append(latest, write)
-		}
+// between returns how far a write is ahead of a source.
+func (m *meter) between(source, write node) Staleness {
+	s := Staleness{Operations: m.operationsBetween(source, write), HasOperations: true, HasTime: m.clock != nil}
+	switch {
+	case m.clock == nil:
+	case source == index.Initial:
+		s.Time = distance(m.origin, m.clock[write], 0)
+	case m.Ops[source].User == m.Ops[write].User:
+		s.Time = distance(m.clock[source], m.clock[write], 0)
+	default:
+		s.Time = distance(m.clock[source], m.clock[write], m.skew)
 	}
-	return latest
+	return s
 }
 
 // distance returns |a - b| + extra, or the longest Duration if that is less.

@@ -23,8 +23,8 @@ type meter struct {
 	sums       map[node]*big.Int // of the writes' logical vectors
 	pasts      []int32           // by write: the sum of its derived vector, or 0
 
-	clock  func(node) int64 // the author's clock at a write, or nil
-	origin int64            // the same for the initial state
+	clock  []int64 // by write: its author's clock; nil in a history without clocks
+	origin int64   // the same for the initial state
 
 	// issued is, by node, when it was issued, and never less than for the user's
 	// operation before it. soonest is the least of that from each node on. Both
@@ -100,11 +100,10 @@ func (m *meter) all(kind uot.Kind, source clockSource) bool {
 }
 
 func (m *meter) setClock(source clockSource) {
-	m.clock = func(n node) int64 { t, _ := source(n); return t }
-	m.origin = never
+	m.clock, m.origin = make([]int64, len(m.Ops)), never
 	for n := range node(len(m.Ops)) {
 		if t, ok := source(n); ok {
-			m.origin = min(m.origin, t)
+			m.clock[n], m.origin = t, min(m.origin, t)
 		}
 	}
 }

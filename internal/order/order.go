@@ -11,6 +11,7 @@ import (
 	"fmt"
 	"slices"
 
+	"github.com/consistency/consistency/internal/graph"
 	"github.com/consistency/consistency/internal/index"
 	"github.com/consistency/consistency/internal/table"
 )
@@ -139,4 +140,19 @@ func (o *Order) Chain(n Node) int32 { return o.places[n].chain }
 func (o *Order) Past(n Node) int64 {
 	p := &o.places[n]
 	return o.clocks.sum(p.clock) - int64(o.clocks.get(p.clock, p.chain)) + int64(p.count)
+}
+
+// Path returns a short path from a to b, which has a in its past.
+func (o *Order) Path(a, b Node) []Node {
+	path := graph.Search{
+		In: func(buffer []Node, n Node) []Node {
+			return slices.DeleteFunc(o.In(buffer, n), func(from Node) bool { return from != a && !o.Before(a, from) })
+		},
+		Free: o.Follows,
+		Goal: func(n Node) bool { return o.Chain(n) == o.Chain(a) },
+	}.PathTo(b)
+	if path[0] != a {
+		path = slices.Insert(path, 0, a)
+	}
+	return path
 }

@@ -20,8 +20,15 @@ type keyWrites struct {
 	// it, so it is made on demand.
 	byChain []struct {
 		once   sync.Once
-		chains [][]Node
+		chains []chainWrites
 	}
+}
+
+// chainWrites are one chain's writes of one key.
+type chainWrites struct {
+	chain  int32
+	nodes  []Node
+	counts []int32 // each one's place in the chain
 }
 
 func (o *Order) listWrites() {
@@ -78,80 +85,20 @@ func Span(nodes []Node, low, high Node) []Node {
 	return nodes[from : from+to]
 }
 
-func (o *Order) writesByChain(key int32) [][]Node {
+func (o *Order) writesByChain(key int32) []chainWrites {
 	kept := &o.writes.byChain[key]
 	kept.once.Do(func() {
 		writes := slices.Clone(o.Writes(key))
 		slices.SortFunc(writes, func(a, b Node) int { return cmp.Or(cmp.Compare(o.Chain(a), o.Chain(b)), cmp.Compare(a, b)) })
+		counts := make([]int32, len(writes))
+		for i, write := range writes {
+			counts[i] = o.places[write].count
+		}
 		for len(writes) > 0 {
-			n := sort.Search(len(writes), func(i int) bool { return o.Chain(writes[i]) > o.Chain(writes[0]) })
-			kept.chains, writes = append(kept.chains, writes[:n]), writes[n:]
+			chain := o.Chain(writes[0])
+			n := sort.Search(len(writes), func(i int) bool { return o.Chain(writes[i]) > chain })
+			kept.chains, writes, counts = append(kept.chains, chainWrites{chain, writes[:n], counts[:n]}), writes[n:], counts[n:]
 		}
 	})
 	return kept.chains
-}
-
-// A Finder picks the writes that matter from a span of one key's. It is not
-// safe for concurrent use.
-type Finder struct {
-	order  *Order
-	found  []Node
-	search uint64
-	seenIn []uint64 // by chain: the last search that found a write of it
-}
-
-// NewFinder returns a Finder for o's writes.
-func (o *Order) NewFinder() *Finder { return &Finder{order: o, seenIn: make([]uint64, o.chains)} }
-
-// Last returns the last write of each chain among those in span for which want
-// is true, in falling order. Where want is true of a write, it must be of the
-// earlier ones in that chain. The result is valid until the next call.
-//
-// It takes O(chains × log writes) at worst, however long the span is.
-func (f *Finder) Last(span []Node, want func(write Node) bool) []Node {
-	o := f.order
-	f.found = f.found[:0]
-	if len(span) == 0 {
-		return nil
-	}
-
-	if key := o.Ops[span[0]].Key; len(span) > 8*int(o.writes.chains[key]) {
-		for _, writes := range o.writesByChain(key) {
-			writes = Span(writes, span[0], span[len(span)-1]+1)
-			if n := sort.Search(len(writes), func(i int) bool { return !want(writes[i]) }); n > 0 {
-				f.found = append(f.found, writes[n-1])
-			}
-		}
-		slices.Sort(f.found)
-		slices.Reverse(f.found)
-		return f.found
-	}
-
-	f.search++
-	for _, write := range slices.Backward(span) {
-		if chain := o.Chain(write); f.seenIn[chain] != f.search && want(write) {
-			f.seenIn[chain], f.found = f.search, append(f.found, write)
-		}
-	}
-	return f.found
-}
-
-// InPast is [Finder.Last] for the writes that are in n's causal past.
-func (f *Finder) InPast(span []Node, n Node) []Node {
-	return f.Last(span, func(write Node) bool { return f.order.Before(write, n) })
-}
-
-// Path returns a short path from a to b, which has a in its past.
-func (o *Order) Path(a, b Node) []Node {
-	path := graph.Search{
-		In: func(buffer []Node, n Node) []Node {
-			return slices.DeleteFunc(o.In(buffer, n), func(from Node) bool { return from != a && !o.Before(a, from) })
-		},
-		Free: o.Follows,
-		Goal: func(n Node) bool { return o.Chain(n) == o.Chain(a) },
-	}.PathTo(b)
-	if path[0] != a {
-		path = slices.Insert(path, 0, a)
-	}
-	return path
 }
