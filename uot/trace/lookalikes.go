@@ -65,12 +65,7 @@ func (r *reader) firstUse(f field, number int32) uot.Position {
 // foldSpelling takes away letter case, full width, what is invisible at either
 // end, a final period, and the point of a whole number.
 func foldSpelling(name string) string {
-	s := strings.Map(func(char rune) rune {
-		if char >= '！' && char <= '～' {
-			char += '!' - '！'
-		}
-		return unicode.ToLower(char)
-	}, name)
+	s := strings.ToLower(strings.Map(narrow, name))
 	s = strings.TrimSuffix(strings.TrimFunc(s, func(char rune) bool { return char == ' ' || !unicode.IsPrint(char) }), ".")
 	if plain, ok := respelt(s); ok {
 		s = plain

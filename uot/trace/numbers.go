@@ -140,13 +140,28 @@ func (d decimal) integer() (string, bool) {
 	return digits + strings.Repeat("0", zeros), true
 }
 
-// respelt returns the plain spelling of s, if s is a whole number with a point
-// or an exponent, such as 1.0.
+// respelt returns the plain spelling of s, if s is a whole number with a point,
+// an exponent or full-width digits, such as 1.0.
 func respelt(s string) (string, bool) {
-	if d, ok := parseDecimal(s); ok && !d.plain {
+	wide := startsWide(s)
+	if wide {
+		s = strings.Map(narrow, s)
+	}
+	if d, ok := parseDecimal(s); ok && (wide || !d.plain) {
 		return d.integer()
 	}
 	return "", false
+}
+
+func startsWide(s string) bool { return strings.HasPrefix(s, "０"[:2]) }
+
+// narrow returns the ASCII character for a full-width one, as East Asian
+// keyboards type it.
+func narrow(char rune) rune {
+	if char >= '！' && char <= '～' {
+		return char - '！' + '!'
+	}
+	return char
 }
 
 // spreadsheetErrors are what a spreadsheet saves in place of a cell that it

@@ -128,13 +128,12 @@ func (r *reader) text(d datum, f field) (string, error) {
 	case isSpreadsheetError(d.text):
 		return "", errorAt(r.op.Pos, "the %s is %s, which a spreadsheet put in place of the real one", f, d.text)
 	}
-	if number, ok := parseDecimal(d.text); ok && !number.plain {
-		if isRounded(d.text, number) {
-			return "", errorAt(r.op.Pos, "the %s is %s, %s", f, text.Quote(d.text), lostDigits)
-		}
-		if f == fieldValue && !r.respelt {
-			_, r.respelt = number.integer()
-		}
+	number, isNumber := parseDecimal(d.text)
+	if isNumber && isRounded(d.text, number) {
+		return "", errorAt(r.op.Pos, "the %s is %s, %s", f, text.Quote(d.text), lostDigits)
+	}
+	if f == fieldValue && !r.respelt && (isNumber || startsWide(d.text)) {
+		_, r.respelt = respelt(d.text)
 	}
 	return d.text, nil
 }

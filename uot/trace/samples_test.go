@@ -170,6 +170,7 @@ var csvSamples = []sample{
 	{name: "totals", content: lines(header, "p,write,x,1", "Total,,,1"), err: `f:3: the record has no "op"`},
 	{name: "line of a row after a long cell", content: lines(header, "p,write,x,\"a\nb\"", "p,write,x,"), err: "f:4: a write needs a value"},
 	{name: "rounded value", content: lines(header, "p,write,x,1.7E+18"), err: `f:2: the value is "1.7E+18", a number that has lost its last digits`},
+	{name: "full-width digits", content: lines(header, "p,write,x,１", "q,read,x,1"), err: `f:3: this reads "1", and f:2 writes "１"`},
 	{name: "rounded key, with a comma", content: lines("user;op;key;value", "p;write;1,23457E+11;1"), err: "the key is"},
 	{name: "spreadsheet's error", content: lines(header, "p,read,x,#N/A"), err: "which a spreadsheet put in place"},
 }

@@ -221,7 +221,7 @@ func appendCell(b []byte, s string) []byte {
 		s = "'" + s
 	}
 	needsQuotes := s == "" || s[0] == ' ' || s[len(s)-1] == ' ' || strings.ContainsAny(s, separators+"\"\r\n\x00") ||
-		strings.HasPrefix(s, "\ufeff") || isNumber && !number.plain || isNullWord(s) || looksCommented(s)
+		strings.HasPrefix(s, "\ufeff") || isNumber && !number.plain || startsWide(s) || isNullWord(s) || looksCommented(s)
 	if !needsQuotes {
 		return append(b, s...)
 	}
