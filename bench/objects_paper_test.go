@@ -45,7 +45,7 @@ func BenchmarkObjectsPaper(b *testing.B) {
 	for _, batch := range []struct{ puts, rounds int }{{1000, 9}, {10_000, 3}, {100_000, 1}} {
 		b.Run(fmt.Sprint("concurrent/", batch.puts), func(b *testing.B) { lab.concurrent(b, batch.puts, batch.rounds, false) })
 	}
-	b.Run("one-object/10000", func(b *testing.B) { lab.concurrent(b, 10_000, 3, true) })
+	b.Run("one-object/1000", func(b *testing.B) { lab.concurrent(b, 1000, 9, true) })
 }
 
 // objectsLab runs the experiments. Its slices of sites and of results are indexed
