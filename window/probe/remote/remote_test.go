@@ -280,6 +280,27 @@ func TestAWriterFarFromTheBusKeepsUpWithManyAgents(t *testing.T) {
 	})
 }
 
+// A deafBus fails to consume, a second after it began to.
+type deafBus struct{ Bus }
+
+func (deafBus) Consume(context.Context, string, string, func([]byte) error) error {
+	time.Sleep(time.Second)
+	return errDown
+}
+
+func TestAWriterThatCannotReadReportsStillStopsItsAgents(t *testing.T) {
+	inRig(t, func(r *rig) {
+		h := r.start(&host{}, AgentOptions{})
+		_, err := probe.Run(r.ctx, r.cluster.ClientAt(0), nil, probe.Options{Agents: Agents(deafBus{r.bus}, 1, Options{})})
+		require.ErrorIs(r, err, errDown)
+		time.Sleep(poll)
+		reads := h.reads.Load()
+		require.Positive(r, reads)
+		time.Sleep(time.Second)
+		require.Equal(r, reads, h.reads.Load())
+	})
+}
+
 // A deadBus has failed for good.
 type deadBus struct{ Bus }
 

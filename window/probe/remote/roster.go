@@ -130,7 +130,7 @@ func (r *roster) Start(ctx context.Context, plan polling.Plan, deliver func(poll
 	if err := cmp.Or(ctx.Err(), context.Cause(r.serving), r.roll()); err != nil {
 		closing, cancel := context.WithTimeout(context.WithoutCancel(ctx), hurriedStop)
 		defer cancel()
-		r.dismiss()
+		r.dismiss(closing)
 		r.await(closing, func() bool {
 			return !slices.ContainsFunc(r.seats, func(s *seat) bool { return s.reading && s.end == "" })
 		})
@@ -178,7 +178,7 @@ func (r *roster) Stop(ctx context.Context) {
 	defer cancel()
 	stopping, cancel = context.WithTimeout(stopping, longestStop+r.plan.Flush)
 	defer cancel()
-	r.dismiss()
+	r.dismiss(stopping)
 	overdue := func(s *seat) bool { return time.Since(s.heard) > r.plan.Flush+patience }
 	r.await(stopping, func() bool {
 		return !slices.ContainsFunc(r.seats, func(s *seat) bool { return s.end == "" && !overdue(s) })
@@ -195,12 +195,16 @@ func (r *roster) Stop(ctx context.Context) {
 
 // dismiss tells the agents to stop. One that misses this learns it from its next
 // round trip.
-func (r *roster) dismiss() {
+func (r *roster) dismiss(ctx context.Context) {
+	ctx, cancel := context.WithTimeout(ctx, hurriedStop)
+	defer cancel()
+	var requests sync.WaitGroup
+	defer requests.Wait()
 	r.mu.Lock()
 	defer r.mu.Unlock()
 	r.command = commandStop
 	for _, s := range r.seats {
-		r.tasks.Go(func() { _, _ = r.bus.Request(r.serving, stopTopic(s.id), encode(offer{r.plan.Run})) })
+		requests.Go(func() { _, _ = r.bus.Request(ctx, stopTopic(s.id), encode(offer{r.plan.Run})) })
 	}
 }
 
