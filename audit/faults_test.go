@@ -136,3 +136,16 @@ func TestAReadStopsWaitingBeforeItsTableOverflows(t *testing.T) {
 	}
 	require.Equal(t, []uint64{201, 0}, []uint64{w.totals().Operations, w.totals().Lost})
 }
+
+func TestATableThatIsLostForGoodIsCounted(t *testing.T) {
+	w := newWorld(t, 2, Options{})
+	w.write(bob, "k", uot.OK)
+	w.report(bob)
+	w.log = w.log[:len(w.log)-1]
+	w.read(bob, "k", uot.Stamp{})
+	w.report(bob)
+	w.start(bob)
+	w.fullRound()
+	w.fullRound()
+	require.Equal(t, Counts{Lost: 2}, w.totals())
+}

@@ -38,7 +38,7 @@ type book struct {
 	born    uint64 // the member's clock as the session began
 	heard   uint64 // the value of ledger.tables at its last table, or 0
 	stopped bool   // it has sent its last table
-	stalled bool   // its tables do not join on to what has arrived
+	refused uint64 // the last operation of the tables that were refused for leaving a gap
 
 	arrived uint64    // its operations up to this one have arrived,
 	gap     dot       // but for some up to this one, if it is not zero
@@ -114,12 +114,13 @@ func (l *ledger) file(t *table, old bool, now time.Time) bool {
 	b.advance(t.judged)
 
 	if t.after > b.arrived {
-		if b.stalled = !old && !t.last && t.after > max(t.released, b.judged); b.stalled {
+		if !old && !t.last && t.after > max(t.released, b.judged) {
+			b.refused = max(b.refused, t.after+uint64(len(t.ops)))
 			return false
 		}
 		b.arrived, b.gap = t.after, dot{t.session, t.after, t.afterClock}
 	}
-	b.stalled, b.stopped = false, b.stopped || t.last
+	b.stopped = b.stopped || t.last
 	for i := range t.ops {
 		o := &t.ops[i]
 		if o.own.n <= b.arrived {

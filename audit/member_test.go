@@ -207,6 +207,51 @@ func TestAMemberThatIsCutOffCostsNothing(t *testing.T) {
 	}
 }
 
+func TestLinksThatComeAndGoLoseAndDoubleNothing(t *testing.T) {
+	for seed := range uint64(10) {
+		synctest.Test(t, func(t *testing.T) {
+			bus, random := memory.NewBus(memory.Options{}), rand.New(rand.NewPCG(seed, 2))
+			var members []*running
+			var links []*link
+			for i, name := range names {
+				links = append(links, &link{Bus: bus})
+				members = append(members, start(t, names, name, audit.Options{
+					Bus: links[i], Interval: 100 * time.Millisecond, Barriers: seed%2 == 1,
+					Weights: map[string]int{"ann": 3, "bob": 2, "cy": int(seed % 3)}, Seed: seed,
+				}))
+			}
+			synctest.Wait()
+			cluster := newCluster(t, sim.Options{Lag: sim.RandomLag(0, 100*time.Millisecond), Seed: seed})
+			for range 30 {
+				l := links[random.IntN(3)]
+				l.cut.Store(random.IntN(2) == 0)
+				l.stillGoes.Store(random.IntN(2) == 0)
+				work(cluster, members, 1+random.IntN(15))
+			}
+			for _, l := range links {
+				l.cut.Store(false)
+			}
+			time.Sleep(time.Second)
+
+			var reads, ownWritesMissed uint64
+			for _, m := range members {
+				reads, ownWritesMissed = reads+m.User().Counters().Reads, ownWritesMissed+m.User().Counters().ReadYourWrites
+			}
+			for _, m := range members {
+				counts, listed := m.Statement().Counts, uint64(0)
+				results, _ := m.seen()
+				for _, r := range results {
+					listed += uint64(len(r.Violations))
+				}
+				require.Equal(t, reads, counts.Reads)
+				require.Equal(t, audit.Tally{Violations: ownWritesMissed}, counts.ReadYourWrites)
+				require.Equal(t, audit.Tally{Violations: listed}, counts.Causal)
+				require.Positive(t, listed)
+			}
+		})
+	}
+}
+
 func TestMembersThatStopAndStartAgainCarryOn(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		options := audit.Options{Bus: memory.NewBus(memory.Options{}), Interval: time.Second}

@@ -62,7 +62,6 @@ const (
 	kindTable      = 1
 	kindRuling     = 2
 
-	// With these limits a message of 256 members stays under 16 MiB.
 	maxTableOps = 2048
 	maxSpans    = 2*maxMembers + 64
 	maxNumber   = 1 << 62 // no counter gets here, and none below it overflows
@@ -72,6 +71,10 @@ var (
 	castagnoli       = crc32.MakeTable(crc32.Castagnoli)
 	errOtherSettings = errors.New("it is from a group with other members, weights, seed, barriers, skew or SLA")
 )
+
+// tableOps returns how many operations a table has at most. Vectors grow with
+// the group, and a message is to stay under 16 MiB.
+func (g *Group) tableOps() uint64 { return maxTableOps / uint64(1+(len(g.names)-1)/64) }
 
 func (g *Group) newEncoder(kind uint64) *encoder {
 	return &encoder{b: appendNumbers(nil, messageVersion, uint64(g.settings), kind), sessions: map[session]int{}, keys: map[string]int{}}

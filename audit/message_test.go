@@ -130,3 +130,19 @@ func FuzzMessage(f *testing.F) {
 		require.NotEmpty(t, m.Statement().String())
 	})
 }
+
+func TestTheLargestTableIsUnder16MiB(t *testing.T) {
+	for _, members := range []int{64, 128, maxMembers} {
+		g := &Group{names: make([]string, members)}
+		// No span of one operation is like that of the one before, and all numbers are large.
+		var heard [2][]span
+		for i := range 2 * (2*members + 32) {
+			heard[i%2] = append(heard[i%2], span{dot{session{uint32(i / 5), ^uint32(i)}, maxNumber, 1 << 62}, maxNumber})
+		}
+		large := &table{ops: make([]op, g.tableOps())}
+		for i := range large.ops {
+			large.ops[i] = op{past: past{heard: heard[i%2]}, kind: uot.Read, key: shorten(strings.Repeat(string(rune(i)), maxKey))}
+		}
+		require.Less(t, len(g.encodeTable(large)), 16<<20)
+	}
+}

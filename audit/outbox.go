@@ -146,7 +146,7 @@ func (b *outbox) fill(t *table, through uint64) (done bool) {
 	b.mu.Lock()
 	defer b.mu.Unlock()
 	start := int(b.sent - b.before.n)
-	t.ops = slices.Clone(b.ops[start:][:min(max(through, b.sent)-b.sent, maxTableOps)])
+	t.ops = slices.Clone(b.ops[start:][:min(max(through, b.sent)-b.sent, b.group.tableOps())])
 	t.judged, t.released = b.judged, b.before.n
 	t.after, t.afterClock = b.sent, b.before.clock
 	if start > 0 {

@@ -41,8 +41,8 @@ type Counts struct {
 	Reads         uint64 // reads that succeeded
 	AuditingReads uint64 // reads by [Member.AuditReads], whatever their status
 
-	// Lost counts the operations that were dropped at the cap before they were
-	// judged. They are in no other count.
+	// Lost counts the operations that were dropped at the cap, or that the bus
+	// lost for good, before they were judged. They are in no other count.
 	Lost uint64
 
 	ReadYourWrites, MonotonicReads, Causal Tally

@@ -168,11 +168,13 @@ func (r *rounds) audit(now time.Time) *ruling {
 		judged := max(b.judged, b.arrived)
 		if len(ready) < len(b.pending) {
 			judged = b.pending[len(ready)].own.n - 1
+		} else if b != r.ledger.accounts[b.member].latest {
+			judged = max(judged, b.refused) // nobody is left to send those again
 		}
 		ruled.counts.Lost += judged - b.judged - uint64(len(ready))
 		ruled.waiting += uint64(len(b.pending) - len(ready))
-		if judged > 0 || b.stalled {
-			ruled.cut = append(ruled.cut, progress{b.session, judged, b.stalled})
+		if resend := b.refused > max(judged, b.arrived); judged > 0 || resend {
+			ruled.cut = append(ruled.cut, progress{b.session, judged, resend})
 		}
 	}
 	slices.SortStableFunc(ruled.findings, func(a, b finding) int { return cmp.Compare(a.own.clock, b.own.clock) })

@@ -137,7 +137,7 @@ func (s Statement) String() string {
 	c := &s.Counts
 	fmt.Fprintf(&b, "%s audited in %s, with %s", text.Plural(c.Operations, "operation"), text.Plural(s.Rounds, "round"), text.Plural(c.Reads, "read"))
 	if c.Lost > 0 {
-		fmt.Fprintf(&b, "; %s more were dropped at the cap", text.Count(c.Lost))
+		fmt.Fprintf(&b, "; %s more were lost", text.Count(c.Lost))
 	}
 	for i, tally := range c.tallies() {
 		fmt.Fprintf(&b, "\n%-17s %-8s  %s, %s unknown", judgedModels[i], c.Verdict(judgedModels[i]),
