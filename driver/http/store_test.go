@@ -85,8 +85,8 @@ func TestWriteFailsOnlyIfItCannotHaveLanded(t *testing.T) {
 func TestRedirectNeverTurnsAWriteIntoARead(t *testing.T) {
 	origin := new(testserver.Origin)
 	target := "http://" + serve(t, origin) + "/k"
-	require.NoError(t, at(t, "http://"+serve(t, nethttp.RedirectHandler(target, 307))).Put(t.Context(), "k", "v"))
-	moved := at(t, "http://"+serve(t, nethttp.RedirectHandler(target, 301)))
+	require.NoError(t, at(t, "http://"+serve(t, nethttp.RedirectHandler(target, nethttp.StatusTemporaryRedirect))).Put(t.Context(), "k", "v"))
+	moved := at(t, "http://"+serve(t, nethttp.RedirectHandler(target, nethttp.StatusMovedPermanently)))
 	require.ErrorContains(t, moved.Put(t.Context(), "k", "w"), "301")
 	storetest.Await(t, moved, "k", "v")
 }
