@@ -57,6 +57,9 @@ func (c *checker) remember(key string) *keyState {
 
 // merge returns the union of p and more, in p's memory.
 func (c *checker) merge(p, more past) past {
+	if p.absorb(more) {
+		return p
+	}
 	merged, dropped := union(c.merged[:0], p, more).trim(c.maxUsers)
 	c.merged = merged
 	c.forgotten += uint64(dropped)

@@ -42,19 +42,29 @@ type past []span
 
 // has reports whether operation n of s is in p.
 func (p past) has(s session, n uint64) bool {
-	low, high := 0, len(p)
-	for low < high {
-		middle := (low + high) / 2
-		switch order := p[middle].compare(s); {
-		case order < 0 || order == 0 && p[middle].last < n:
-			low = middle + 1
-		case order > 0 || p[middle].first > n:
-			high = middle
-		default:
+	for i := range p {
+		if known := &p[i]; known.life == s.life && known.first <= n && n <= known.last && known.user == s.user {
 			return true
 		}
 	}
 	return false
+}
+
+// absorb adds more to p in place, and reports whether it could. It can in the
+// usual case, in which the spans of both start at the same operations. If not,
+// it may have added a part.
+func (p past) absorb(more past) bool {
+	if len(p) != len(more) {
+		return false
+	}
+	for i := range p {
+		known, other := &p[i], &more[i]
+		if known.life != other.life || known.first != other.first || known.user != other.user {
+			return false
+		}
+		known.extend(other)
+	}
+	return true
 }
 
 // union appends to the empty slice into the operations that are in a or in b.

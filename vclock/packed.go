@@ -2,7 +2,6 @@ package vclock
 
 import (
 	"encoding/binary"
-	"strings"
 	"unsafe"
 )
 
@@ -25,21 +24,14 @@ type packed string
 
 // pack returns the entries, which are sorted by id, without those of zero.
 func pack(entries []entry) packed {
-	n, idBytes := 0, 0
+	idBytes := 0
+	for _, e := range entries {
+		idBytes += len(e.id)
+	}
+	b := newBuilder(len(entries), idBytes)
 	for _, e := range entries {
 		if e.counter > 0 {
-			n++
-			idBytes += len(e.id)
-		}
-	}
-	if n == 0 {
-		return ""
-	}
-	b, i := newBuilder(n, idBytes), 0
-	for _, e := range entries {
-		if e.counter > 0 {
-			b = b.add(i, e)
-			i++
+			b.add(e.id, e.counter)
 		}
 	}
 	return b.done()
@@ -65,13 +57,34 @@ func (p packed) len() int {
 
 func (p packed) counter(i int) uint64 { return uint64At(p[4+8*i:]) }
 
-func (p packed) id(i int) string {
-	n := p.len()
-	ends, start := p[4+8*n:], 4+12*n
-	if i > 0 {
-		start = uint32At(ends[4*(i-1):])
+// withCounter returns a copy of p in which counter i is n.
+func (p packed) withCounter(i int, n uint64) packed {
+	b := []byte(p)
+	binary.LittleEndian.PutUint64(b[4+8*i:], n)
+	return freeze(b)
+}
+
+// freeze returns b without a copy, as strings.Builder does. It must not be
+// changed again.
+func freeze(b []byte) packed { return packed(unsafe.String(unsafe.SliceData(b), len(b))) }
+
+// parts are the three lists of a packed.
+type parts struct{ counters, ends, ids packed }
+
+func (p packed) parts() parts {
+	if p == "" {
+		return parts{}
 	}
-	return string(p[start:uint32At(ends[4*i:])])
+	n := uint32At(p)
+	return parts{p[4 : 4+8*n], p[4+8*n : 4+12*n], p[4+12*n:]}
+}
+
+func (p packed) id(i int) string {
+	all, start := p.parts(), 0
+	if i > 0 {
+		start = uint32At(all.ends[4*(i-1):])
+	}
+	return string(all.ids[start:uint32At(all.ends[4*i:])])
 }
 
 // alignedCounters returns the counters of a and b if they have the same ids,
@@ -84,82 +97,73 @@ func alignedCounters(a, b packed) (_, _ packed, ok bool) {
 	return a[4:end], b[4:end], a[:4] == b[:4] && a[end:] == b[end:]
 }
 
-// A cursor walks the entries of a clock.
-type cursor struct {
-	entry
-	p                packed
-	i, n, idPosition int
-}
-
-func (p packed) cursor() cursor { return cursor{p: p, n: p.len(), idPosition: 4 + 12*p.len()} }
-
-// next moves to the next entry. Past the last, the counter is 0.
-func (c *cursor) next() bool {
-	if c.i == c.n {
-		c.counter = 0
-		return false
+// mergeAligned merges p with the counters of a clock that has the same ids.
+func (p packed) mergeAligned(counters packed) packed {
+	merged := make([]byte, len(p))
+	copy(merged, p)
+	for into := merged[4:]; len(counters) >= 8 && len(into) >= 8; into, counters = into[8:], counters[8:] {
+		binary.LittleEndian.PutUint64(into, max(binary.LittleEndian.Uint64(into), uint64At(counters)))
 	}
-	end := uint32At(c.p[4+8*c.n+4*c.i:])
-	c.id, c.counter = string(c.p[c.idPosition:end]), c.p.counter(c.i)
-	c.i, c.idPosition = c.i+1, end
-	return true
+	return freeze(merged)
 }
 
-// A zipper walks the ids of two clocks in order, with both counters of each.
-type zipper struct {
-	id          string
-	left, right uint64
-	a, b        cursor
-}
+// zip walks the ids of two clocks in order, and returns how the clocks relate.
+// If merged is not nil, it adds each id's larger counter to it.
+func zip(left, right packed, merged *builder) Order {
+	a, b := left.parts(), right.parts()
+	order, startA, startB := Equal, 0, 0
+	for (a.ends != "" || b.ends != "") && (merged != nil || order != Concurrent) {
+		var idA, idB packed
+		if a.ends != "" {
+			idA = a.ids[startA:uint32At(a.ends)]
+		}
+		if b.ends != "" {
+			idB = b.ids[startB:uint32At(b.ends)]
+		}
+		inA, inB := a.ends != "", b.ends != ""
+		if inA && inB && idA != idB {
+			inA = idA < idB
+			inB = !inA
+		}
 
-func zip(a, b packed) zipper {
-	// Counters above 0 make the first call of next advance both cursors.
-	return zipper{left: 1, right: 1, a: a.cursor(), b: b.cursor()}
-}
-
-func (z *zipper) next() bool {
-	if z.left > 0 {
-		z.a.next()
-	}
-	if z.right > 0 {
-		z.b.next()
-	}
-	z.id, z.left, z.right = z.a.id, z.a.counter, z.b.counter
-	switch {
-	case z.right == 0:
-		return z.left > 0
-	case z.left == 0:
-		z.id = z.b.id
-	default:
-		if order := strings.Compare(z.a.id, z.b.id); order < 0 {
-			z.right = 0
-		} else if order > 0 {
-			z.id, z.left = z.b.id, 0
+		id, counterA, counterB := idA, uint64(0), uint64(0)
+		if inA {
+			counterA, a.counters, a.ends, startA = uint64At(a.counters), a.counters[8:], a.ends[4:], startA+len(idA)
+		}
+		if inB {
+			id, counterB, b.counters, b.ends, startB = idB, uint64At(b.counters), b.counters[8:], b.ends[4:], startB+len(idB)
+		}
+		if order |= compareCounters(counterA, counterB); merged != nil {
+			merged.add(string(id), max(counterA, counterB))
 		}
 	}
-	return true
+	return order
 }
 
-// A builder is a packed that is still being written.
-type builder []byte
+// A builder writes a packed for which it has room enough, and maybe to spare.
+type builder struct {
+	bytes   []byte
+	room, n int // how many entries fit, and how many there are
+}
 
 func newBuilder(entries, idBytes int) builder {
-	b := make(builder, 4+12*entries, 4+12*entries+idBytes)
-	binary.LittleEndian.PutUint32(b, uint32(entries))
-	return b
+	return builder{bytes: make([]byte, 4+12*entries, 4+12*entries+idBytes), room: entries}
 }
 
-func (b builder) setCounter(i int, n uint64) { binary.LittleEndian.PutUint64(b[4+8*i:], n) }
-
-// add writes entry i. Entries are added in order.
-func (b builder) add(i int, e entry) builder {
-	b = append(b, e.id...)
-	b.setCounter(i, e.counter)
-	n := int(binary.LittleEndian.Uint32(b))
-	binary.LittleEndian.PutUint32(b[4+8*n+4*i:], uint32(len(b)))
-	return b
+// add appends an entry. Entries are added in order.
+func (b *builder) add(id string, counter uint64) {
+	b.bytes = append(b.bytes, id...)
+	binary.LittleEndian.PutUint64(b.bytes[4+8*b.n:], counter)
+	binary.LittleEndian.PutUint32(b.bytes[4+8*b.room+4*b.n:], uint32(len(b.bytes)-4-12*b.room))
+	b.n++
 }
 
-// done returns the result without a copy, as strings.Builder does. The builder
-// must not be used again.
-func (b builder) done() packed { return packed(unsafe.String(unsafe.SliceData(b), len(b))) }
+// done closes the gaps between the lists, and returns the result.
+func (b *builder) done() packed {
+	if b.n == 0 {
+		return ""
+	}
+	ends, ids := b.bytes[4+8*b.room:][:4*b.n], b.bytes[4+12*b.room:]
+	binary.LittleEndian.PutUint32(b.bytes, uint32(b.n))
+	return freeze(append(append(b.bytes[:4+8*b.n], ends...), ids...))
+}

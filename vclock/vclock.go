@@ -72,8 +72,8 @@ func (c Clock) Len() int { return c.p.len() }
 // All yields the entries in the byte order of their ids.
 func (c Clock) All() iter.Seq2[string, uint64] {
 	return func(yield func(string, uint64) bool) {
-		for at := c.p.cursor(); at.next(); {
-			if !yield(at.id, at.counter) {
+		for i := range c.Len() {
+			if !yield(c.p.id(i), c.p.counter(i)) {
 				return
 			}
 		}
@@ -96,9 +96,7 @@ func (c Clock) find(id string) (int, bool) {
 func (c Clock) With(id string, n uint64) Clock {
 	i, found := c.find(id)
 	if found && n > 0 {
-		b := builder(c.p)
-		b.setCounter(i, n)
-		return Clock{b.done()}
+		return Clock{c.p.withCounter(i, n)}
 	}
 	entries := make([]entry, 0, c.Len()+1)
 	for other, counter := range c.All() {
@@ -121,15 +119,13 @@ func (c Clock) Tick(id string) (Clock, error) {
 
 // Compare returns how c relates to other.
 func (c Clock) Compare(other Clock) Order {
-	order := Equal
-	if a, b, ok := alignedCounters(c.p, other.p); ok {
-		for ; len(a) >= 8 && len(b) >= 8 && order != Concurrent; a, b = a[8:], b[8:] {
-			order |= compareCounters(uint64At(a), uint64At(b))
-		}
-		return order
+	a, b, aligned := alignedCounters(c.p, other.p)
+	if !aligned {
+		return zip(c.p, other.p, nil)
 	}
-	for pair := zip(c.p, other.p); order != Concurrent && pair.next(); {
-		order |= compareCounters(pair.left, pair.right)
+	order := Equal
+	for ; len(a) >= 8 && len(b) >= 8 && order != Concurrent; a, b = a[8:], b[8:] {
+		order |= compareCounters(uint64At(a), uint64At(b))
 	}
 	return order
 }
@@ -148,29 +144,13 @@ func compareCounters(a, b uint64) Order {
 // Merge returns the clock that has the larger of the two counters for each id:
 // the earliest clock that is neither before nor concurrent with c or other.
 func (c Clock) Merge(other Clock) Clock {
-	if a, b, ok := alignedCounters(c.p, other.p); ok {
-		merged := builder(c.p)
-		for i := 0; len(a) >= 8 && len(b) >= 8; i, a, b = i+1, a[8:], b[8:] {
-			merged.setCounter(i, max(uint64At(a), uint64At(b)))
-		}
-		return Clock{merged.done()}
+	if c.IsZero() || other.IsZero() {
+		return Clock{c.p + other.p}
 	}
-
-	order, entries, idBytes := Equal, 0, 0
-	for pair := zip(c.p, other.p); pair.next(); {
-		order |= compareCounters(pair.left, pair.right)
-		entries++
-		idBytes += len(pair.id)
+	if _, counters, aligned := alignedCounters(c.p, other.p); aligned {
+		return Clock{c.p.mergeAligned(counters)}
 	}
-	switch order {
-	case Equal, After:
-		return c
-	case Before:
-		return other
-	}
-	merged := newBuilder(entries, idBytes)
-	for i, pair := 0, zip(c.p, other.p); pair.next(); i++ {
-		merged = merged.add(i, entry{pair.id, max(pair.left, pair.right)})
-	}
+	merged := newBuilder(c.Len()+other.Len(), len(c.p.parts().ids)+len(other.p.parts().ids))
+	zip(c.p, other.p, &merged)
 	return Clock{merged.done()}
 }
