@@ -163,6 +163,8 @@ func loadAndCheck(ctx context.Context, cmd *cobra.Command, files []string, loadi
 		if ctx.Err() == nil {
 			return nil, err
 		}
+		progress.clear()
+		notice(cmd, "stopped before the history was read, so none of it is counted or checked")
 		history = new(uot.Table) // for which the ended ctx gives unknown, and the reason
 	}
 	defer progress.count("checking " + text.Plural(history.Len(), "operation"))()
