@@ -39,7 +39,7 @@ func Example() {
 	mailer := join("mailer", audit.MemberOptions{})
 	web := join("web", audit.MemberOptions{OnResult: func(r audit.Result) {
 		for _, v := range r.Violations {
-			fmt.Printf("%s missed a write of %s to %q, which violates %v\n", v.Read.User, v.Overwrite.User, v.Read.Key, v.Models)
+			fmt.Printf("%s missed a write of %s to %q, which violates %v\n", v.Read.User, v.Overwriter.User, v.Read.Key, v.Models)
 		}
 	}})
 

@@ -47,8 +47,9 @@ type Options struct {
 	// Seed decides, with the round's number, which node of the ring is drawn.
 	Seed uint64
 
-	// Interval is the time between rounds. Busy members start one sooner. An
-	// auditor waits half of it for late tables. The default is 10 seconds.
+	// Interval is the time between rounds. Busy members start one sooner, and a
+	// slow bus puts it off. An auditor waits half of it for late tables. The
+	// default is 10 seconds.
 	Interval time.Duration
 	// Patience is how long a read waits for operations in its causal past that
 	// have not arrived. Then it is judged without them. The default is 5 minutes.
@@ -151,7 +152,7 @@ func (g *Group) digest() uint32 {
 		b = wire.AppendString(b, name)
 	}
 	b = appendNumbers(b, o.Seed, bit(o.Barriers), uint64(o.Skew), uint64(o.SLA.promised()),
-		uint64(o.SLA.MaxStaleTime), o.SLA.MaxStaleOperations, uint64(o.SLA.deadline()))
+		uint64(o.SLA.MaxStaleTime), uint64(o.SLA.MaxStaleOperations), uint64(o.SLA.deadline()))
 	sum := sha256.Sum256(appendNumbers(b, g.ring...))
 	return binary.BigEndian.Uint32(sum[:])
 }

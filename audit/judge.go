@@ -6,16 +6,28 @@ import (
 	"sort"
 	"time"
 
+	"github.com/consistency/consistency/model"
 	"github.com/consistency/consistency/staleness"
 )
 
 // A judgement is what the evidence says of one read.
 type judgement struct {
 	violated, unknown models
-	unwritten         bool // no write of the key that took effect has the value
-	overwrite         dot  // a write in the read's past that overwrites its source, or zero
+	cause             cause
+	overwrite         dot // a write in the read's past that overwrites its source, or zero
 	staleness         staleness.Staleness
 }
+
+// A cause is an index into causes.
+type cause uint8
+
+const (
+	overwritten cause = iota
+	unwritten
+	failedWrite
+)
+
+var causes = [...]model.Cause{overwritten: model.Overwritten, unwritten: model.Unwritten, failedWrite: model.FailedWrite}
 
 // A trial is the judging of one read.
 type trial struct {
@@ -34,9 +46,12 @@ func (l *ledger) judge(read *op) judgement {
 			t.key = &key{evicted: l.evidence.evicted}
 		}
 		if read.hasSource() {
+			if l.hasFailed(read.source) {
+				return judgement{violated: allModels, cause: failedWrite}
+			}
 			t.source = t.key.find(read.source)
 			if t.source == nil && l.hasSeen(read.source) && !t.mayBeCollected() && !t.mayBeEvicted() {
-				return judgement{violated: allModels, unwritten: true}
+				return judgement{violated: allModels, cause: unwritten}
 			}
 		}
 		notCausal, j.overwrite = t.findOverwrite()

@@ -30,7 +30,10 @@ type account struct {
 	overdue uint64
 }
 
-const maxLives = 64
+const (
+	maxLives  = 64
+	maxFailed = 1024
+)
 
 // A book is a session's part of a ledger.
 type book struct {
@@ -44,6 +47,7 @@ type book struct {
 	gap     dot       // but for some up to this one, if it is not zero
 	judged  uint64    // those up to this one are covered by results
 	pending []waiting // those that have arrived and are not, in order
+	failed  []uint64  // its latest writes that failed, in order: at most maxFailed
 	known   past      // the past of the last one that was judged
 }
 
@@ -130,9 +134,12 @@ func (l *ledger) file(t *table, old bool, now time.Time) bool {
 		if o.own.n > b.judged {
 			b.pending = append(b.pending, waiting{*o, now})
 		}
-		if o.kind == uot.Write && o.status != uot.Failed {
+		switch {
+		case o.kind == uot.Write && o.status == uot.Failed:
+			b.failed = append(b.failed[max(0, len(b.failed)+1-maxFailed):], o.own.n)
+		case o.kind == uot.Write:
 			l.evidence.add(o, l.tables)
-		} else if o.isRead() {
+		case o.isRead():
 			l.evidence.touch(o.key, l.tables)
 		}
 	}
@@ -227,6 +234,14 @@ func (l *ledger) lostUntil(p *past) (clock uint64, lost bool) {
 func (l *ledger) hasSeen(d dot) bool {
 	b := l.find(d.session)
 	return b != nil && b.gap.n < d.n && d.n <= b.arrived
+}
+
+// hasFailed reports whether d is known as a write that failed.
+func (l *ledger) hasFailed(d dot) (failed bool) {
+	if b := l.find(d.session); b != nil {
+		_, failed = slices.BinarySearch(b.failed, d.n)
+	}
+	return failed
 }
 
 // settle takes in a result: it drops the operations that were judged, and then

@@ -150,10 +150,24 @@ func TestAValueThatNoWriteOfTheKeyProducedViolatesEveryModel(t *testing.T) {
 	w.read(bob, "k", w.write(ann, "another key", uot.OK))
 	violations := w.fullRound().Violations
 	require.Len(t, violations, 2)
-	for _, v := range violations {
-		require.Equal(t, model.Unwritten, v.Cause)
-		require.Len(t, v.Models, 3)
+	for i, cause := range []model.Cause{model.FailedWrite, model.Unwritten} {
+		require.Equal(t, cause, violations[i].Cause)
+		require.Len(t, violations[i].Models, 3)
 	}
+
+	// Also where the value could pass for one that was collected.
+	failed := w.write(ann, "j", uot.Failed)
+	w.write(ann, "j", uot.OK)
+	w.read(bob, "j", w.write(ann, "j", uot.OK))
+	w.fullRound()
+	w.read(bob, "j", failed)
+	require.Equal(t, model.FailedWrite, w.fullRound().Violations[0].Cause)
+
+	for range 2 * maxFailed {
+		w.write(ann, "j", uot.Failed)
+	}
+	w.fullRound()
+	require.Len(t, w.members[bob].rounds.ledger.accounts[ann].latest.failed, maxFailed)
 }
 
 func TestValuesFromOutsideTheGroupAreUnknown(t *testing.T) {

@@ -351,3 +351,37 @@ func TestRunReturnsTheErrorOfABusThatFailsForGood(t *testing.T) {
 	require.NoError(t, err)
 	require.ErrorContains(t, member.Run(t.Context()), "permission denied")
 }
+
+// A slowBus takes its time over each message that it delivers.
+type slowBus struct {
+	*memory.Bus
+	delay time.Duration
+}
+
+func (b slowBus) Consume(ctx context.Context, topic, consumer string, handle func([]byte) error) error {
+	return b.Bus.Consume(ctx, topic, consumer, func(message []byte) error {
+		time.Sleep(b.delay)
+		return handle(message)
+	})
+}
+
+func TestRoundsSlowDownToThePaceOfTheBus(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		// The four messages of a round take twice its interval.
+		options := audit.Options{Bus: slowBus{memory.NewBus(memory.Options{}), 50 * time.Millisecond}, Interval: 100 * time.Millisecond}
+		var members []*running
+		for _, name := range names {
+			members = append(members, start(t, names, name, options))
+		}
+		time.Sleep(time.Minute)
+		ctx, cancel := context.WithTimeout(t.Context(), 2*time.Second)
+		defer cancel()
+		members[0].User().Send()
+		require.NoError(t, members[0].Sync(ctx), "no backlog has built up")
+
+		members[1].stop()
+		ctx, cancel = context.WithTimeout(t.Context(), 10*time.Minute)
+		defer cancel()
+		require.NoError(t, start(t, names, "bob", options).Sync(ctx), "a member that restarts catches up")
+	})
+}

@@ -134,7 +134,7 @@ func (g *Group) encodeRuling(r *ruling) []byte {
 		f := &r.findings[i]
 		e.dot(f.own.dot, 0)
 		e.op(&f.op)
-		e.numbers(uint64(f.violated), bit(f.unwritten), bit(f.overwrite.n > 0))
+		e.numbers(uint64(f.violated), uint64(f.cause), bit(f.overwrite.n > 0))
 		if f.overwrite.n > 0 {
 			e.dot(f.overwrite, f.own.clock)
 		}
@@ -162,7 +162,7 @@ func (d *decoder) ruling() *ruling {
 		f := &r.findings[i]
 		f.own.dot = d.dot(0)
 		d.op(&f.op)
-		f.violated, f.unwritten = models(d.upTo(uint64(allModels))), d.flag()
+		f.violated, f.cause = models(d.upTo(uint64(allModels))), cause(d.upTo(uint64(failedWrite)))
 		if d.flag() {
 			f.overwrite = d.dot(f.own.clock)
 		}

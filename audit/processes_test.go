@@ -110,7 +110,7 @@ func serveOrders(name, url string) error {
 	if bus.Bus, _, err = dial(ctx, url, nats.Options{MaxMessage: largestMessage, OnSkip: func(_ string, err error) { report(err) }}); err != nil {
 		return err
 	}
-	if bus.group, err = NewGroup(processNames, Options{Bus: bus, Interval: 100 * time.Millisecond}); err != nil {
+	if bus.group, err = NewGroup(processNames, Options{Bus: bus, Interval: 200 * time.Millisecond}); err != nil {
 		return err
 	}
 	m, err := bus.group.Join(name, MemberOptions{OnError: report, OnResult: func(r Result) {

@@ -141,7 +141,7 @@ func TestRoundsFindWhatOneAuditOfTheWholeHistoryFinds(t *testing.T) {
 				for id, v := range s.violations() {
 					got[id] = v.Models
 					reached[fmt.Sprint(v.Models)]++
-					require.NotEmpty(t, v.Overwrite.User, "each violation has its evidence")
+					require.NotEmpty(t, v.Overwriter.User, "each violation has its evidence")
 				}
 				require.Equal(t, want, got)
 

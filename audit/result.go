@@ -149,14 +149,15 @@ func joinModels(list []model.Model) string {
 type Violation struct {
 	Read   uot.Op
 	Models []model.Model
-	// Cause is [model.Overwritten], or [model.Unwritten] if the value comes from
-	// a write that failed or was of another key.
+	// Cause is [model.Overwritten]; [model.FailedWrite] if the source is among its
+	// author's last 1,024 writes that failed; or [model.Unwritten] if it is no
+	// write of this key that took effect.
 	Cause model.Cause
 
-	// Source is the write that was read, and Overwrite one in the read's causal
+	// Source is the write that was read, and Overwriter one in the read's causal
 	// past that overwrites it. They have no status and no end. Either is zero if
 	// there is none, or only the member's own check knew of it.
-	Source, Overwrite uot.Op
+	Source, Overwriter uot.Op
 
 	// Staleness is measured against the writes that had reached the auditor, so
 	// it is a lower bound. It has no age. For a read that found nothing, its time
@@ -169,13 +170,15 @@ func (v Violation) String() string {
 	s := joinModels(v.Models) + ": " + describe(v.Read)
 	switch {
 	case v.Cause == model.Unwritten:
-		return s + ", but that write failed or was of another key"
-	case v.Overwrite.User == "":
+		return s + ", which is no write of that key"
+	case v.Cause == model.FailedWrite:
+		return s + ", although that write failed"
+	case v.Overwriter.User == "":
 		return s + ", although it knew of a newer value"
 	case v.Read.Missing:
-		return s + ", although it knew of the write " + text.Printable(v.Overwrite.Value)
+		return s + ", although it knew of the write " + text.Printable(v.Overwriter.Value)
 	}
-	return s + ", although it knew of " + text.Printable(v.Overwrite.Value) + ", which overwrites that"
+	return s + ", although it knew of " + text.Printable(v.Overwriter.Value) + ", which overwrites that"
 }
 
 // describe tells what an operation on the store did.
@@ -217,11 +220,8 @@ func (g *Group) result(r *ruling) Result {
 		o := g.operation(&f.op)
 		if f.violated != 0 {
 			v := Violation{
-				Read: o, Models: f.violated.list(), Cause: model.Overwritten,
-				Source: g.write(f.source, o.Key), Overwrite: g.write(f.overwrite, o.Key), Staleness: f.staleness,
-			}
-			if f.unwritten {
-				v.Cause = model.Unwritten
+				Read: o, Models: f.violated.list(), Cause: causes[f.cause],
+				Source: g.write(f.source, o.Key), Overwriter: g.write(f.overwrite, o.Key), Staleness: f.staleness,
 			}
 			result.Violations = append(result.Violations, v)
 		}

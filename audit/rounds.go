@@ -31,6 +31,9 @@ type rounds struct {
 	closed   uint64 // the latest that has a result
 	serial   uint64 // of that result
 
+	back   uint64    // the latest round whose table has come back to this member
+	backAt time.Time // when it did
+
 	duty      uint64    // a round that this member is to audit, or 0
 	dutySince time.Time // when it became so
 	audited   uint64    // the latest round that it has audited
@@ -79,6 +82,21 @@ func (r *rounds) hasStopped(member int) bool {
 // owesTable reports whether a round waits for this member's table.
 func (r *rounds) owesTable() bool { return r.live && r.round > r.reported }
 
+// timeUp returns when the member is to begin a round, if it last published a
+// table for one at the given time. The interval runs from when that table came
+// back, so that rounds slow down with the bus and never swamp it.
+func (r *rounds) timeUp(published time.Time, failed bool) time.Time {
+	interval := r.group.options.Interval
+	switch {
+	case failed:
+	case r.back < r.reported:
+		published = published.Add(interval).Add(interval).Add(interval) // it is lost, or far behind
+	case r.backAt.After(published):
+		published = r.backAt
+	}
+	return published.Add(interval)
+}
+
 // isBehind reports whether the member publishes faster than it reads the bus.
 // It must then hold its operations back, or the bus would grow without bound.
 func (r *rounds) isBehind() bool {
@@ -99,9 +117,12 @@ func (r *rounds) takeTable(t *table, now time.Time) {
 	}
 	if t.session == r.me {
 		r.echoed = max(r.echoed, t.after+uint64(len(t.ops)))
+		if t.round > r.back {
+			r.back, r.backAt = t.round, now
+		}
 	}
 	if t.session == r.me && !r.live {
-		r.live, r.reported = true, r.closed
+		r.live, r.reported, r.back = true, r.closed, r.closed
 		r.enter(r.round, now)
 	}
 	r.enter(t.round, now)

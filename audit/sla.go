@@ -26,7 +26,7 @@ type SLA struct {
 	// MaxStaleTime and MaxStaleOperations bound the [Violation.Staleness] of a
 	// read that violates any model, promised or not.
 	MaxStaleTime       time.Duration
-	MaxStaleOperations uint64
+	MaxStaleOperations int64
 
 	// ReplicaDelay is σ, the longest delay between the provider's servers, and
 	// NetworkDelay is Δ, the longest between them and a member. A read or write
@@ -44,8 +44,8 @@ func (s *SLA) check() error {
 			return fmt.Errorf("the SLA promises %s, and rounds judge only %s", text.Quote(string(m)), joinModels(judgedModels[:]))
 		}
 	}
-	if s.MaxStaleTime < 0 || s.ReplicaDelay < 0 || s.NetworkDelay < 0 || s.deadline() < 0 {
-		return errors.New("a duration of the SLA is negative or too long")
+	if s.MaxStaleTime < 0 || s.MaxStaleOperations < 0 || s.ReplicaDelay < 0 || s.NetworkDelay < 0 || s.deadline() < 0 {
+		return errors.New("a bound of the SLA is negative or too long")
 	}
 	for _, price := range []float64{s.Prices.Compensation, s.Prices.Read} {
 		if math.IsNaN(price) || math.IsInf(price, 0) || price < 0 {
@@ -80,7 +80,7 @@ func (s *SLA) breached(o *op, j *judgement) terms {
 	if j.violated != 0 {
 		t.broken = j.violated & s.promised()
 		t.tooStale = s.MaxStaleTime > 0 && j.staleness.Time > s.MaxStaleTime ||
-			s.MaxStaleOperations > 0 && uint64(j.staleness.Operations) > s.MaxStaleOperations
+			s.MaxStaleOperations > 0 && j.staleness.Operations > s.MaxStaleOperations
 	}
 	return t
 }

@@ -10,20 +10,23 @@ import (
 
 // work publishes the member's tables and rulings until ctx ends.
 func (m *Member) work(ctx context.Context) {
-	interval := m.group.options.Interval
-	nextTable := time.Now() // the first one says hello
+	var published time.Time // the last table for a round; the first only says hello
+	var failed bool
 	timer := time.NewTimer(0)
 	defer timer.Stop()
 	for ctx.Err() == nil {
 		m.passBarrier(ctx)
 
-		timeIsUp := !time.Now().Before(nextTable)
+		m.mu.Lock()
+		nextTable := m.rounds.timeUp(published, failed)
+		m.mu.Unlock()
+		timeIsUp := published.IsZero() || !time.Now().Before(nextTable)
 		if round, due := m.tableDue(timeIsUp); due {
 			if round > 0 || timeIsUp {
-				nextTable = time.Now().Add(interval)
+				published = time.Now()
 			}
-			if !m.succeeded(ctx, "table", m.report(ctx, round)) {
-				pause(ctx, interval/10)
+			if failed = !m.succeeded(ctx, "table", m.report(ctx, round)); failed {
+				pause(ctx, m.group.options.Interval/10)
 			}
 			continue
 		}
