@@ -41,11 +41,11 @@ func Check(ctx context.Context, history *uot.Table, options Options) (*Report, e
 	if options.Skew < 0 {
 		return nil, errors.New("the clock skew is negative")
 	}
-	models, err := chooseModels(ctx, history, options)
+	r := &Report{History: history, Skew: options.Skew}
+	models, err := r.chooseModels(ctx, options)
 	if err != nil {
 		return nil, err
 	}
-	r := &Report{History: history, Skew: options.Skew}
 
 	// The real-time models go first, since they are quick.
 	var timed []model.Result
@@ -80,7 +80,7 @@ func Check(ctx context.Context, history *uot.Table, options Options) (*Report, e
 
 // chooseModels returns the models to check, each once and in the order of
 // [model.All], which has the real-time ones last.
-func chooseModels(ctx context.Context, history *uot.Table, options Options) ([]model.Model, error) {
+func (r *Report) chooseModels(ctx context.Context, options Options) ([]model.Model, error) {
 	var named []model.Model
 	for _, m := range options.Models {
 		m, err := model.Parse(string(m))
@@ -92,15 +92,16 @@ func chooseModels(ctx context.Context, history *uot.Table, options Options) ([]m
 	if len(named) == 0 {
 		named = model.Default()
 	}
-	untimed := false
 	if options.AllModels {
-		x, err := index.Of(ctx, history)
+		x, err := index.Of(ctx, r.History)
 		if err != nil && index.Reason(ctx, err) == "" {
 			return nil, err
 		}
-		untimed = err == nil && x.Untimed() != ""
+		if err == nil {
+			r.untimed = x.Untimed()
+		}
 	}
 	return slices.DeleteFunc(model.All(), func(m model.Model) bool {
-		return !slices.Contains(named, m) && (!options.AllModels || m.NeedsTimes() && untimed)
+		return !slices.Contains(named, m) && (!options.AllModels || m.NeedsTimes() && r.untimed != "")
 	}), nil
 }

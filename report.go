@@ -32,6 +32,7 @@ type Report struct {
 	causal    *causal.Report
 	timed     *staleness.Report
 	staleness []staleness.Staleness // of Violations
+	untimed   string                // why AllModels left the real-time models out
 }
 
 func (r *Report) listViolations() {
@@ -69,6 +70,9 @@ func (r *Report) Verdict() model.Verdict {
 func (r *Report) Result(m model.Model) model.Result {
 	if i := slices.IndexFunc(r.Results, func(result model.Result) bool { return result.Model == m }); i >= 0 {
 		return r.Results[i]
+	}
+	if m.NeedsTimes() && r.untimed != "" {
+		return model.Result{Model: m, Reason: "not checked: " + r.untimed}
 	}
 	return model.Result{Model: m, Reason: "not checked"}
 }

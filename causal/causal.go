@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"slices"
 
+	"github.com/consistency/consistency/internal/graph"
 	"github.com/consistency/consistency/internal/index"
 	"github.com/consistency/consistency/internal/order"
 	"github.com/consistency/consistency/model"
@@ -34,6 +35,9 @@ type Report struct {
 	index *index.Index
 	order *order.Order
 	stale []staleRead // in the order of their nodes
+
+	// The reads by source and by user, if a check has needed them.
+	readsOf, readsBy graph.Groups
 }
 
 type node = index.Node
@@ -121,6 +125,16 @@ func (r *Report) findStaleReads(ctx context.Context) (*againstOrder, error) {
 		}
 	}
 	return against, nil
+}
+
+func (r *Report) groupReads(groups int, group func(read *index.Op) int32) graph.Groups {
+	ops := r.index.Ops
+	return graph.GroupBy(len(ops), groups, func(n node) int32 {
+		if ops[n].Kind != uot.Read {
+			return -1
+		}
+		return group(&ops[n])
+	})
 }
 
 // staleViolations returns the stale reads that violate m.

@@ -5,9 +5,9 @@ import (
 	"slices"
 
 	"github.com/consistency/consistency/internal/graph"
+	"github.com/consistency/consistency/internal/index"
 	"github.com/consistency/consistency/internal/order"
 	"github.com/consistency/consistency/model"
-	"github.com/consistency/consistency/uot"
 	"github.com/consistency/consistency/witness"
 )
 
@@ -49,14 +49,8 @@ type conflicts struct {
 	stopped func() bool
 }
 
-func newConflicts(ctx context.Context, o *order.Order) *conflicts {
-	readsOf := graph.GroupBy(len(o.Ops), len(o.Ops), func(n node) int32 {
-		if o.Ops[n].Kind != uot.Read {
-			return -1
-		}
-		return o.Ops[n].Source
-	})
-	return &conflicts{Order: o, readsOf: readsOf, finder: o.NewFinder(), stopped: func() bool { return ctx.Err() != nil }}
+func (r *Report) newConflicts(ctx context.Context) *conflicts {
+	return &conflicts{Order: r.order, readsOf: r.readsOf, finder: r.order.NewFinder(), stopped: func() bool { return ctx.Err() != nil }}
 }
 
 // older returns writes that a read says are older than its source. The others
@@ -93,7 +87,8 @@ func (r *Report) findConflicts(ctx context.Context, against *againstOrder) ([]mo
 	if against.reach == nil {
 		return nil, nil
 	}
-	c := newConflicts(ctx, r.order)
+	r.readsOf = r.groupReads(len(r.order.Ops), func(read *index.Op) int32 { return read.Source })
+	c := r.newConflicts(ctx)
 	var found []model.Violation
 	for low, high := range against.stretches {
 		c.low = low
@@ -120,7 +115,7 @@ func (r *Report) findConflicts(ctx context.Context, against *againstOrder) ([]mo
 
 // conflictCycle returns a cycle that one of read's causal edges closes.
 func (r *Report) conflictCycle(read node) []witness.Edge {
-	c := newConflicts(context.Background(), r.order)
+	c := r.newConflicts(context.Background())
 	source := c.Ops[read].Source
 	c.low = source
 

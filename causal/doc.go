@@ -25,6 +25,7 @@
 // time. A read then needs a look only at the writes of its key that are numbered
 // between its source and itself, and only at each user's last. That is
 // O(operations × users) for the clocks, and for a read as little as its
-// staleness and at most O(users × log operations). Causal-memory passes over the
-// history for each user, and is much the slowest.
+// staleness and at most O(users × log operations). A write that timed out and was
+// read counts as a user of its own. Causal-memory passes over the history for each
+// user, and is much the slowest.
 package causal

@@ -33,7 +33,7 @@ func (r *Report) findChangesOfMind(ctx context.Context) ([]model.Violation, erro
 		defer cancel()
 	}
 	o := r.order
-	readsBy := readsByUser(o)
+	r.readsBy = r.groupReads(o.Rows.Users.Len(), func(read *index.Op) int32 { return read.User })
 	var (
 		mu      sync.Mutex
 		found   []model.Violation
@@ -41,11 +41,11 @@ func (r *Report) findChangesOfMind(ctx context.Context) ([]model.Violation, erro
 		next    atomic.Int32
 		workers sync.WaitGroup
 	)
-	for range min(runtime.GOMAXPROCS(0), maxViews, readsBy.Len()) {
+	for range min(runtime.GOMAXPROCS(0), maxViews, r.readsBy.Len()) {
 		workers.Go(func() {
 			v := newView(o)
-			for user := next.Add(1) - 1; int(user) < readsBy.Len(); user = next.Add(1) - 1 {
-				fault, err := v.check(ctx, readsBy.Of(user))
+			for user := next.Add(1) - 1; int(user) < r.readsBy.Len(); user = next.Add(1) - 1 {
+				fault, err := v.check(ctx, r.readsBy.Of(user))
 				mu.Lock()
 				if stopped = cmp.Or(stopped, err); fault != nil {
 					found = append(found, o.Violation(model.CausalMemory, fault.cause(), fault.read))
@@ -59,15 +59,6 @@ func (r *Report) findChangesOfMind(ctx context.Context) ([]model.Violation, erro
 	}
 	workers.Wait()
 	return found, stopped
-}
-
-func readsByUser(o *order.Order) graph.Groups {
-	return graph.GroupBy(len(o.Ops), o.Rows.Users.Len(), func(n node) int32 {
-		if o.Ops[n].Kind != uot.Read {
-			return -1
-		}
-		return o.Ops[n].User
-	})
 }
 
 // A view is the order in which one user must have seen the writes: causal order,

@@ -12,7 +12,7 @@ import (
 // changeOfMind completes the witness of a read that violates causal-memory only.
 func (r *Report) changeOfMind(w *witness.Witness, read node) {
 	v := newView(r.order)
-	fault, _ := v.check(context.Background(), readsByUser(r.order).Of(v.Ops[read].User))
+	fault, _ := v.check(context.Background(), r.readsBy.Of(v.Ops[read].User))
 	p := viewProver{v, make(map[int]witness.Edge)}
 	if fault.to == index.Initial {
 		w.Overwriter, w.Edges = v.Step(fault.from), p.path(fault.from, read, len(v.edges))

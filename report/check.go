@@ -16,6 +16,8 @@ type Check struct {
 	// Explain is how many violations text and JSON tell in full. Zero means 3,
 	// and a negative number means all.
 	Explain int
+	// VerdictsOnly has text and JSON tell no violation in full.
+	VerdictsOnly bool
 	// Focus, if set, is the one violation that text and JSON tell, that HTML opens
 	// with, and whose witness DOT draws. It must be one of the report's.
 	Focus *model.Violation
@@ -34,6 +36,17 @@ var promises = map[model.Model]string{
 	model.CausalMemory:      "causal holds, and no user changes its mind about the order of writes",
 	model.ReadAfterWrite:    "once a write has ended, no read returns what it replaced",
 	model.Linearizable:      "each key behaves like a single copy",
+}
+
+// brokenPromise says which promise a violation breaks.
+func brokenPromise(v model.Violation) string {
+	switch v.Cause {
+	case model.Unwritten:
+		return "This breaks every model, unless the key had that value from the start, or a user's table is missing."
+	case model.FailedWrite, model.Cycle:
+		return "This breaks every model."
+	}
+	return "This breaks " + string(v.Model) + ": " + promises[v.Model] + "."
 }
 
 // A census says what a history has in it.
@@ -71,6 +84,9 @@ func takeCensus(history *uot.Table) census {
 // explained returns the violations to tell in full, in the history's order: the
 // first of each model and cause, and then the earliest of the rest.
 func (c Check) explained() []model.Violation {
+	if c.VerdictsOnly {
+		return nil
+	}
 	if c.Focus != nil {
 		return []model.Violation{*c.Focus}
 	}

@@ -11,6 +11,7 @@ import (
 
 	"github.com/consistency/consistency"
 	"github.com/consistency/consistency/internal/literal"
+	"github.com/consistency/consistency/internal/workload"
 	"github.com/consistency/consistency/model"
 	"github.com/consistency/consistency/report"
 	"github.com/consistency/consistency/uot"
@@ -64,6 +65,11 @@ func TestCheckExplainsOneOfEachKindFirst(t *testing.T) {
 
 func TestCheckTextSaysWhatEachModelPromises(t *testing.T) {
 	history := literal.Table(t, []uot.Op{{User: "b", Kind: uot.Read, Value: "invented"}})
+	var invented strings.Builder
+	require.NoError(t, report.Check{Report: auditOf(t, history)}.WriteText(&invented))
+	require.Contains(t, invented.String(), "This breaks every model, unless")
+
+	history = workload.Replicated{Ops: 2000, Users: 3, Keys: 2, Roam: 0.5}.Table()
 	for _, m := range model.All() {
 		result, err := consistency.Check(t.Context(), history, consistency.Options{Models: []model.Model{m}})
 		require.NoError(t, err)

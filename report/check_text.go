@@ -34,7 +34,7 @@ func (c Check) WriteText(w io.Writer) error {
 	for _, v := range explained {
 		c.writeViolation(out, v)
 	}
-	if more := len(violations) - len(explained); more > 0 {
+	if more := len(violations) - len(explained); more > 0 && !c.VerdictsOnly {
 		fmt.Fprintf(out, "\n%s more not shown.\n", text.Count(more))
 	}
 	return out.Flush()
@@ -46,7 +46,7 @@ func (c census) String() string {
 		s += fmt.Sprintf(", %s failed", text.Count(c.failed))
 	}
 	if c.unknown > 0 {
-		s += fmt.Sprintf(", %s timed out", text.Count(c.unknown))
+		s += fmt.Sprintf(", %s of unknown outcome", text.Count(c.unknown))
 	}
 	return s
 }
@@ -120,7 +120,7 @@ func (c Check) worstUsers() string {
 func (c Check) writeViolation(out io.Writer, v model.Violation) {
 	w := c.Report.Witness(v)
 	fmt.Fprintf(out, "\n%s\n", w.Summary())
-	fmt.Fprintf(out, "This breaks %s: %s.\n", v.Model, promises[v.Model])
+	fmt.Fprintln(out, brokenPromise(v))
 	for i, sentence := range w.Explain() {
 		fmt.Fprintf(out, "  %d. %s\n", i+1, sentence.Text)
 	}

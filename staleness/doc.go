@@ -7,7 +7,7 @@
 // read's source with the latest writes: the causally last ones among the writes
 // that overwrite the source and were issued no later than the read. The distance
 // is taken in operations, from the logical vectors, and in time, from the
-// authors' clocks. That costs O(operations × users).
+// authors' clocks. That costs what package causal does: O(operations × users).
 //
 // # Checking
 //

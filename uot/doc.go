@@ -28,5 +28,7 @@
 // ones, so here it is left out of their past.
 //
 // Deletes are not modelled. A key that is deleted or expires reads like a lost
-// write, so do not record reads of such keys.
+// write, and so can one that the store renames or copies with its stamp: do not
+// record reads of such keys. A stamp says which write was read, and not that the
+// value is intact.
 package uot

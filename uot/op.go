@@ -69,6 +69,14 @@ func (k Kind) String() string {
 	return [...]string{Read: "read", Write: "write", Send: "send", Receive: "receive"}[k]
 }
 
+// MarshalText returns the text of [Kind.String].
+func (k Kind) MarshalText() ([]byte, error) { return []byte(k.String()), nil }
+
+// UnmarshalText reads the text of [Kind.String].
+func (k *Kind) UnmarshalText(name []byte) error {
+	return setByName(k, name, 0, Read, Write, Send, Receive)
+}
+
 // A Status is how an operation ended. The zero value is [OK].
 type Status uint8
 
@@ -85,6 +93,22 @@ func (s Status) String() string {
 		return fmt.Sprintf("Status(%d)", uint8(s))
 	}
 	return [...]string{"ok", "fail", "unknown"}[s]
+}
+
+// MarshalText returns the text of [Status.String].
+func (s Status) MarshalText() ([]byte, error) { return []byte(s.String()), nil }
+
+// UnmarshalText reads the text of [Status.String].
+func (s *Status) UnmarshalText(name []byte) error { return setByName(s, name, OK, Failed, Unknown) }
+
+func setByName[T fmt.Stringer](into *T, name []byte, values ...T) error {
+	for _, value := range values {
+		if value.String() == string(name) {
+			*into = value
+			return nil
+		}
+	}
+	return fmt.Errorf("%s is not a %T", text.Quote(string(name)), *into)
 }
 
 // A Position is a place in a file. The zero value is no place.

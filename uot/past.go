@@ -12,7 +12,8 @@ import (
 )
 
 // A session is one life of a user. A process that restarts counts its
-// operations from 1 again, and life keeps them apart from the earlier ones.
+// operations from 1 again, and life, which is random, keeps them apart from the
+// earlier ones whatever its clock says.
 type session struct {
 	user string
 	life uint32
@@ -144,8 +145,9 @@ const (
 )
 
 // trim bounds the size of p, in place, and returns how many spans it dropped.
-// Of the older spans the shortest go, and of the users, if maxUsers is not 0,
-// those that were heard from longest ago.
+// Of the older spans it keeps the most recent, whose writes are the likeliest to
+// be read stale, and the longest, which have the most. Of the users, if maxUsers
+// is not 0, it keeps those that were heard from last.
 func (p past) trim(maxUsers int) (past, int) {
 	if len(p) <= maxOlderSpans {
 		return p, 0
@@ -176,9 +178,8 @@ func (p past) trim(maxUsers int) (past, int) {
 			}
 		}
 	}
-	slices.SortStableFunc(older, func(a, b *span) int {
-		return cmp.Or(cmp.Compare(b.last-b.first, a.last-a.first), cmp.Compare(b.clock, a.clock))
-	})
+	slices.SortStableFunc(older, func(a, b *span) int { return cmp.Or(cmp.Compare(b.clock, a.clock), cmp.Compare(b.last, a.last)) })
+	slices.SortStableFunc(older[min(len(older), maxOlderSpans/2):], func(a, b *span) int { return cmp.Compare(b.last-b.first, a.last-a.first) })
 	for _, s := range older[min(len(older), maxOlderSpans):] {
 		s.first = 0
 	}

@@ -3,6 +3,7 @@ package uot
 import (
 	"cmp"
 	"maps"
+	"math/rand/v2"
 	"slices"
 	"sync"
 	"time"
@@ -55,7 +56,6 @@ type Recorder struct {
 	mu          sync.Mutex // before any User.mu
 	users       map[string]*User
 	closed      Counters // of the users that are gone
-	lastBirth   int64
 	annotations []Annotation
 }
 
@@ -83,8 +83,7 @@ func (r *Recorder) User(name string) *User {
 	r.mu.Lock()
 	defer r.mu.Unlock()
 	if r.users[name] == nil {
-		r.lastBirth = max(r.options.Now().UnixNano(), r.lastBirth+1)
-		r.users[name] = newUser(r, session{name, uint32(r.lastBirth ^ r.lastBirth>>32)})
+		r.users[name] = newUser(r, session{name, rand.Uint32()})
 	}
 	return r.users[name]
 }
@@ -114,6 +113,9 @@ func (r *Recorder) Counters() Counters {
 // History returns a copy of all users' tables, as they are at one instant, in
 // the order of the start times. A write that is still under way is in it with
 // status [Unknown]. Users wait while the copy is made.
+//
+// An audit takes a value whose write it does not have for an invented one. So
+// start with empty keys, or add the tables of all who wrote to them.
 func (r *Recorder) History() *Table {
 	r.mu.Lock()
 	defer r.mu.Unlock()

@@ -114,7 +114,7 @@ func requireAuditAgrees(t *rapid.T, recorder *uot.Recorder, want *literal.Histor
 func TestLimitsAndRestartsRaiseNoFalseAlarm(t *testing.T) {
 	tally := literal.Tally{}
 	proptest.Check(t, proptest.Repeat(3, func(t *rapid.T) {
-		ops, now := drawScript(t), ticking()
+		ops, now := drawScript(t), func() time.Time { return time.Unix(1, 0) }
 		options := uot.Options{Mode: uot.OnlineOnly, Now: now, MaxKeys: rapid.IntRange(1, 3).Draw(t, "keys"), NoMergeOnRead: rapid.Bool().Draw(t, "paper")}
 		processes := map[string]*uot.Recorder{}
 		blamed := replay(t, ops, func(name string) *uot.User {
@@ -311,4 +311,56 @@ func TestTheKeyUsedLongestAgoIsForgotten(t *testing.T) {
 	blamed := replay(t, []uot.Op{write("x"), write("y"), miss("x"), write("z"), miss("x"), miss("y"), miss("z")}, recorder.User)
 	require.Equal(t, []int{2, 4, 6}, blamed[model.ReadYourWrites])
 	require.EqualValues(t, 1, recorder.Counters().Forgotten)
+}
+
+func TestAWriteFailedOnlyIfEveryTryDid(t *testing.T) {
+	refused := outcomes[uot.Failed]
+	for want, errs := range map[uot.Status][]error{
+		uot.Failed:  {fmt.Errorf("put: %w", refused), errors.Join(refused, refused), uot.NotApplied(errors.Join(os.ErrClosed, os.ErrExist))},
+		uot.Unknown: {errors.Join(context.DeadlineExceeded, refused), fmt.Errorf("put: %w", errors.Join(refused, os.ErrClosed))},
+	} {
+		for _, err := range errs {
+			recorder := uot.NewRecorder(uot.Options{})
+			require.Error(t, recorder.User("a").Write(t.Context(), "k", "v", func(uot.Stamp) error { return err }))
+			require.Equal(t, want, recorder.History().At(0).Status, err)
+		}
+	}
+}
+
+func TestManyTimeoutsHideNeitherRecentWritesNorLongRuns(t *testing.T) {
+	var ops []uot.Op
+	write := func(key string, times int, status uot.Status) {
+		for range times {
+			ops = append(ops, uot.Op{User: "alice", Kind: uot.Write, Key: key, Value: fmt.Sprint(len(ops)), Status: status})
+		}
+	}
+	write("ancient", 20, uot.OK)
+	for range 40 {
+		write("other", 1, uot.Unknown)
+		write("other", 5, uot.OK)
+	}
+	write("other", 1, uot.Unknown)
+	write("recent", 1, uot.OK)
+	write("other", 1, uot.Unknown)
+	write("recent", 1, uot.OK)
+	write("ancient", 1, uot.OK)
+	n := len(ops)
+	for _, i := range []int{n - 2, n - 4, n - 1, 0} {
+		ops = append(ops, uot.Op{User: "bob", Kind: uot.Read, Key: ops[i].Key, Value: ops[i].Value})
+	}
+	blamed := replay(t, ops, uot.NewRecorder(uot.Options{Mode: uot.OnlineOnly, Now: ticking()}).User)
+	require.Equal(t, []int{n + 1, n + 3}, blamed[model.MonotonicReads])
+}
+
+func TestAUserThatGoesOnAfterCloseStillCounts(t *testing.T) {
+	for _, mode := range []uot.Mode{uot.Plain, uot.OnlineOnly} {
+		recorder := uot.NewRecorder(uot.Options{Mode: mode})
+		u := recorder.User("a")
+		script := []uot.Op{{Kind: uot.Write, Value: "1"}, {Kind: uot.Read, Missing: true}}
+		for range 2 {
+			replay(t, script, func(string) *uot.User { return u })
+			u.Close()
+		}
+		require.Equal(t, uot.Counters{Reads: 2, Writes: 2, ReadYourWrites: 2, Forgotten: 1}, recorder.Counters())
+	}
 }

@@ -30,7 +30,6 @@ func TestGoldenStampOfVersion1(t *testing.T) {
 	stamp, value, err := uot.Detach(string(stored))
 	require.NoError(t, err)
 	require.Equal(t, "the value", value)
-	require.Equal(t, sampleStamp(t), stamp)
 	require.Equal(t, string(stored), stamp.Attach(value))
 
 	logical, physical := stamp.Vectors()

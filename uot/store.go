@@ -3,6 +3,7 @@ package uot
 import (
 	"context"
 	"errors"
+	"slices"
 )
 
 // A Store is a client of a key-value store.
@@ -52,7 +53,8 @@ func (s recordedStore) Get(ctx context.Context, key string) (string, bool, error
 // NotApplied marks err as proof that a write did not happen and never will, as
 // when the store refused it. The write is then recorded as [Failed]. Any error
 // with a method NotApplied() bool that returns true does the same, also when it
-// is wrapped. NotApplied(nil) is nil.
+// is wrapped. Of joined errors, such as those of several tries, all must say so.
+// NotApplied(nil) is nil.
 func NotApplied(err error) error {
 	if err == nil {
 		return nil
@@ -60,9 +62,18 @@ func NotApplied(err error) error {
 	return notApplied{err}
 }
 
-type refusal interface {
-	error
-	NotApplied() bool
+// surelyNotApplied is not errors.As, for which one of several joined errors is enough.
+func surelyNotApplied(err error) bool {
+	switch err := err.(type) { //nolint:errorlint // it unwraps by itself
+	case interface{ NotApplied() bool }:
+		return err.NotApplied()
+	case interface{ Unwrap() error }:
+		return surelyNotApplied(err.Unwrap())
+	case interface{ Unwrap() []error }:
+		joined := err.Unwrap()
+		return len(joined) > 0 && !slices.ContainsFunc(joined, func(one error) bool { return !surelyNotApplied(one) })
+	}
+	return false
 }
 
 type notApplied struct{ error }

@@ -1,6 +1,7 @@
 package uot_test
 
 import (
+	"encoding/json"
 	"fmt"
 	"testing"
 	"time"
@@ -56,4 +57,16 @@ func TestMalformedOperationsAreRefused(t *testing.T) {
 		require.ErrorContains(t, err, want)
 		require.Zero(t, table.Len())
 	}
+}
+
+func TestKindAndStatusAreWordsInJSON(t *testing.T) {
+	want := uot.Op{User: "u", Kind: uot.Receive, Status: uot.Unknown}
+	data, err := json.Marshal(want)
+	require.NoError(t, err)
+	require.Contains(t, string(data), `"Kind":"receive"`)
+	require.Contains(t, string(data), `"Status":"unknown"`)
+	var got uot.Op
+	require.NoError(t, json.Unmarshal(data, &got))
+	require.Equal(t, want, got)
+	require.EqualError(t, got.Kind.UnmarshalText([]byte("cas")), `"cas" is not a uot.Kind`)
 }

@@ -1,20 +1,11 @@
 package uot
 
-import (
-	"sync/atomic"
-
-	"github.com/consistency/consistency/internal/tap"
-)
-
-// tapped counts the users that have a listener. It keeps their lives apart when
-// a test restarts one while its clock stands still.
-var tapped atomic.Uint32
+import "github.com/consistency/consistency/internal/tap"
 
 func init() {
 	tap.Listen = func(user interface{ Name() string }, listener func(*tap.Record)) (uint32, uint64) {
 		u := user.(*User)
 		u.tap = &userTap{listener: listener}
-		u.run.life += tapped.Add(1) * 0x9e3779b1
 		return u.run.life, uint64(max(u.now().UnixNano(), 0))
 	}
 }

@@ -2,7 +2,6 @@ package uot
 
 import (
 	"context"
-	"errors"
 	"sync"
 	"time"
 )
@@ -23,6 +22,7 @@ type User struct {
 	heard    past // all else that is in the user's causal past
 	checker  checker
 	lastTime time.Time
+	gone     bool     // whether the recorder has forgotten the user
 	tap      *userTap // nil unless the user is a member of an audit group
 
 	mu       sync.Mutex
@@ -51,7 +51,8 @@ func (u *User) Counters() Counters {
 }
 
 // Drain returns the operations that the user has finished since the last call,
-// and forgets them. The online checks go on as before.
+// and forgets them. The online checks go on as before. An audit needs all the
+// drained tables: without a write's, a read of it looks like an invented value.
 func (u *User) Drain() *Table {
 	u.mu.Lock()
 	defer u.mu.Unlock()
@@ -61,15 +62,18 @@ func (u *User) Drain() *Table {
 }
 
 // Close frees what the online checks remember for a user that is done. In mode
-// OnlineOnly the recorder forgets the user too, and keeps only its counts.
+// OnlineOnly the recorder forgets the user too, and keeps only its counts. If the
+// user goes on all the same, the keys that it knew count as Forgotten.
 func (u *User) Close() {
 	u.turn <- struct{}{}
 	defer u.endTurn()
+	u.checker.forgotten += uint64(len(u.checker.keys.states))
 	u.checker.keys = keyMemory{}
 	r := u.recorder
 	r.mu.Lock()
 	defer r.mu.Unlock()
-	if !u.keepsTable() && r.users[u.Name()] == u {
+	if !u.keepsTable() && !u.gone {
+		u.gone = true
 		r.closed.add(u.Counters())
 		delete(r.users, u.Name())
 	}
@@ -106,7 +110,7 @@ func (u *User) Write(ctx context.Context, key, value string, put func(Stamp) err
 	err := put(stamp)
 	if err == nil {
 		op.Status = OK
-	} else if refusal, ok := errors.AsType[refusal](err); ok && refusal.NotApplied() {
+	} else if surelyNotApplied(err) {
 		op.Status = Failed
 	}
 	return err
@@ -140,7 +144,8 @@ type Reply struct {
 	Value string
 	Found bool
 	// Stamp is the stamp that was stored with the value. Mode Plain ignores it.
-	// In the other modes, a value without one cannot be checked.
+	// In the other modes, a value without one cannot be checked: the read counts
+	// as Unchecked, and has status Unknown in the table, so audits leave it out.
 	Stamp Stamp
 }
 
@@ -313,6 +318,11 @@ func (u *User) record(op *Op, counted Counters) {
 	counted.Forgotten, u.checker.forgotten = u.checker.forgotten, 0
 	u.tap.tell(u, op, counted)
 
+	if r := u.recorder; u.gone {
+		r.mu.Lock()
+		r.closed.add(counted)
+		r.mu.Unlock()
+	}
 	u.mu.Lock()
 	defer u.mu.Unlock()
 	u.counters.add(counted)

@@ -2,6 +2,7 @@ package witness
 
 import (
 	"fmt"
+	"slices"
 	"strings"
 
 	"github.com/consistency/consistency/internal/text"
@@ -66,26 +67,30 @@ func (w Witness) newer() string {
 // sentence closes the contradiction.
 func (w Witness) Explain() []Sentence {
 	var told []Sentence
+	p := places{oneFile: !slices.ContainsFunc(w.Steps(), func(s Step) bool { return s.Pos.File != w.Read.Pos.File })}
 	tell := func(step Step, edge *Edge, sentence string) { told = append(told, Sentence{sentence, step, edge}) }
 
 	switch {
 	case len(w.Edges) > 0:
-		tell(w.Edges[0].From, nil, didAt(w.Edges[0].From)+".")
+		tell(w.Edges[0].From, nil, p.didAt(w.Edges[0].From)+".")
 	case w.Source != nil:
 		tell(*w.Source, nil, fmt.Sprintf("%s tried to write %s to %s%s, and was told that this failed.",
-			name(*w.Source), text.Quote(w.Source.Value), key(*w.Source), at(*w.Source)))
+			name(*w.Source), text.Quote(w.Source.Value), key(*w.Source), p.at(*w.Source)))
 		fallthrough
 	default:
-		tell(w.Read, nil, didAt(w.Read)+".")
+		tell(w.Read, nil, p.didAt(w.Read)+".")
 	}
-	walk(w.Edges, make(map[[2]int]bool), func(e *Edge) { tell(e.To, e, tellEdge(e, told[len(told)-1].Edge)) })
+	walk(w.Edges, make(map[[2]int]bool), func(e *Edge) { tell(e.To, e, p.tellEdge(e, told[len(told)-1].Edge)) })
 	tell(w.Read, nil, w.conclusion())
 	return told
 }
 
+// places says where operations are. If all are in one file, its folder is left out.
+type places struct{ oneFile bool }
+
 // tellEdge returns the sentence for e, which follows that for previous.
-func tellEdge(e, previous *Edge) string {
-	to, later, that := didAt(e.To), "Later", "that"
+func (p places) tellEdge(e, previous *Edge) string {
+	to, later, that := p.didAt(e.To), "Later", "that"
 	if previous != nil && previous.Kind == Causal {
 		// The story has stepped back from a read to the write that it returned.
 		later, that = "After that write", "that write"
@@ -94,7 +99,7 @@ func tellEdge(e, previous *Edge) string {
 	case Time:
 		return later + ", " + to + "."
 	case Message:
-		return fmt.Sprintf("%s received that message%s.", name(e.To), at(e.To))
+		return fmt.Sprintf("%s received that message%s.", name(e.To), p.at(e.To))
 	case Vector:
 		return fmt.Sprintf("After %s, as the logical vectors show, %s.", that, to)
 	case Data:
@@ -103,7 +108,7 @@ func tellEdge(e, previous *Edge) string {
 		return fmt.Sprintf("%s after %s had ended, %s.", text.Duration(e.To.Start.Sub(e.From.End)), that, to)
 	}
 	return fmt.Sprintf("So in %s, %s is older than %s, which %s wrote%s.",
-		key(e.To), text.Quote(e.From.Value), text.Quote(e.To.Value), name(e.To), at(e.To))
+		key(e.To), text.Quote(e.From.Value), text.Quote(e.To.Value), name(e.To), p.at(e.To))
 }
 
 func (w Witness) conclusion() string {
@@ -153,11 +158,11 @@ func did(s Step) string {
 	return fmt.Sprintf("%s read %s from %s", name(s), value, key(s))
 }
 
-func didAt(s Step) string {
+func (p places) didAt(s Step) string {
 	if s.Status == uot.Unknown {
-		return did(s) + at(s) + " in a call that timed out but took effect"
+		return did(s) + p.at(s) + " in a call that timed out but took effect"
 	}
-	return did(s) + at(s)
+	return did(s) + p.at(s)
 }
 
 func name(s Step) string { return text.User(s.User) }
@@ -170,10 +175,12 @@ func key(s Step) string {
 }
 
 // at says where an operation is: in its file, or else in the table.
-func at(s Step) string {
+func (p places) at(s Step) string {
 	if s.Pos.Line == 0 {
 		return fmt.Sprintf(" (operation %d)", s.Index+1)
 	}
-	file := s.Pos.File[strings.LastIndexAny(s.Pos.File, `/\`)+1:]
-	return " (" + uot.Position{File: file, Line: s.Pos.Line}.String() + ")"
+	if p.oneFile {
+		s.Pos.File = s.Pos.File[strings.LastIndexAny(s.Pos.File, `/\`)+1:]
+	}
+	return " (" + s.Pos.String() + ")"
 }

@@ -83,14 +83,14 @@ func (f *checkFlags) run(cmd *cobra.Command, files []string) error {
 		return err
 	}
 	if checking.AllModels && result.Results[len(result.Results)-1].Model != model.Linearizable {
-		notice(cmd, "read-after-write and linearizable are left out: they need a start and an end time for every read and write")
+		notice(cmd, "read-after-write and linearizable are "+result.Result(model.Linearizable).Reason)
 	}
-	view := report.Check{Report: result, Explain: f.explain}
+	view := report.Check{Report: result, Explain: f.explain, VerdictsOnly: f.explain == 0}
 	write := view.WriteText
 	if f.json {
 		write = view.WriteJSON
 	}
-	if err := errors.Join(write(cmd.OutOrStdout()), f.save(cmd, view)); err != nil {
+	if err := errors.Join(write(cmd.OutOrStdout()), f.save(ctx, cmd, view)); err != nil {
 		return err
 	}
 
@@ -110,8 +110,6 @@ func (f *checkFlags) options(cmd *cobra.Command, files []string) (loading trace.
 		return loading, checking, errors.New("check needs a history file, or - for standard input")
 	case f.skew < 0 || f.timeout < 0:
 		return loading, checking, errors.New("--skew and --timeout cannot be negative")
-	case f.explain == 0:
-		return loading, checking, errors.New("--explain takes a number above 0, or -1 for all")
 	}
 	if err := checkExports(files, f.shrink, f.html, f.dot, f.dotWitness, f.shiviz); err != nil {
 		return loading, checking, err

@@ -1,6 +1,7 @@
 package main
 
 import (
+	"context"
 	"errors"
 	"io"
 	"strings"
@@ -26,15 +27,15 @@ func (f *checkFlags) addExports(cmd *cobra.Command) {
 }
 
 // save writes the files that the flags ask for. One that fails does not stop the others.
-func (f *checkFlags) save(cmd *cobra.Command, view report.Check) error {
+func (f *checkFlags) save(ctx context.Context, cmd *cobra.Command, view report.Check) error {
 	const drawable = 1000
 	if n := view.Report.History.Len(); f.dot.path != "" && n > drawable {
 		notice(cmd, "Graphviz will be slow to draw "+text.Plural(n, "operation")+"; --dot-witness saves one violation alone")
 	}
-	return errors.Join(f.html.save(view.WriteHTML), f.dot.save(view.WriteDOT), f.shiviz.save(view.WriteShiViz), f.saveFirstViolation(cmd, view))
+	return errors.Join(f.html.save(view.WriteHTML), f.dot.save(view.WriteDOT), f.shiviz.save(view.WriteShiViz), f.saveFirstViolation(ctx, cmd, view))
 }
 
-func (f *checkFlags) saveFirstViolation(cmd *cobra.Command, view report.Check) error {
+func (f *checkFlags) saveFirstViolation(ctx context.Context, cmd *cobra.Command, view report.Check) error {
 	if len(view.Report.Violations) == 0 {
 		for _, path := range []string{f.shrink.path, f.dotWitness.path} {
 			if path != "" {
@@ -44,14 +45,23 @@ func (f *checkFlags) saveFirstViolation(cmd *cobra.Command, view report.Check) e
 		return nil
 	}
 	view.Focus = &view.Report.Violations[0]
-	return errors.Join(f.dotWitness.save(view.WriteDOT), f.shrink.save(func(w io.Writer) error {
-		shrunk, err := view.Report.Shrink(cmd.Context(), *view.Focus)
-		if err != nil {
-			return err
-		}
-		if strings.HasSuffix(strings.ToLower(f.shrink.path), ".csv") {
-			return trace.Write(w, shrunk, trace.CSV)
-		}
-		return trace.Write(w, shrunk, trace.JSONLines)
-	}))
+	return errors.Join(f.dotWitness.save(view.WriteDOT), f.saveShrunk(ctx, cmd, view))
+}
+
+func (f *checkFlags) saveShrunk(ctx context.Context, cmd *cobra.Command, view report.Check) error {
+	if f.shrink.path == "" {
+		return nil
+	}
+	shrunk, err := view.Report.Shrink(ctx, *view.Focus)
+	if err != nil && ctx.Err() != nil {
+		notice(cmd, "stopped before the history was shrunk, so "+f.shrink.path+" is not written")
+		return nil
+	} else if err != nil {
+		return err
+	}
+	format := trace.JSONLines
+	if strings.HasSuffix(strings.ToLower(f.shrink.path), ".csv") {
+		format = trace.CSV
+	}
+	return f.shrink.save(func(w io.Writer) error { return trace.Write(w, shrunk, format) })
 }

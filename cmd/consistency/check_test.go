@@ -20,9 +20,15 @@ func TestCheckTakesSeveralFilesAndStandardInput(t *testing.T) {
 	reader := `{"user":"bob","op":"read","key":"k","value":"new"}` + "\n" + `{"user":"bob","op":"read","key":"k","value":"old"}`
 	got := execute(t, reader, "check", "--model", "Monotonic-Reads,causal", writer, "-")
 	require.Equal(t, 1, got.status, got.stderr)
-	require.Contains(t, got.stdout, `alice wrote "old" to key "k" (alice.csv:2).`)
+	require.Contains(t, got.stdout, `alice wrote "old" to key "k" (`+writer+`:2).`)
 	require.Contains(t, got.stdout, `Later, bob read "old" from key "k" (stdin:2).`)
 	require.NotContains(t, got.stdout, "read-your-writes")
+}
+
+func TestCheckCanPrintTheVerdictsAlone(t *testing.T) {
+	got := execute(t, "", "check", "--explain", "0", cartHistory)
+	require.Equal(t, 1, got.status)
+	require.True(t, strings.HasSuffix(got.stdout, "1 by bob.\n"), got.stdout)
 }
 
 func TestCheckInitialValue(t *testing.T) {
@@ -41,7 +47,10 @@ func TestCheckWithoutTimes(t *testing.T) {
 	all := execute(t, history, "check", "--model", "all", "-")
 	require.Equal(t, 0, all.status)
 	require.NotContains(t, all.stdout, "linearizable")
-	require.Contains(t, all.stderr, "linearizable are left out")
+	require.Contains(t, all.stderr, "linearizable are not checked: no times")
+
+	partly := `{"user":"b","op":"read","key":"k","value":null,"start":1,"end":2}` + "\n" + history
+	require.Contains(t, execute(t, partly, "check", "--model", "all", "-").stderr, "not checked: no start or no end time at stdin:2")
 
 	named := execute(t, history, "check", "--model", "linearizable", "-")
 	require.Equal(t, 3, named.status)
@@ -50,14 +59,13 @@ func TestCheckWithoutTimes(t *testing.T) {
 
 func TestCheckRefusesBadUsage(t *testing.T) {
 	for want, args := range map[string][]string{
-		"needs a history file":   {},
-		"no such file":           {"absent.jsonl"},
-		`no model "strong"`:      {"--model", "strong", cartHistory},
-		"cannot be negative":     {"--skew", "-1s", cartHistory},
-		"xml":                    {"--format", "xml", cartHistory},
-		"--max-memory":           {"--max-memory", "lots", cartHistory},
-		"would be overwritten":   {"--shrink", cartHistory, cartHistory},
-		"--explain takes a numb": {"--explain", "0", cartHistory},
+		"needs a history file": {},
+		"no such file":         {"absent.jsonl"},
+		`no model "strong"`:    {"--model", "strong", cartHistory},
+		"cannot be negative":   {"--skew", "-1s", cartHistory},
+		"xml":                  {"--format", "xml", cartHistory},
+		"--max-memory":         {"--max-memory", "lots", cartHistory},
+		"would be overwritten": {"--shrink", cartHistory, cartHistory},
 	} {
 		got := execute(t, "", append([]string{"check"}, args...)...)
 		require.Equal(t, 2, got.status, want)
