@@ -116,8 +116,12 @@ func (c Check) verdictTile(result model.Result) tile {
 		if t.Value = text.Plural(len(result.Violations), "violation"); result.Reason != "" {
 			t.Value = "at least " + t.Value
 		}
-		if stale := shortStaleness(c.Report.Staleness(result.Violations...)); stale != "" {
-			t.Details = append(t.Details, "worst: "+stale)
+		switch worst := c.Report.Staleness(result.Violations...); {
+		case worst.HasAge && (result.Model.NeedsTimes() || !worst.HasOperations):
+			t.Details = append(t.Details, "stale for up to "+text.Duration(worst.Age))
+		case worst.HasOperations:
+			worst.HasAge = false
+			t.Details = append(t.Details, "up to "+shortStaleness(worst)+" behind")
 		}
 	}
 	if result.Reason != "" {

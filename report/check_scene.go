@@ -22,82 +22,15 @@ const (
 	maxStoryData   = 2 << 20 // of which annotations and violations, give or take the last
 	maxAnnotations = 500
 	maxSentences   = 120 // of one violation
-	// Up to smallHistory operations usually all fit, and violations are limited by
-	// their bytes. In a larger history each needs room for its surroundings.
-	smallHistory    = 20_000
+	// If all operations fit, violations are limited by their bytes. In a larger
+	// history they are fewer, as each needs room for its surroundings.
+	maxPageOps      = 30_000
 	maxLargeStories = 200
 	// A witness is found by a search of the operations between a read and its source.
 	// Searches stop once they may have covered this many.
 	maxSearched = 20_000_000
 	chartBins   = 120
 )
-
-// auditData is what the scripts of an audit get. It names an operation by its
-// index in the history's table, and a text by its index in Texts.
-type auditData struct {
-	Texts []string `json:"texts"`
-	// Total counts the history's operations, of which Ops may have only some.
-	Total int  `json:"total"`
-	Timed bool `json:"timed"`
-	// Origin is the first time. Like every time, it is in nanoseconds and in a
-	// string, since a number in JavaScript is exact only up to 2^53.
-	Origin string `json:"origin"`
-	// Span is the last position: see sequence.position.
-	Span        float64          `json:"span"`
-	Models      []sceneModel     `json:"models"`
-	Ops         []sceneOp        `json:"ops"` // by rank
-	Violations  []sceneViolation `json:"violations"`
-	Opening     int              `json:"opening"` // the read to select first, or -1
-	Annotations []sceneNote      `json:"annotations"`
-	// Reads and Wrong count all reads and all violations, in equal parts of the span.
-	Reads []int `json:"reads"`
-	Wrong []int `json:"wrong"`
-}
-
-type sceneModel struct {
-	Name       model.Model `json:"name"`
-	Promise    string      `json:"promise"`
-	Violations int         `json:"violations"`
-}
-
-// A sceneOp is an operation. As there are many, it is encoded as an array.
-type sceneOp struct {
-	index, rank      int
-	user, key, value int // texts, with -1 for no key and for a read of nothing
-	kind             uot.Kind
-	status           uot.Status
-	file, line       int
-	source           int // or -1
-	wrong            int // 1 for a violation
-	start, end       string
-}
-
-// MarshalJSON lists the fields in the order that readScene in scene.js expects.
-func (o sceneOp) MarshalJSON() ([]byte, error) {
-	return fmt.Appendf(nil, "[%d,%d,%d,%d,%d,%d,%d,%d,%d,%d,%d,%q,%q]",
-		o.index, o.rank, o.user, o.key, o.value, o.kind, o.status, o.file, o.line, o.source, o.wrong, o.start, o.end), nil
-}
-
-type sceneViolation struct {
-	Read      int   `json:"read"`
-	Model     int   `json:"model"`  // the one that the sentences are about, in Models
-	Models    []int `json:"models"` // all that it violates
-	Summary   int   `json:"summary"`
-	Staleness int   `json:"staleness"`
-	// Each sentence is its text and its operation, or -1 for one that stands for
-	// others that were left out.
-	Sentences [][2]int `json:"sentences"`
-	// Each arrow is the text of its kind, the operations that it leads from and to,
-	// and its sentence or -1.
-	Arrows [][4]int `json:"arrows"`
-}
-
-type sceneNote struct {
-	Text     string  `json:"text"`
-	Placed   bool    `json:"placed"`
-	Rank     int     `json:"rank"`
-	Position float64 `json:"position"`
-}
 
 // A scene chooses what of an audit goes on a page.
 type scene struct {
@@ -111,7 +44,11 @@ type scene struct {
 }
 
 func newScene(c Check) (*scene, error) {
-	order, err := newSequence(c.Report.History)
+	history := c.Report.History
+	if c.stoppedEarly() {
+		history = new(uot.Table)
+	}
+	order, err := newSequence(history)
 	if err != nil {
 		return nil, err
 	}
@@ -137,10 +74,17 @@ func newScene(c Check) (*scene, error) {
 	return s, nil
 }
 
+// stoppedEarly reports whether the check ran out of time or memory before it had put
+// the operations in order. Doing that for a page would overrun the same limit.
+func (c Check) stoppedEarly() bool {
+	rows := (*table.Handle)(c.Report.History).Table()
+	return rows.Len() > 0 && rows.Index.Load() == nil && c.Report.Verdict() == model.Unknown
+}
+
 // countOverTime fills the chart, from the whole history.
 func (s *scene) countOverTime() {
 	d := &s.data
-	bins := min(chartBins, d.Total)
+	bins := min(chartBins, max(min(d.Total, chartBins/4), d.Total/8))
 	d.Reads, d.Wrong = make([]int, bins), make([]int, bins)
 	if bins == 0 {
 		return
@@ -170,7 +114,7 @@ func (s *scene) addAnnotations() {
 func (s *scene) addViolations() {
 	told, searched := make(map[int]bool), 0
 	for v := range s.byImportance {
-		if s.bytes > maxStoryData || searched > maxSearched || s.data.Total > smallHistory && len(told) == maxLargeStories {
+		if s.bytes > maxStoryData || searched > maxSearched || s.data.Total > maxPageOps && len(told) == maxLargeStories {
 			return
 		}
 		if !told[v.Index] {
@@ -292,7 +236,7 @@ func (s *scene) addSurroundings() {
 	if len(edge) == 0 {
 		edge = append(edge, -1)
 	}
-	for len(edge) > 0 && s.bytes < maxPageData {
+	for len(edge) > 0 && s.bytes < maxPageData && len(s.data.Ops) < maxPageOps {
 		rank := edge[0]
 		edge = edge[1:]
 		for _, next := range []int{rank - 1, rank + 1} {
@@ -364,6 +308,9 @@ func jsonSize[T string | sceneOp | sceneNote | sceneViolation](element T) int {
 func (s *scene) omissions() []string {
 	var notes []string
 	d := s.data
+	if s.stoppedEarly() {
+		notes = append(notes, "There is no timeline: the check was stopped before it had put the operations in order.")
+	}
 	if all := len(s.Report.Violations); len(d.Violations) < all {
 		notes = append(notes, fmt.Sprintf("This page explains %s of the %s: the first, the stalest, and others from all over the run. "+
 			"The list and its filters leave out the other %s, which the verdicts and the chart count.",
@@ -374,7 +321,7 @@ func (s *scene) omissions() []string {
 		if len(d.Violations) == 0 {
 			which = "the first"
 		}
-		notes = append(notes, fmt.Sprintf("The timeline has %s of the %s: %s. The other %s were checked, and are left out.",
+		notes = append(notes, fmt.Sprintf("The timeline has %s of the %s: %s. The other %s are left out.",
 			text.Count(len(d.Ops)), text.Plural(d.Total, "operation"), which, text.Count(d.Total-len(d.Ops))))
 	}
 	if all := len(s.History.Annotations()); len(d.Annotations) < all {

@@ -45,7 +45,7 @@ func (c Check) WriteShiViz(w io.Writer) error {
 	}
 
 	out := bufio.NewWriter(w)
-	out.WriteString(shivizHeader)
+	fmt.Fprint(out, shivizHeader)
 	clocks := make([]int32, len(x.Ops)*len(hosts))
 	clockOf := func(n index.Node) []int32 { return clocks[int(n)*len(hosts):][:len(hosts)] }
 	var in []index.Node

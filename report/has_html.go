@@ -44,14 +44,15 @@ func (v HAS) htmlSection() (section, error) {
 		return section{}, errNoComparison
 	}
 	best := slices.MaxFunc(c.Outcomes, func(a, b has.Outcome) int { return cmp.Compare(a.Profit, b.Profit) })
+	most := ""
+	if len(c.Outcomes) > 1 {
+		most = " the most:"
+	}
 	s := section{
 		Kind: "has", Title: "Auditing strategies", Subject: text.Plural(c.Slices, "slice"), HAS: new(hasSection),
-		Headline: fmt.Sprintf("“%s” earns %s from %s reads", excerpt(string(best.Strategy)), hasMoney(best.Profit), hasWhole(best.Reads)),
+		Headline: fmt.Sprintf("“%s” earns%s %s from %s reads", excerpt(string(best.Strategy)), most, hasMoney(best.Profit), hasWhole(best.Reads)),
 		Summary: fmt.Sprintf("An abnormal slice that is revealed earns %s, and a read costs %s. Abnormal slices: %s. Means of %s.",
 			hasPrice(c.Options.Prices.Compensation), hasPrice(c.Options.Prices.Read), hasWhole(best.Abnormal), text.Plural(c.Options.Runs, "run")),
-	}
-	if len(c.Outcomes) > 1 {
-		s.Headline += ", the most of " + text.Count(len(c.Outcomes)) + " strategies"
 	}
 	if v.Trace != "" {
 		s.Subject += ": " + excerpt(v.Trace)
@@ -76,7 +77,7 @@ func (v HAS) htmlSection() (section, error) {
 		}
 		data.Strategies = append(data.Strategies, series)
 		s.HAS.Tiles = append(s.HAS.Tiles, tile{Name: name, Value: hasMoney(outcome.Profit), Details: []string{
-			fmt.Sprintf("reveals %s of the slices with %s reads", hasPercent(outcome.Share(), outcome.Abnormal), hasWhole(outcome.Reads)),
+			fmt.Sprintf("reveals %s of abnormal slices with %s reads", hasPercent(outcome.Share(), outcome.Abnormal), hasWhole(outcome.Reads)),
 		}})
 	}
 	var err error

@@ -17,7 +17,7 @@ import (
 	"github.com/consistency/consistency/model"
 )
 
-// A View is a [Check], a [Window] or a [HAS].
+// A View is a [Check], a [Window] or a [HAS], and as safe for concurrent use.
 type View interface {
 	htmlSection() (section, error)
 }

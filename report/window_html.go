@@ -108,7 +108,7 @@ func (v Window) htmlSection() (section, error) {
 	if len(v.Truth) == len(r.Windows) {
 		data.Truth = data.points(v.Truth, r.Windows, window.Start)
 	}
-	for _, span := range r.Freshness {
+	for _, span := range joinNarrowSpans(r.Freshness) {
 		data.Freshness = append(data.Freshness, freshSpan{span.From, span.To, span.Chance(), fmt.Sprintf("%s to %s after a write: %s of %s were fresh",
 			windowTime(span.From), windowTime(span.To), windowPercent(span.Chance()), text.Plural(span.Reads, "read"))})
 	}
@@ -147,6 +147,21 @@ func (v Window) windowTables(phases []window.Phase) *windowSection {
 			windowLength(stats.P50), windowLength(stats.Max), phaseRhythm(phase)})
 	}
 	return out
+}
+
+// joinNarrowSpans joins the spans that would be too narrow to see, and have too few
+// reads to be more than noise. The last stays apart: the curve has arrived there.
+func joinNarrowSpans(curve []window.Freshness) []window.Freshness {
+	const most = 40
+	var joined []window.Freshness
+	for i, span := range curve {
+		if n := len(joined) - 1; n >= 0 && i < len(curve)-1 && joined[n].To-joined[n].From < curve[len(curve)-1].To/most {
+			joined[n].To, joined[n].Reads, joined[n].Fresh = span.To, joined[n].Reads+span.Reads, joined[n].Fresh+span.Fresh
+		} else {
+			joined = append(joined, span)
+		}
+	}
+	return joined
 }
 
 func phaseRhythm(phase window.Phase) string {

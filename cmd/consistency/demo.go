@@ -2,13 +2,11 @@ package main
 
 import (
 	"errors"
-	"io"
 
 	"github.com/spf13/cobra"
 
 	"github.com/consistency/consistency/cmd/consistency/internal/demo"
 	"github.com/consistency/consistency/internal/text"
-	"github.com/consistency/consistency/report"
 	"github.com/consistency/consistency/window/probe"
 )
 
@@ -36,9 +34,7 @@ seconds, and exits with 0 although it shows violations.`,
 			if err != nil {
 				return err
 			}
-			return errors.Join(result.WriteText(cmd.OutOrStdout()), html.save(func(w io.Writer) error {
-				return report.WriteHTML(w, report.Check{Report: result.Audit}, result.Window)
-			}))
+			return errors.Join(result.WriteText(cmd.OutOrStdout()), html.save(result.WriteHTML))
 		},
 	}
 	addHTMLFlag(cmd, &html)

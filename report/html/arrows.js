@@ -58,10 +58,11 @@ function drawArrows(routes, cards, litSentence) {
     }
     const { colour, dashes = "" } = arrowLooks[arrow.kind];
     const [a, b] = points.length > 2 ? points.slice(1, 3) : points, room = Math.hypot(b[0] - a[0], b[1] - a[1]);
+    const [labelX, labelY] = level ? towards(a, b, 56) : towards(a, b, Infinity); // near its start, a long one crosses nothing
     return svg("g", { class: `arrow ${colour}${arrow.sentence === litSentence ? " lit" : ""}` },
       path(`stroke ${dashes}`, roundCorners(points)),
       path("solid", arrowHead(...points.slice(-2))),
-      room >= 4 * arrow.kind.length || points.length > 2 ? text("label", (a[0] + b[0]) / 2 - (level ? 0 : 3), (a[1] + b[1]) / 2 + (level ? 3.5 : -6), "middle", arrow.kind) : null);
+      room >= 4 * arrow.kind.length || points.length > 2 ? text("label", labelX - (level ? 0 : 3), labelY + (level ? 3.5 : -6), "middle", arrow.kind) : null);
   });
 }
 

@@ -13,7 +13,7 @@ class Explorer {
     this.root.hidden = false;
     this.find = (selector) => this.root.querySelector(selector);
     this.list = this.find(".violations");
-    this.find(".stepper").hidden = this.find("[name=model]").parentNode.hidden = this.find(".story").hidden = scene.violations.length === 0;
+    for (const part of this.root.querySelectorAll(".of-violations")) part.hidden = scene.violations.length === 0;
 
     this.timeline = new Timeline(this.find(".timeline"), scene, (violation) => this.reveal(violation));
     this.markOverview = showOverview(section.querySelector(".overview"), scene, (position) =>
@@ -137,7 +137,7 @@ class Explorer {
   sentence(violation, i) {
     const { text: told, op } = violation.sentences[i], last = i === violation.sentences.length - 1;
     const place = op ? `(${op.place})` : "", at = place ? told.lastIndexOf(place) : -1;
-    const parts = at < 0 ? [told] : [told.slice(0, at), html("span", { class: "place" }, place), told.slice(at + place.length)];
+    const parts = at < 0 ? [told] : [told.slice(0, at), html("span", { class: "place" }, `(${op.shortPlace.replace(" ", "\u00a0")})`), told.slice(at + place.length)];
     const item = html("li", {}, html("span", { class: "number" }, last ? "✕" : op ? String(i + 1) : "…"), html("span", {}, parts));
     for (const [event, lit] of [["pointerenter", true], ["pointerleave", false]]) {
       item.addEventListener(event, () => {

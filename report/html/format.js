@@ -1,7 +1,10 @@
 // Numbers, durations and times as text. Durations are in nanoseconds.
 
+const numberFormats = []; // by decimals; making one is slow
+
 function count(n, decimals = 0) {
-  return n.toLocaleString("en-US", { maximumFractionDigits: clamp(decimals, 0, 20) });
+  const most = clamp(decimals, 0, 20);
+  return (numberFormats[most] ??= new Intl.NumberFormat("en-US", { maximumFractionDigits: most })).format(n);
 }
 
 function plural(n, noun) {

@@ -1,7 +1,7 @@
 // One drawing of the timeline. Each user has a lane, with its operations as marks on a track.
 // The steps of the selected violation stand above the track as cards, which arrows.js joins.
 
-const cardHeight = 38, maxOtherLanes = 24;
+const cardHeight = 38, maxOtherLanes = 20;
 
 const opLooks = {
   write: ["write", "square", "solid plain"],
@@ -28,14 +28,18 @@ class Lanes {
     this.cards = new Map(steps.map(({ op }) => [op, this.cardBox(op)]));
   }
 
-  // The users of the violation come first. Of many others, those in view get a lane.
+  // The users of the violation come first. Of many others, some that are in view get a lane,
+  // and first those who used the violation's key.
   layOutLanes() {
     const { timeline, scene } = this, cast = [...new Set(this.steps.map((step) => step.op.user))];
     const opsOf = (user) => user.ops.filter((op) => this.inView(op) && timeline.passes(op));
     let others = scene.users.filter((user) => !cast.includes(user) && (!timeline.user || user === timeline.user));
-    if (others.length > maxOtherLanes) others = others.filter((user) => opsOf(user).length > 0);
-    this.hiddenUsers = Math.max(0, others.length - maxOtherLanes);
-    others = others.slice(0, maxOtherLanes);
+    const candidates = others.length;
+    if (candidates > maxOtherLanes) {
+      const weights = new Map(others.map((user) => [user, largest(opsOf(user).map((op) => this.onTopic(op) ? 2 : 1))]));
+      others = others.filter((user) => weights.get(user) > 0).sort((a, b) => weights.get(b) - weights.get(a)).slice(0, maxOtherLanes / (cast.length ? 2 : 1));
+    }
+    this.hiddenUsers = candidates - others.length;
 
     const roomy = others.length <= (cast.length ? 4 : 12);
     let top = this.top;
@@ -52,13 +56,19 @@ class Lanes {
       return [user, lane];
     }));
     this.bottom = top;
+    this.crowded = [...this.lanes.values()].some((lane) => lane.ops.length > this.width / 20);
     this.height = top + (scene.ops.length < scene.total ? 18 : 2);
+  }
+
+  // Operations on other keys than the violation's recede.
+  onTopic(op) {
+    return !this.violation || op.key === this.violation.read.key;
   }
 
   cardBox(op) {
     const start = this.x(this.scale.start(op)), top = this.lanes.get(op.user).cardTop;
     const column = this.x(1) - this.x(0), wanted = 26 + Math.max(7.3 * op.value.length, 5.8 * cardTitle(op).length);
-    const width = this.scale.timed ? Math.max(22, this.x(this.scale.end(op)) - start) : clamp(column - 44, 22, clamp(wanted, 84, 200));
+    const width = this.scale.timed ? Math.max(22, this.x(this.scale.end(op)) - start) : clamp(column - clamp(column / 3.4, 28, 44), 22, clamp(wanted, 84, 200));
     const left = this.scale.timed ? start : start - width / 2;
     return { left, right: left + width, middle: left + width / 2, width, top, bottom: top + cardHeight };
   }
@@ -105,8 +115,10 @@ class Lanes {
   // gaps hatches the stretches whose operations are not on the page.
   gaps() {
     const { ops, total } = this.scene, id = `hatch-${this.timeline.figure.closest("section").id}`;
+    this.leftOut = 0;
     const gap = (from, to, skipped) => {
-      const x = Math.max(0, from + 4), width = Math.min(this.width, to - 4) - x, label = `${count(skipped)} left out`;
+      const x = Math.max(0, from), width = Math.min(this.width, to) - x, label = `${count(skipped)} left out`;
+      if (from < this.width && to > 0) this.leftOut += skipped;
       return skipped === 0 || width < 1 ? [] : [
         svg("rect", { class: "gap", x, y: this.top, width, height: this.bottom - this.top, fill: `url(#${id})` }),
         width > 3.5 * label.length ? text("", x + width / 2, this.bottom + 13, "middle", label) : null,
@@ -122,22 +134,25 @@ class Lanes {
 
   // track draws a lane's operations. Of marks that would cover each other, one is enough.
   track(lane) {
-    const outlines = new Map(Object.values(opLooks).map((look) => [look, new Map()])), labels = [];
+    const outlines = new Map(), labels = []; // by classes, and then by place
     const y = lane.track, xs = lane.ops.map((op) => this.x(this.scale.start(op)));
-    const r = lane.ops.length > this.width / 8 ? 2 : 3.5;
+    const r = this.crowded ? 2.2 : 3.5;
     let spans = "";
     lane.ops.forEach((op, i) => {
-      const x = xs[i], end = this.x(this.scale.end(op)), look = lookOf(op);
+      const x = xs[i], end = this.x(this.scale.end(op)), [, shape, look] = lookOf(op);
       if (this.cards.has(op) && !this.scale.timed) return;
-      outlines.get(look).set(Math.round(x / 2), shapes[look[1]](x, y, r));
+      const classes = `marks ${shape} ${look}${op.wrong || this.onTopic(op) && !this.crowded ? "" : " aside"}`;
+      if (!outlines.has(classes)) outlines.set(classes, new Map());
+      outlines.get(classes).set(Math.round(x / 2), shapes[shape](x, y, r));
       if (end - x > 2 * r) spans += `M${x},${y}H${end}m0,-3v6`;
       const room = Math.min(x - (xs[i - 1] ?? -x), (xs[i + 1] ?? 2 * this.width - x) - x, 220) - 6;
-      const label = [describeAction(op), op.value].find((label) => 5.6 * label.length <= room) ?? (room > 60 ? cut(op.value, room) : "");
-      if (lane.labelled && label && !this.cards.has(op)) labels.push(text("", x, y + 16, "middle", label));
+      const keyIsPlain = this.scene.keys.length === 1 || op.key === (this.timeline.key ?? this.violation?.read.key);
+      const label = [describeAction(op), keyIsPlain || !op.key ? op.value : `${op.keyText} = ${op.value}`].find((label) => 5.6 * label.length <= room);
+      if (lane.labelled && label && !this.cards.has(op)) labels.push(text("label plain", x, y + 16, "middle", label));
     });
     return [
       path("grid", `M0,${y}H${this.width}`), path("stroke plain", spans),
-      ...[...outlines].filter(([, marks]) => marks.size > 0).map(([look, marks]) => path(`marks ${look[2]}`, [...marks.values()].join(""))),
+      ...[...outlines].map(([classes, marks]) => path(classes, [...marks.values()].join(""))),
       ...labels,
     ];
   }

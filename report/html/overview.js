@@ -13,8 +13,10 @@ function showOverview(figure, scene, onPick) {
   details.querySelector("ol").append(...annotations.map((note) => html("li", {}, note.placed ? html("time", {}, at(note.position)) : null, note.text)));
 
   const placed = annotations.filter((note) => note.placed), width = span / reads.length;
+  // Beside all reads, rare violations would be too small to see.
+  const withReads = scene.violations.length === 0 || largest(wrong) >= largest(reads) / 5;
   showLegend(figure.querySelector(".legend"), [
-    ["violations", "square", "solid bad"], ["all reads", "square", "wash plain"],
+    ["violations", "square", "solid bad"], withReads && ["all reads", "square", "wash plain"],
     placed.length > 0 && ["annotation", "upright", "stroke dotted doubt"],
     scene.violations.length > 0 && ["selected", "triangle", "solid accent"],
   ].filter(Boolean));
@@ -23,15 +25,15 @@ function showOverview(figure, scene, onPick) {
   const chart = new Chart(figure), spec = {
     height: placed.length ? 112 : 100, top: placed.length ? 22 : 10,
     x: { kind: scene.timed ? "duration" : "count", min: 0, max: span },
-    y: { kind: "count", min: 0, max: largest([...reads, ...wrong]) },
-    hint: (scene.timed ? "Time since the first operation." : "Operations in causal order.") + (scene.violations.length ? " Click to go to the nearest violation." : ""),
+    y: { kind: "count", min: 0, max: largest(withReads ? [...reads, ...wrong] : wrong) },
+    hint: (scene.timed ? `Time since the first operation, at ${exactTime(scene.origin)}.` : "Operations in causal order.") + (scene.violations.length ? " Click to go to the nearest violation." : ""),
     points: reads.map((n, i) => ({ x: (i + 0.5) * width, y: wrong[i], text: `From ${at(i * width)}: ${plural(wrong[i], "violation")} in ${plural(n, "read")}` })),
     onPick: (point) => onPick(point.x),
     marks: (c) => [
-      path("wash plain", reads.map((n, i) => c.bar(i * width, (i + 1) * width, 0, n)).join("")),
+      withReads ? path("wash plain", reads.map((n, i) => c.bar(i * width, (i + 1) * width, 0, n)).join("")) : null,
       path("solid bad", wrong.map((n, i) => c.bar(i * width, (i + 1) * width, 0, n)).join("")),
       ...drawAnnotations(placed, (note) => c.x(clamp(note.position, 0, span)), 4, c.box.bottom, c.box.right + 20),
-      selected ? path("solid accent", shapes.triangle(c.x(selected.read.position), c.box.bottom + 4, 4)) : null,
+      selected ? path("solid accent", shapes.triangle(c.x(selected.read.position), c.box.bottom + 4, 3.5)) : null,
     ],
   };
   return (violation) => {

@@ -1,7 +1,7 @@
-// An audit's data as objects that refer to each other. See auditData in check_scene.go.
+// An audit's data as objects that refer to each other. See auditData in check_scene_data.go.
 
 // Operations are drawn in slots, one each. A stretch that was left out takes this many.
-const gapSlots = 12;
+const gapSlots = 100;
 
 function readScene(data) {
   const { texts } = data, origin = BigInt(data.origin), since = (digits) => Number(BigInt(digits) - origin);
@@ -11,6 +11,7 @@ function readScene(data) {
     return map.get(number);
   };
 
+  const oneFile = new Set(data.ops.map(([, , , , , , , file]) => file)).size === 1;
   let slot = -1, lastRank = -1;
   const ops = data.ops.map(([index, rank, user, key, value, kind, status, file, line, source, wrong, start, end]) => {
     const skipped = rank - lastRank - 1;
@@ -21,9 +22,9 @@ function readScene(data) {
       user: named(users, user), key: kind <= 2 ? named(keys, key) : null, keyText: texts[key] ?? "", value: texts[value] ?? "nothing",
       kind: ["", "read", "write", "send", "receive"][kind], status: ["", "failed", "timed out"][status],
       place: line ? `${texts[file] ? texts[file] + ":" : "line "}${line}` : `operation ${index + 1}`,
-      shortPlace: line ? `line ${line}` : `operation ${index + 1}`,
       position: data.timed ? since(start || end) : rank,
     };
+    op.shortPlace = oneFile && line ? `line ${line}` : op.place;
     op.until = data.timed && end ? since(end) : op.position;
     op.user.ops.push(op);
     byIndex.set(index, op);
@@ -43,7 +44,7 @@ function readScene(data) {
   });
 
   const annotations = data.annotations.map((note) => ({ ...note, slot: (ops.find((op) => op.rank >= note.rank)?.slot ?? slot + 1) - 0.5 }));
-  const byName = (map) => [...map.values()].sort((a, b) => a.name.localeCompare(b.name, "en", { numeric: true }));
+  const { compare } = new Intl.Collator("en", { numeric: true }), byName = (map) => [...map.values()].sort((a, b) => compare(a.name, b.name));
   return { ...data, ops, violations, annotations, byIndex, users: byName(users), keys: byName(keys) };
 }
 
@@ -58,7 +59,7 @@ function describeOp(op) {
 
 // describeMoment says when an operation was, in digits that tell apart times a step apart.
 function describeMoment(scene, op, step) {
-  return scene.timed ? duration(op.position, step) : op.shortPlace;
+  return scene.timed ? duration(op.position, step) : cut(op.shortPlace, 96);
 }
 
 // stepsOf returns a violation's operations from left to right, each with the numbers of its sentences.

@@ -1,7 +1,7 @@
 // The timeline's state: what it shows, how far it is zoomed, and the operation that is pointed at.
 // lanes.js draws it.
 
-const narrowestColumn = 118; // pixels for a step; if they do not fit, the timeline scrolls
+const narrowestColumn = 88; // pixels for a step; if they do not fit, the timeline scrolls
 
 class Timeline {
   // A click on a violation calls onPick with it.
@@ -26,8 +26,8 @@ class Timeline {
     Object.assign(this, { violation, user, key, steps: violation ? stepsOf(violation) : [], lit: -1, pointed: undefined });
     const byTime = this.figure.querySelector("input:checked").value === "time";
     this.scale = (byTime ? timeScale : stepScale)(this.scene, this.steps);
-    this.scroller.scrollLeft = 0;
     this.look(...this.scale.home);
+    this.scroller.scrollLeft = violation ? this.drawing.cards.get(violation.read).right + 16 - this.scroller.clientWidth : 0;
   }
 
   light(sentence) {
@@ -113,7 +113,8 @@ class Timeline {
   draw() {
     const gutter = clamp(14 + 7 * largest(this.scene.users.map((user) => user.name.length)), 48, this.figure.clientWidth < 500 ? 70 : 130);
     const room = this.scroller.parentNode.clientWidth - gutter;
-    const width = Math.max(room, 100, this.scale.timed ? 0 : this.steps.length * narrowestColumn);
+    const width = Math.max(room, 100, this.scale.timed || !this.violation ? 0 : (this.scale.home[1] - this.scale.home[0]) * narrowestColumn);
+    this.scrolls = width > room;
     const drawing = this.drawing = new Lanes(this, width), { height } = drawing;
     fill(this.names, { width: gutter, height }, []).replaceChildren(drawing.names(gutter));
     this.cursor = svg("g");
@@ -124,8 +125,9 @@ class Timeline {
 
   readPointed() {
     this.cursor.replaceChildren(...this.drawing.cursor(this.pointed));
-    const hidden = this.drawing.hiddenUsers ? ` Not drawn here: ${plural(this.drawing.hiddenUsers, "other user")}.` : "";
+    const hidden = this.drawing.hiddenUsers ? ` The filter by user shows any of the ${plural(this.drawing.hiddenUsers, "other user")}.` : "";
+    const gaps = this.drawing.leftOut ? ` The hatching stands for ${plural(this.drawing.leftOut, "operation")} left out.` : "";
     const hint = this.scale.timed ? "Time since the first operation, to scale." : `Operations in ${this.scene.timed ? "the order of their starts" : "causal order"}, not to scale.`;
-    this.readout.textContent = this.pointed ? describeOp(this.pointed) : hint + hidden;
+    this.readout.textContent = this.pointed ? describeOp(this.pointed) : hint + (this.scrolls ? " Scroll sideways for all the steps." : "") + gaps + hidden;
   }
 }

@@ -18,7 +18,7 @@ function showWindow(section, data) {
     overTime.show(overTimeSpec(data, charts, limit));
     distribution.show(distributionSpec(charts));
     showLegend(figure.querySelector(".legend"), [
-      charts.points[0].writes > 1 ? [`median and range of every ${count(charts.points[0].writes)} writes`, "line", "stroke accent"] : ["one write", "circle", "solid accent"],
+      charts.points[0].writes > 1 ? [`median and range of every ${count(charts.points[0].writes)} writes`, "line", "stroke accent"] : ["measured", "line", "stroke accent"],
       charts.points.some((point) => point.unfinished) && ["unfinished: at least this long", "triangle", "hollow doubt"],
       data.truth && ["true, by the replicas’ logs", "line", "stroke dotted plain"],
     ].filter(Boolean));
@@ -81,7 +81,7 @@ function distributionSpec({ bins, median }) {
     marks: (c) => [
       path("solid accent", bins.map((bin) => c.bar(bin.From, bin.To, 0, bin.Count - bin.Unfinished)).join("")),
       path("hollow doubt", bins.map((bin) => c.bar(bin.From, bin.To, bin.Count - bin.Unfinished, bin.Count)).join("")),
-      path("stroke dotted plain", `M${c.x(median)},${c.box.bottom}V16`),
+      path("cursor dotted", `M${c.x(median)},${c.box.bottom}V16`),
       text("label plain", c.x(median), 12, "middle", "median"),
     ],
   };

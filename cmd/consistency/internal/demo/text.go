@@ -8,6 +8,7 @@ import (
 
 	"github.com/consistency/consistency/internal/text"
 	"github.com/consistency/consistency/model"
+	"github.com/consistency/consistency/report"
 	"github.com/consistency/consistency/window"
 )
 
@@ -30,14 +31,10 @@ func (r *Result) WriteText(w io.Writer) error {
 	for _, result := range r.Audit.Results {
 		fmt.Fprintf(&b, "  %-19s  %-28s  %s\n", result.Model, promises[result.Model], verdict(result))
 	}
-	for _, v := range r.Audit.Result(model.ReadYourWrites).Violations {
-		// A read that found an old value tells the story better than one that found none.
-		if evidence := r.Audit.Witness(v); evidence.Source != nil {
-			b.WriteString("For example:\n")
-			for i, sentence := range evidence.Explain() {
-				b.WriteString(wrap(fmt.Sprintf("  %d. ", i+1), sentence.Text))
-			}
-			break
+	if v := r.example(); v != nil {
+		b.WriteString("For example:\n")
+		for i, sentence := range r.Audit.Witness(*v).Explain() {
+			b.WriteString(wrap(fmt.Sprintf("  %d. ", i+1), sentence.Text))
 		}
 	}
 	fmt.Fprintf(&b, "With the store in its causal mode, the same work had %s.\n\n", text.Plural(len(r.CausalAudit.Violations), "violation"))
@@ -48,6 +45,23 @@ func (r *Result) WriteText(w io.Writer) error {
 	b.WriteString("For your own store: consistency probe --help, and consistency check --help.\n")
 	_, err := io.WriteString(w, b.String())
 	return err
+}
+
+// WriteHTML writes a page of the audit and the probe, which opens with the violation
+// that the text tells.
+func (r *Result) WriteHTML(w io.Writer) error {
+	return report.WriteHTML(w, report.Check{Report: r.Audit, Focus: r.example()}, r.Window)
+}
+
+// example returns a read that found an old value, which tells the story better than
+// one that found none.
+func (r *Result) example() *model.Violation {
+	for _, v := range r.Audit.Result(model.ReadYourWrites).Violations {
+		if r.Audit.Witness(v).Source != nil {
+			return &v
+		}
+	}
+	return nil
 }
 
 func verdict(result model.Result) string {

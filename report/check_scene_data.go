@@ -1,0 +1,75 @@
+package report
+
+import (
+	"fmt"
+
+	"github.com/consistency/consistency/model"
+	"github.com/consistency/consistency/uot"
+)
+
+// auditData is what the scripts of an audit get. It names an operation by its
+// index in the history's table, and a text by its index in Texts.
+type auditData struct {
+	Texts []string `json:"texts"`
+	// Total counts the history's operations, of which Ops may have only some.
+	Total int  `json:"total"`
+	Timed bool `json:"timed"`
+	// Origin is the first time. Like every time, it is in nanoseconds and in a
+	// string, since a number in JavaScript is exact only up to 2^53.
+	Origin string `json:"origin"`
+	// Span is the last position: see sequence.position.
+	Span        float64          `json:"span"`
+	Models      []sceneModel     `json:"models"`
+	Ops         []sceneOp        `json:"ops"` // by rank
+	Violations  []sceneViolation `json:"violations"`
+	Opening     int              `json:"opening"` // the read to select first, or -1
+	Annotations []sceneNote      `json:"annotations"`
+	// Reads and Wrong count all reads and all violations, in equal parts of the span.
+	Reads []int `json:"reads"`
+	Wrong []int `json:"wrong"`
+}
+
+type sceneModel struct {
+	Name       model.Model `json:"name"`
+	Promise    string      `json:"promise"`
+	Violations int         `json:"violations"`
+}
+
+// A sceneOp is an operation. As there are many, it is encoded as an array.
+type sceneOp struct {
+	index, rank      int
+	user, key, value int // texts, with -1 for no key and for a read of nothing
+	kind             uot.Kind
+	status           uot.Status
+	file, line       int
+	source           int // or -1
+	wrong            int // 1 for a violation
+	start, end       string
+}
+
+// MarshalJSON lists the fields in the order that readScene in scene.js expects.
+func (o sceneOp) MarshalJSON() ([]byte, error) {
+	return fmt.Appendf(nil, "[%d,%d,%d,%d,%d,%d,%d,%d,%d,%d,%d,%q,%q]",
+		o.index, o.rank, o.user, o.key, o.value, o.kind, o.status, o.file, o.line, o.source, o.wrong, o.start, o.end), nil
+}
+
+type sceneViolation struct {
+	Read      int   `json:"read"`
+	Model     int   `json:"model"`  // the one that the sentences are about, in Models
+	Models    []int `json:"models"` // all that it violates
+	Summary   int   `json:"summary"`
+	Staleness int   `json:"staleness"`
+	// Each sentence is its text and its operation, or -1 for one that stands for
+	// others that were left out.
+	Sentences [][2]int `json:"sentences"`
+	// Each arrow is the text of its kind, the operations that it leads from and to,
+	// and its sentence or -1.
+	Arrows [][4]int `json:"arrows"`
+}
+
+type sceneNote struct {
+	Text     string  `json:"text"`
+	Placed   bool    `json:"placed"`
+	Rank     int     `json:"rank"`
+	Position float64 `json:"position"`
+}
