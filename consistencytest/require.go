@@ -3,7 +3,6 @@ package consistencytest
 import (
 	"context"
 	"fmt"
-	"slices"
 	"strings"
 	"testing"
 	"time"
@@ -40,7 +39,8 @@ func RequireHistory(t testing.TB, history *uot.Table, options consistency.Option
 }
 
 // A Bound says how stale a read may be, in the measures of
-// [staleness.Staleness]. A field that is zero sets no bound. It is plain data.
+// [staleness.Staleness]. A field that is zero sets no bound, and neither does a
+// measure on a read to which it does not apply. It is plain data.
 type Bound struct {
 	// Age is for how long after a write has ended a read may still start and
 	// return what that write replaced. It is what "at most 5 s stale" means.
@@ -79,6 +79,11 @@ func (r *Recording) RequireStaleness(bound Bound) {
 	}
 	if a.report.Unmeasured != "" {
 		a.doubts = append(a.doubts, "staleness was not measured: "+a.report.Unmeasured)
+	}
+	for _, result := range a.report.Results {
+		if result.Verdict == model.Violated && result.Reason != "" {
+			a.doubts = append(a.doubts, "not every stale read was found: "+result.Reason)
+		}
 	}
 	a.conclude("the bound on staleness holds")
 }
@@ -141,8 +146,8 @@ func newAudit(t testing.TB, history *uot.Table, options consistency.Options, not
 		a.doubts = append(a.doubts, doubt)
 	}
 	for _, result := range report.Results {
-		if result.Reason != "" && !slices.Contains(a.doubts, result.Reason) && history != nil && history.Len() > 0 {
-			a.doubts = append(a.doubts, result.Reason)
+		if result.Verdict == model.Unknown && len(a.doubts) == 0 {
+			a.doubts = append(a.doubts, text.Printable(result.Reason))
 		}
 	}
 	return a

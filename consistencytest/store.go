@@ -59,7 +59,7 @@ func Split(writer, reader Store) Store {
 }
 
 // errHung is wrapped by the error of a call that took too long.
-var errHung = fmt.Errorf("no answer: %w", context.DeadlineExceeded)
+var errHung = errors.New("no answer")
 
 // within returns what call does, or an error once the limit has passed. A call
 // that ignores its context is left running.
@@ -84,7 +84,7 @@ func within[T any](ctx context.Context, limit time.Duration, call func(context.C
 		got.err = limited.Err()
 	}
 	if got.err != nil && limited.Err() != nil && ctx.Err() == nil {
-		got.err = fmt.Errorf("waited %v and got %w", limit, errHung)
+		got.err = fmt.Errorf("%w within %v: %w", errHung, limit, got.err)
 	}
 	return got.value, got.err
 }
