@@ -77,7 +77,7 @@ func shortStaleness(s staleness.Staleness) string {
 	if s.HasOperations {
 		parts = append(parts, text.Plural(s.Operations, "operation"))
 	}
-	if s.HasTime {
+	if s.Time > 0 {
 		parts = append(parts, text.Duration(s.Time))
 	}
 	if s.HasAge {
@@ -91,7 +91,7 @@ func stalenessSentences(s staleness.Staleness) []string {
 	var told []string
 	if s.HasOperations {
 		behind := text.Plural(s.Operations, "operation")
-		if s.HasTime {
+		if s.Time > 0 {
 			behind += " and " + text.Duration(s.Time)
 		}
 		told = append(told, "What it got was "+behind+" behind the latest write.")

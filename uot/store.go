@@ -3,7 +3,8 @@ package uot
 import (
 	"context"
 	"errors"
-	"slices"
+
+	"github.com/consistency/consistency/internal/refusal"
 )
 
 // A Store is a client of a key-value store.
@@ -55,31 +56,7 @@ func (s recordedStore) Get(ctx context.Context, key string) (string, bool, error
 // with a method NotApplied() bool that returns true does the same, also when it
 // is wrapped. Of joined errors, such as those of several tries, all must say so.
 // NotApplied(nil) is nil.
-func NotApplied(err error) error {
-	if err == nil {
-		return nil
-	}
-	return notApplied{err}
-}
-
-// surelyNotApplied is not errors.As, for which one of several joined errors is enough.
-func surelyNotApplied(err error) bool {
-	switch err := err.(type) { //nolint:errorlint // it unwraps by itself
-	case interface{ NotApplied() bool }:
-		return err.NotApplied()
-	case interface{ Unwrap() error }:
-		return surelyNotApplied(err.Unwrap())
-	case interface{ Unwrap() []error }:
-		joined := err.Unwrap()
-		return len(joined) > 0 && !slices.ContainsFunc(joined, func(one error) bool { return !surelyNotApplied(one) })
-	}
-	return false
-}
-
-type notApplied struct{ error }
-
-func (notApplied) NotApplied() bool { return true }
-func (e notApplied) Unwrap() error  { return e.error }
+func NotApplied(err error) error { return refusal.Mark(err) }
 
 // readStatus returns the status of a read that ended with err.
 func readStatus(err error) Status {

@@ -4,6 +4,8 @@ import (
 	"context"
 	"sync"
 	"time"
+
+	"github.com/consistency/consistency/internal/refusal"
 )
 
 // A User is one sequential client of a store: a worker, a session, a process.
@@ -110,7 +112,7 @@ func (u *User) Write(ctx context.Context, key, value string, put func(Stamp) err
 	err := put(stamp)
 	if err == nil {
 		op.Status = OK
-	} else if surelyNotApplied(err) {
+	} else if refusal.Is(err) {
 		op.Status = Failed
 	}
 	return err

@@ -19,6 +19,7 @@ import (
 
 	"github.com/consistency/consistency/driver/internal/outcome"
 	"github.com/consistency/consistency/driver/internal/web"
+	"github.com/consistency/consistency/internal/refusal"
 )
 
 // maxRedirects is the limit that net/http has by default.
@@ -59,7 +60,7 @@ func NewStore(client *nethttp.Client, base *url.URL) *Store {
 // could be made, or if the only request was refused, as with 403 or 405.
 func (s *Store) Put(ctx context.Context, key, value string) error {
 	if err := cmp.Or(web.CheckKey(key), web.CheckValue(value)); err != nil {
-		return outcome.NotApplied(fmt.Errorf("http: PUT: %w", err))
+		return refusal.Mark(fmt.Errorf("http: PUT: %w", err))
 	}
 	var attempts outcome.Attempts
 	status, _, err := s.do(attempts.Watch(ctx), nethttp.MethodPut, key, value)

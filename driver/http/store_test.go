@@ -14,6 +14,7 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/consistency/consistency/driver/http"
+	"github.com/consistency/consistency/internal/refusal"
 	"github.com/consistency/consistency/internal/storetest"
 	"github.com/consistency/consistency/internal/testserver"
 )
@@ -68,10 +69,10 @@ func TestWriteFailsOnlyIfItCannotHaveLanded(t *testing.T) {
 	for status, notApplied := range map[int]bool{403: true, 404: true, 405: true, 408: false, 500: false, 504: false} {
 		err := answering(t, status).Put(t.Context(), "k", "v")
 		require.ErrorContains(t, err, nethttp.StatusText(status))
-		require.Equal(t, notApplied, storetest.NotApplied(err), "status %d", status)
+		require.Equal(t, notApplied, refusal.Is(err), "status %d", status)
 	}
 	err := at(t, "http://ann:secret@"+testserver.FreeAddr(t)+"?token=secret").Put(t.Context(), "k", "v")
-	require.True(t, storetest.NotApplied(err))
+	require.True(t, refusal.Is(err))
 	require.NotContains(t, err.Error(), "secret")
 
 	addr := serve(t, new(testserver.Origin))

@@ -11,7 +11,7 @@ import (
 	"github.com/jackc/pgx/v5/pgconn"
 	"github.com/jackc/pgx/v5/pgxpool"
 
-	"github.com/consistency/consistency/driver/internal/outcome"
+	"github.com/consistency/consistency/internal/refusal"
 )
 
 // StoreOptions configure a [Store]. The zero value is the default.
@@ -60,7 +60,7 @@ func (s *Store) hasTable(ctx context.Context) bool {
 func (s *Store) Put(ctx context.Context, key, value string) error {
 	conn, err := s.pool.Acquire(ctx)
 	if err != nil {
-		return outcome.NotApplied(fmt.Errorf("postgres: put: %w", err))
+		return refusal.Mark(fmt.Errorf("postgres: put: %w", err))
 	}
 	defer conn.Release()
 	_, err = conn.Exec(ctx, "INSERT INTO "+s.table+" (key, value) VALUES ($1, $2) ON CONFLICT (key) DO UPDATE SET value = $2",
@@ -69,7 +69,7 @@ func (s *Store) Put(ctx context.Context, key, value string) error {
 		return nil
 	}
 	if err = fmt.Errorf("postgres: put: %w", err); putRolledBack(err) {
-		return outcome.NotApplied(err)
+		return refusal.Mark(err)
 	}
 	return err
 }

@@ -14,6 +14,7 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/consistency/consistency/driver/postgres"
+	"github.com/consistency/consistency/internal/refusal"
 	"github.com/consistency/consistency/internal/storetest"
 	"github.com/consistency/consistency/internal/testserver"
 )
@@ -56,7 +57,7 @@ func TestStore(t *testing.T) {
 		} {
 			err := store.Put(t.Context(), "k", "v")
 			require.ErrorContains(t, err, cause)
-			require.True(t, storetest.NotApplied(err), "%v", err)
+			require.True(t, refusal.Is(err), "%v", err)
 		}
 		require.ErrorContains(t, open(t, standby.Addr, "").CreateTable(t.Context()), "read-only")
 	})

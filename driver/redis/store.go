@@ -18,7 +18,7 @@ import (
 
 	goredis "github.com/redis/go-redis/v9"
 
-	"github.com/consistency/consistency/driver/internal/outcome"
+	"github.com/consistency/consistency/internal/refusal"
 )
 
 // A Store keeps each value as a Redis string under its key. It is safe for
@@ -34,7 +34,7 @@ func NewStore(client goredis.UniversalClient) *Store { return &Store{client} }
 func (s *Store) Put(ctx context.Context, key, value string) error {
 	_, err := s.do(ctx, "set", key, value)
 	if err != nil && refused(err) {
-		return outcome.NotApplied(err)
+		return refusal.Mark(err)
 	}
 	return err
 }

@@ -10,6 +10,7 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/consistency/consistency/driver/redis"
+	"github.com/consistency/consistency/internal/refusal"
 	"github.com/consistency/consistency/internal/storetest"
 	"github.com/consistency/consistency/internal/testserver"
 )
@@ -34,7 +35,7 @@ func TestStore(t *testing.T) {
 		} {
 			err := store.Put(t.Context(), "k", "v")
 			require.ErrorContains(t, err, cause)
-			require.True(t, storetest.NotApplied(err), "%v", err)
+			require.True(t, refusal.Is(err), "%v", err)
 		}
 	})
 	t.Run("a write without a reply is neither repeated nor a failure", func(t *testing.T) {

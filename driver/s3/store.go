@@ -14,6 +14,7 @@ import (
 
 	"github.com/consistency/consistency/driver/internal/outcome"
 	"github.com/consistency/consistency/driver/internal/web"
+	"github.com/consistency/consistency/internal/refusal"
 )
 
 // A Store keeps each value, of up to 16 MiB, as an object. It refuses a key with
@@ -35,7 +36,7 @@ func NewStore(client *minio.Client, bucket, prefix string) *Store {
 // could be made, or if the only request was refused.
 func (s *Store) Put(ctx context.Context, key, value string) error {
 	if err := cmp.Or(web.CheckKey(key), web.CheckValue(value)); err != nil {
-		return outcome.NotApplied(s.failure("put", err))
+		return refusal.Mark(s.failure("put", err))
 	}
 	// With its hashes given, the value goes as a plain body, which every service takes.
 	md5Sum, sha256Sum := md5.Sum([]byte(value)), sha256.Sum256([]byte(value))

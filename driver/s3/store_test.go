@@ -15,7 +15,7 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/consistency/consistency/driver/s3"
-	"github.com/consistency/consistency/internal/storetest"
+	"github.com/consistency/consistency/internal/refusal"
 	"github.com/consistency/consistency/internal/testserver"
 )
 
@@ -70,10 +70,10 @@ func TestStoreCallsAWriteFailedOnlyIfNoTryCanHaveLanded(t *testing.T) {
 		store, requests := scriptedStore(t, len(test.answers), test.answers...)
 		err := store.Put(t.Context(), "k", "v")
 		require.ErrorContains(t, err, test.answers[len(test.answers)-1].code)
-		require.Equal(t, test.notApplied, storetest.NotApplied(err), "%v", test.answers)
+		require.Equal(t, test.notApplied, refusal.Is(err), "%v", test.answers)
 		require.EqualValues(t, len(test.answers), requests.Load())
 	}
-	require.True(t, storetest.NotApplied(storeAt(t, testserver.FreeAddr(t), 1).Put(t.Context(), "k", "v")))
+	require.True(t, refusal.Is(storeAt(t, testserver.FreeAddr(t), 1).Put(t.Context(), "k", "v")))
 }
 
 func TestStoreKeepsKeysUnderItsPrefix(t *testing.T) {

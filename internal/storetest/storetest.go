@@ -4,12 +4,13 @@ package storetest
 
 import (
 	"context"
-	"errors"
 	"strings"
 	"testing"
 	"time"
 
 	"github.com/stretchr/testify/require"
+
+	"github.com/consistency/consistency/internal/refusal"
 )
 
 // A Store is what the suite tests.
@@ -17,12 +18,6 @@ type Store interface {
 	Put(ctx context.Context, key, value string) error
 	Get(ctx context.Context, key string) (value string, found bool, err error)
 	Delete(ctx context.Context, key string) error
-}
-
-// NotApplied reports whether err says that a write surely did not land.
-func NotApplied(err error) bool {
-	var mark interface{ NotApplied() bool }
-	return errors.As(err, &mark) && mark.NotApplied()
 }
 
 // Run tests a store that is empty and strongly consistent.
@@ -82,5 +77,5 @@ func LostReply(t *testing.T, deaf, direct Store, value string, giveUp func(cance
 	giveUp(cancel)
 	err := <-result
 	require.Error(t, err)
-	require.False(t, NotApplied(err), "%v", err)
+	require.False(t, refusal.Is(err), "%v", err)
 }

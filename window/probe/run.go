@@ -9,6 +9,7 @@ import (
 	"time"
 
 	"github.com/consistency/consistency/internal/polling"
+	"github.com/consistency/consistency/internal/refusal"
 	"github.com/consistency/consistency/window"
 )
 
@@ -100,7 +101,7 @@ func (r *run) start(ctx context.Context, sources []polling.Source) error {
 	err := r.caller.Try(lingering, r.options.Timeout, r.put(0))
 	if err != nil {
 		err = fmt.Errorf("the store cannot be written: %w", err)
-		if refusal, ok := errors.AsType[refusal](err); !ok || !refusal.NotApplied() {
+		if !refusal.Is(err) {
 			_ = r.cleanUp(ctx) // the key is most likely not there
 		}
 		return err
@@ -115,12 +116,6 @@ func (r *run) start(ctx context.Context, sources []polling.Source) error {
 		}
 	}
 	return nil
-}
-
-// A refusal is an error that knows whether the write can have landed.
-type refusal interface {
-	error
-	NotApplied() bool
 }
 
 func stopAll(ctx context.Context, sources []polling.Source) {

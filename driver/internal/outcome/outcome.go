@@ -1,4 +1,4 @@
-// Package outcome tells a write that surely failed from one that may have landed.
+// Package outcome tells an HTTP write that surely failed from one that may have landed.
 package outcome
 
 import (
@@ -6,15 +6,9 @@ import (
 	"net/http"
 	"net/http/httptrace"
 	"sync/atomic"
+
+	"github.com/consistency/consistency/internal/refusal"
 )
-
-// NotApplied marks err as that of a write which has not taken effect and never will.
-func NotApplied(err error) error { return notApplied{err} }
-
-type notApplied struct{ error }
-
-func (e notApplied) Unwrap() error  { return e.error }
-func (notApplied) NotApplied() bool { return true }
 
 // Attempts counts the HTTP requests behind one call. A client may hide several,
 // and then the last answer says nothing of the earlier ones. It is safe for
@@ -33,15 +27,15 @@ func (a *Attempts) Watch(ctx context.Context) context.Context {
 // if only one did and the server refused it. The status is 0 if there was no
 // answer. A transport that does not report its requests gets no mark.
 func (a *Attempts) Judge(err error, status int) error {
-	if n := a.connected.Load(); a.begun.Load() > 0 && (n == 0 || n == 1 && refusal(status)) {
-		return NotApplied(err)
+	if n := a.connected.Load(); a.begun.Load() > 0 && (n == 0 || n == 1 && refused(status)) {
+		return refusal.Mark(err)
 	}
 	return err
 }
 
-// refusal reports whether status means that the request was not carried out.
+// refused reports whether status means that the request was not carried out.
 // A gateway may answer with a 5xx or a 408 while its origin goes on.
-func refusal(status int) bool {
+func refused(status int) bool {
 	switch status {
 	case http.StatusBadRequest, http.StatusUnauthorized, http.StatusForbidden, http.StatusNotFound,
 		http.StatusMethodNotAllowed, http.StatusRequestEntityTooLarge:

@@ -12,6 +12,7 @@ import (
 
 	"github.com/stretchr/testify/require"
 
+	"github.com/consistency/consistency/internal/refusal"
 	"github.com/consistency/consistency/internal/storetest"
 	"github.com/consistency/consistency/internal/testserver"
 )
@@ -40,7 +41,7 @@ func replicated(t *testing.T, primary, replica *testserver.Server, authFailure s
 	storetest.Run(t, writer)
 	require.NoError(t, writer.Put(t.Context(), "k", "v"))
 	storetest.Await(t, reader, "k", "v")
-	require.True(t, storetest.NotApplied(reader.Put(t.Context(), "k", "w")))
+	require.True(t, refusal.Is(reader.Put(t.Context(), "k", "w")))
 
 	refuses(t, replica.URL, Writer, "read-only replica")
 	refuses(t, strings.Replace(primary.URL, testserver.Password, wrongPassword, 1), Reader, authFailure)
