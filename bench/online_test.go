@@ -11,6 +11,7 @@ import (
 	"github.com/redis/go-redis/v9"
 	"github.com/stretchr/testify/require"
 
+	"github.com/consistency/consistency/consistencytest"
 	"github.com/consistency/consistency/internal/testserver"
 	"github.com/consistency/consistency/uot"
 )
@@ -19,9 +20,11 @@ import (
 type onlineRig struct {
 	recorder *uot.Recorder
 	users    []*uot.User
+	clients  []uot.Store
 	keys     []string
 	stamps   []uot.Stamp
 	stored   []string
+	key      int // that of the call in hand
 	random   *rand.Rand
 }
 
@@ -30,8 +33,10 @@ func newOnlineRig() *onlineRig {
 		recorder: uot.NewRecorder(uot.Options{Mode: uot.OnlineOnly}), random: rand.New(rand.NewPCG(1, 1)),
 		stamps: make([]uot.Stamp, 100), stored: make([]string, 100),
 	}
+	store := consistencytest.Funcs(nil, func(context.Context, string) (string, bool, error) { return r.stored[r.key], true, nil })
 	for i := range 16 {
-		r.users = append(r.users, r.recorder.User(fmt.Sprint("user-", i)))
+		user := r.recorder.User(fmt.Sprint("user-", i))
+		r.users, r.clients = append(r.users, user), append(r.clients, user.Wrap(store))
 	}
 	for i := range r.stamps {
 		r.keys = append(r.keys, fmt.Sprint("key-", i))
@@ -40,7 +45,7 @@ func newOnlineRig() *onlineRig {
 }
 
 // round writes each key once, and then times reads of random keys by random users.
-func (r *onlineRig) round(b *testing.B, reads int, decode bool) time.Duration {
+func (r *onlineRig) round(b *testing.B, reads int, wrapped bool) time.Duration {
 	ctx := context.Background()
 	for k, key := range r.keys {
 		require.NoError(b, r.users[r.random.IntN(len(r.users))].Write(ctx, key, "v", func(s uot.Stamp) error {
@@ -48,15 +53,15 @@ func (r *onlineRig) round(b *testing.B, reads int, decode bool) time.Duration {
 			return nil
 		}))
 	}
+	get := func() (uot.Reply, error) { return uot.Reply{Value: "v", Found: true, Stamp: r.stamps[r.key]}, nil }
 	start := time.Now()
 	for range reads {
-		k := r.random.IntN(len(r.keys))
-		_, _ = r.users[r.random.IntN(len(r.users))].Read(ctx, r.keys[k], func() (reply uot.Reply, err error) {
-			if reply = (uot.Reply{Value: "v", Found: true, Stamp: r.stamps[k]}); decode {
-				reply.Stamp, reply.Value, err = uot.Detach(r.stored[k])
-			}
-			return reply, err
-		})
+		user := r.random.IntN(len(r.users))
+		if r.key = r.random.IntN(len(r.keys)); wrapped {
+			_, _, _ = r.clients[user].Get(ctx, r.keys[r.key])
+		} else {
+			_, _ = r.users[user].Read(ctx, r.keys[r.key], get)
+		}
 	}
 	return time.Since(start)
 }
@@ -69,7 +74,8 @@ func liveHeap() float64 {
 }
 
 // BenchmarkOnlineRead times the recording and checking of a read beside a Redis
-// GET on loopback. With one read for each write, nearly every read brings a
+// GET on loopback. Wrapped, that includes taking the stamp off the value and
+// parsing it. With one read for each write, nearly every read brings a
 // stamp that its user has not seen, which is the worst case.
 func BenchmarkOnlineRead(b *testing.B) {
 	options, err := redis.ParseURL(testserver.Redis(b).URL)
@@ -78,18 +84,18 @@ func BenchmarkOnlineRead(b *testing.B) {
 	defer client.Close()
 	require.NoError(b, client.Set(b.Context(), "key", "v", 0).Err())
 
-	for _, decode := range []bool{false, true} {
-		for _, readsPerWrite := range []int{1, 100} {
-			b.Run(fmt.Sprintf("decode=%v/reads-per-write=%d", decode, readsPerWrite), func(b *testing.B) {
+	for _, wrapped := range []bool{false, true} {
+		for _, readsPerWrite := range []int{1, 10, 100} {
+			b.Run(fmt.Sprintf("wrapped=%v/reads-per-write=%d", wrapped, readsPerWrite), func(b *testing.B) {
 				rig := newOnlineRig()
 				for range 100 {
-					rig.round(b, 1000, decode)
+					rig.round(b, 1000, wrapped)
 				}
 				before, reads := liveHeap(), 100*readsPerWrite
 				var ours, theirs time.Duration
 				for b.Loop() {
 					for range 10_000 / reads {
-						ours += rig.round(b, reads, decode)
+						ours += rig.round(b, reads, wrapped)
 					}
 					start := time.Now()
 					for range 200 {

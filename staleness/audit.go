@@ -66,8 +66,7 @@ func Audit(ctx context.Context, history *uot.Table, options Options) (*Report, e
 	}
 	var line *timeline
 	if reason == "" {
-		line, err = newTimeline(ctx, x, options.Skew)
-		reason = index.Reason(ctx, err)
+		line = newTimeline(ctx, x, options.Skew)
 	}
 
 	r := &Report{index: x, skew: options.Skew, overruns: make(map[model.Model][]overrun)}

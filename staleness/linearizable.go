@@ -16,7 +16,6 @@ type zone struct {
 	firstEnd  int64
 	endsFirst node // the operation with that end
 	latest    node // of the operations that have started, the last
-	settled   bool // whether the sweep is past firstEnd
 }
 
 // A leader is a settled value of a key, with the latest start of its operations.
@@ -54,27 +53,22 @@ func (l *leaders) otherThan(write node) leader {
 // out from then on, so that it does not make good reads look bad.
 func (t *timeline) linearizable(ctx context.Context) ([]overrun, error) {
 	var found []overrun
-	zones := make([]zone, len(t.Ops)) // by write
-	premature := make([]bool, len(t.Ops))
-	for n := range node(len(t.Ops)) {
-		if n%4096 == 0 && ctx.Err() != nil {
-			return nil, ctx.Err()
+	var zones []zone // by write
+	settled, premature := make([]bool, len(t.Ops)), make([]bool, len(t.Ops))
+	findZones := func() []radix.Item {
+		zones = make([]zone, len(t.Ops))
+		for n := node(0); int(n) < len(t.Ops) && (n%4096 != 0 || ctx.Err() == nil); n++ {
+			switch op := &t.Ops[n]; {
+			case op.Kind == uot.Write:
+				zones[n] = zone{firstEnd: t.end(n), endsFirst: n}
+			case op.Kind != uot.Read || op.Source < 0 || t.end(n) >= zones[op.Source].firstEnd:
+			case t.end(n) < t.start(op.Source):
+				found, premature[n] = append(found, overrun{n, index.None, index.None, index.None}), true
+			default:
+				zones[op.Source] = zone{firstEnd: t.end(n), endsFirst: n}
+			}
 		}
-		switch op := &t.Ops[n]; {
-		case op.Kind == uot.Write:
-			zones[n] = zone{firstEnd: t.end(n), endsFirst: n}
-		case op.Kind != uot.Read || op.Source < 0:
-		case t.end(n) < t.start(op.Source):
-			found, premature[n] = append(found, overrun{n, index.None, index.None, index.None}), true
-		case t.end(n) < zones[op.Source].firstEnd:
-			zones[op.Source] = zone{firstEnd: t.end(n), endsFirst: n}
-		}
-	}
-	ends := make([]radix.Item, 0, len(t.Ops)-t.Reads)
-	for n := range t.Ops {
-		if t.Ops[n].Kind == uot.Write {
-			ends = append(ends, radix.Item{Key: zones[n].firstEnd, Value: node(n)})
-		}
+		return t.writeEnds(func(write node) int64 { return zones[write].firstEnd })
 	}
 
 	byKey := make([]leaders, t.Rows.Keys.Len())
@@ -82,12 +76,12 @@ func (t *timeline) linearizable(ctx context.Context) ([]overrun, error) {
 		byKey[key] = leaders{{always, index.None}, {always, index.None}}
 	}
 	settle := func(write node) {
-		zones[write].settled = true
+		settled[write] = true
 		byKey[t.Ops[write].Key].offer(leader{t.start(zones[write].latest), write})
 	}
 
 	begin := func(n, write node, now int64) {
-		if zones[write].latest = n; zones[write].settled {
+		if zones[write].latest = n; settled[write] {
 			byKey[t.Ops[write].Key].offer(leader{now, write})
 		}
 	}
@@ -98,8 +92,15 @@ func (t *timeline) linearizable(ctx context.Context) ([]overrun, error) {
 		return zone{firstEnd: always, endsFirst: index.Initial}
 	}
 
+	newestFirst := func(a, b node) int {
+		if order := cmp.Compare(zoneOf(b).firstEnd, zoneOf(a).firstEnd); order != 0 {
+			return order
+		}
+		return strings.Compare(t.Rows.Value(int(t.Ops[a].Row)), t.Rows.Value(int(t.Ops[b].Row)))
+	}
+
 	var reads []node
-	err := t.sweep(ctx, ends, settle, func(now int64, group []radix.Item) {
+	err := t.sweep(ctx, findZones, settle, func(now int64, group []radix.Item) {
 		reads = reads[:0]
 		for _, s := range group {
 			if t.Ops[s.Value].Kind == uot.Write {
@@ -110,12 +111,9 @@ func (t *timeline) linearizable(ctx context.Context) ([]overrun, error) {
 		}
 		// Of two reads that start together and contradict each other, the second is
 		// blamed. Which that is must not depend on the order of the lines.
-		slices.SortFunc(reads, func(a, b node) int {
-			if order := cmp.Compare(zoneOf(b).firstEnd, zoneOf(a).firstEnd); order != 0 {
-				return order
-			}
-			return strings.Compare(t.Rows.Value(int(t.Ops[a].Row)), t.Rows.Value(int(t.Ops[b].Row)))
-		})
+		if len(reads) > 1 {
+			slices.SortFunc(reads, newestFirst)
+		}
 		for _, read := range reads {
 			op, own := &t.Ops[read], zoneOf(read)
 			if other := byKey[op.Key].otherThan(op.Source); other.start > own.firstEnd {

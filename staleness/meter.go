@@ -57,11 +57,7 @@ func newMeter(ctx context.Context, o *order.Order, skew time.Duration) (*meter, 
 		return m, ctx.Err()
 	}
 
-	line, err := newTimeline(ctx, o.Index, skew)
-	if err != nil {
-		return nil, err
-	}
-	overruns, err := line.readAfterWrite(ctx)
+	overruns, err := newTimeline(ctx, o.Index, skew).readAfterWrite(ctx)
 	m.outdatedBy = make([]node, len(o.Ops))
 	for _, late := range overruns {
 		m.outdatedBy[late.read] = late.newer + 1

@@ -27,13 +27,18 @@ func (c *checker) read(key string, source Stamp) finding {
 		return found
 	}
 
-	k := c.remember(key)
+	k, own := c.remember(key), source.past[source.own]
+	if own == k.lastGood {
+		return found
+	}
 	found.readYourWrites = source.in(k.beforeWrite)
 	found.monotonicReads = source.in(k.beforeReads)
-	if own := source.past[source.own]; !found.monotonicReads && own != k.lastSource {
+	if !found.monotonicReads {
 		c.before = source.before(c.before[:0])
-		k.beforeReads = c.merge(k.beforeReads, c.before)
-		k.read, k.lastSource = true, own
+		k.read, k.beforeReads, k.lastGood = true, c.merge(k.beforeReads, c.before), span{}
+		if !found.readYourWrites {
+			k.lastGood = own
+		}
 	}
 	return found
 }
@@ -41,7 +46,7 @@ func (c *checker) read(key string, source Stamp) finding {
 // wrote remembers a write of key that succeeded.
 func (c *checker) wrote(key string, stamp Stamp) {
 	k := c.remember(key)
-	k.written, k.beforeWrite = true, stamp.before(k.beforeWrite[:0])
+	k.written, k.beforeWrite, k.lastGood = true, stamp.before(k.beforeWrite[:0]), span{}
 }
 
 func (c *checker) remember(key string) *keyState {
@@ -71,7 +76,7 @@ type keyState struct {
 	written, read bool // whether the user has written the key, and has read a value
 	beforeWrite   past // all that comes before the user's last write of the key
 	beforeReads   past // all that comes before any write of the key that it read
-	lastSource    span // the write last added to beforeReads, to spare doing so again
+	lastGood      span // a source that has passed, and will again until one of those changes
 
 	key          string
 	older, newer *keyState

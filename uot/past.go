@@ -41,8 +41,13 @@ type span struct {
 // span can hide a violation, but never invents one.
 type past []span
 
-// has reports whether operation n of s is in p.
-func (p past) has(s session, n uint64) bool {
+// has reports whether operation n of s is in p. The span at guess is tried first.
+func (p past) has(s session, n uint64, guess int) bool {
+	if guess < len(p) && p[guess].session == s && p[guess].first <= n {
+		if n <= p[guess].last || guess+1 == len(p) || p[guess+1].life != s.life {
+			return n <= p[guess].last
+		}
+	}
 	for i := range p {
 		if known := &p[i]; known.life == s.life && known.first <= n && n <= known.last && known.user == s.user {
 			return true

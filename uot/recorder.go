@@ -51,7 +51,8 @@ const defaultMaxKeys = 4096
 // concurrent use.
 type Recorder struct {
 	options Options
-	sources sources // in mode Plain
+	sources sources    // in mode Plain
+	stamps  stampCache // in the other modes
 
 	mu          sync.Mutex // before any User.mu
 	users       map[string]*User

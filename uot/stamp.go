@@ -8,6 +8,7 @@ import (
 	"hash/crc32"
 	"strconv"
 	"strings"
+	"sync"
 
 	"github.com/consistency/consistency/internal/wire"
 	"github.com/consistency/consistency/vclock"
@@ -35,8 +36,9 @@ const (
 )
 
 var (
-	stampText  = base64.RawURLEncoding.Strict()
-	castagnoli = crc32.MakeTable(crc32.Castagnoli)
+	stampText     = base64.RawURLEncoding.Strict()
+	decodeBuffers = sync.Pool{New: func() any { return new([]byte) }}
+	castagnoli    = crc32.MakeTable(crc32.Castagnoli)
 )
 
 // IsZero reports whether s is no stamp.
@@ -67,7 +69,7 @@ func (s Stamp) Vectors() (logical, physical vclock.Clock) { return s.past.vector
 // in reports whether s's operation is in p.
 func (s Stamp) in(p past) bool {
 	own := &s.past[s.own]
-	return p.has(own.session, own.last)
+	return p.has(own.session, own.last, s.own)
 }
 
 // before appends to the empty slice into the operations before s's own.
@@ -129,17 +131,24 @@ func (s Stamp) MarshalText() ([]byte, error) { return []byte(s.String()), nil }
 
 // UnmarshalText sets s as [ParseStamp] does. On an error, s is unchanged.
 func (s *Stamp) UnmarshalText(text []byte) error {
-	data, err := stampText.AppendDecode(nil, text)
-	if err != nil {
-		return fmt.Errorf("uot: stamp: damaged encoding: %w", err)
+	parsed, err := ParseStamp(string(text))
+	if err == nil {
+		*s = parsed
 	}
-	return s.UnmarshalBinary(data)
+	return err
 }
 
 // ParseStamp reads the text form of [Stamp.String].
 func ParseStamp(text string) (Stamp, error) {
+	buffer := decodeBuffers.Get().(*[]byte)
+	defer decodeBuffers.Put(buffer)
+	*buffer = append((*buffer)[:0], text...)
 	var s Stamp
-	err := s.UnmarshalText([]byte(text))
+	var err error
+	if *buffer, err = stampText.AppendDecode(*buffer, *buffer); err != nil {
+		return s, fmt.Errorf("uot: stamp: damaged encoding: %w", err)
+	}
+	err = s.UnmarshalBinary((*buffer)[len(text):])
 	return s, err
 }
 
@@ -149,7 +158,9 @@ func (s Stamp) Attach(value string) string { return attachMark + s.String() + at
 
 // Detach undoes [Stamp.Attach]. A value that has no stamp comes back as it is,
 // with the zero Stamp.
-func Detach(stored string) (stamp Stamp, value string, err error) {
+func Detach(stored string) (stamp Stamp, value string, err error) { return detach(stored, ParseStamp) }
+
+func detach(stored string, parse func(string) (Stamp, error)) (stamp Stamp, value string, err error) {
 	rest, stamped := strings.CutPrefix(stored, attachMark)
 	if !stamped {
 		return Stamp{}, stored, nil
@@ -158,7 +169,7 @@ func Detach(stored string) (stamp Stamp, value string, err error) {
 	if !whole {
 		return Stamp{}, "", errors.New("uot: stamp: damaged encoding: it is cut short")
 	}
-	if stamp, err = ParseStamp(text); err != nil {
+	if stamp, err = parse(text); err != nil {
 		return Stamp{}, "", err
 	}
 	return stamp, value, nil

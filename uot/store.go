@@ -41,7 +41,7 @@ func (s recordedStore) Get(ctx context.Context, key string) (string, bool, error
 	_, err := s.user.Read(ctx, key, func() (_ Reply, err error) {
 		reply.Value, reply.Found, err = s.store.Get(ctx, key)
 		if err == nil && reply.Found && s.user.recorder.options.Mode != Plain {
-			reply.Stamp, reply.Value, err = Detach(reply.Value)
+			reply.Stamp, reply.Value, err = detach(reply.Value, s.user.recorder.stamps.parse)
 		}
 		return reply, err
 	})

@@ -6,6 +6,7 @@
 package index
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -54,7 +55,9 @@ type Index struct {
 	Rows    *table.Table
 	Ops     []Op   // by node
 	NodeOf  []Node // by row, with None for an operation that was dropped
-	Reads   int    // how many of the Ops are reads
+	// Sequence has all rows, in the order of their starts if each has one.
+	Sequence []int32
+	Reads    int // how many of the Ops are reads
 
 	// Anomalies are in the table's order. The edges that made a cycle are not in
 	// the graph, which is therefore acyclic, but in cut.
@@ -84,7 +87,7 @@ func Of(ctx context.Context, history *uot.Table) (*Index, error) {
 	}
 
 	b := builder{ctx: ctx, rows: rows, ops: make([]Op, rows.Len())}
-	for _, step := range []func() error{b.findSources, b.orderUsers, b.followVectors, b.sortCausally} {
+	for _, step := range []func() error{b.findSourcesAndSequence, b.orderUsers, b.followVectors, b.sortCausally} {
 		if err := ctx.Err(); err != nil {
 			return nil, err
 		}
@@ -129,6 +132,27 @@ type builder struct {
 	anomalies []Anomaly
 	cut       map[int32][]int32
 	sorted    []int32 // the rows that are kept, in causal order
+}
+
+func (b *builder) findSourcesAndSequence() error {
+	var errs [2]error
+	steps := [...]func() error{b.findSources, b.findSequence}
+	b.inParallel(len(steps), func(i int) { errs[i] = steps[i]() })
+	return cmp.Or(errs[:]...)
+}
+
+// inParallel calls do for each part, at the same time if the history is large.
+func (b *builder) inParallel(parts int, do func(part int)) {
+	var others sync.WaitGroup
+	for part := 1; part < parts; part++ {
+		if len(b.ops) < 1<<12 {
+			do(part)
+		} else {
+			others.Go(func() { do(part) })
+		}
+	}
+	do(0)
+	others.Wait()
 }
 
 // stopped reports, now and then, whether the context has ended.

@@ -115,11 +115,8 @@ func (b *builder) cutCycles(readsOnly bool) error {
 
 // renumber returns the graph with its nodes numbered in causal order.
 func (b *builder) renumber() *Index {
-	x := &Index{Rows: b.rows, NodeOf: b.sequence, vectors: b.vectors}
+	x := &Index{Rows: b.rows, NodeOf: slices.Repeat([]Node{None}, len(b.ops)), Sequence: b.sequence, vectors: b.vectors}
 	inPlace := len(b.sorted) == len(b.ops)
-	for row := range x.NodeOf {
-		x.NodeOf[row] = None
-	}
 	for node, row := range b.sorted {
 		x.NodeOf[row], inPlace = Node(node), inPlace && Node(node) == row
 		if b.ops[row].Kind == uot.Read {
@@ -135,11 +132,13 @@ func (b *builder) renumber() *Index {
 
 	if x.Ops = b.ops; !inPlace {
 		x.Ops = make([]Op, len(b.sorted))
-		for node, row := range b.sorted {
-			op := b.ops[row]
-			op.Prev, op.Source = nodeOf(op.Prev), nodeOf(op.Source)
-			x.Ops[node] = op
-		}
+		b.inParallel(shards, func(part int) {
+			for node := part * len(x.Ops) / shards; node < (part+1)*len(x.Ops)/shards; node++ {
+				op := b.ops[b.sorted[node]]
+				op.Prev, op.Source = nodeOf(op.Prev), nodeOf(op.Source)
+				x.Ops[node] = op
+			}
+		})
 	}
 
 	slices.SortStableFunc(b.anomalies, func(a, b Anomaly) int { return cmp.Compare(a.Node, b.Node) })

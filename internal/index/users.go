@@ -9,12 +9,8 @@ import (
 	"github.com/consistency/consistency/internal/text"
 )
 
-// orderUsers puts each user's operations in order and links each to the one
-// before it.
+// orderUsers links each operation to its user's one before it.
 func (b *builder) orderUsers() error {
-	if err := b.findSequence(); err != nil {
-		return err
-	}
 	last := slices.Repeat([]int32{None}, b.rows.Users.Len())
 	for _, row := range b.sequence {
 		op := &b.ops[row]
@@ -53,8 +49,8 @@ func (b *builder) findSequence() error {
 
 	starts := make([]radix.Item, 0, timed)
 	for i := range b.ops {
-		if !untimed[b.ops[i].User] {
-			starts = append(starts, radix.Item{Key: b.rows.Row(i).Start, Value: int32(i)})
+		if row := b.rows.Row(i); !untimed[row.User] {
+			starts = append(starts, radix.Item{Key: row.Start, Value: int32(i)})
 		}
 	}
 	starts, err := radix.Sort(b.ctx, starts)
@@ -62,7 +58,7 @@ func (b *builder) findSequence() error {
 		return err
 	}
 	for i := range b.ops {
-		if !untimed[b.ops[i].User] {
+		if timed == len(b.ops) || !untimed[b.rows.Row(i).User] {
 			b.sequence[i], starts = starts[0].Value, starts[1:]
 		}
 	}

@@ -15,41 +15,43 @@ func AppendString(b []byte, s string) []byte {
 // A Reader takes values off the front of an encoding. After the first fault it
 // returns zero values, so a caller checks for an error once, with Close.
 type Reader struct {
-	rest string
+	data string
+	at   int
 	err  error
 }
 
 // NewReader returns a Reader of data. The strings that it returns share data's
 // memory.
-func NewReader(data string) Reader { return Reader{rest: data} }
+func NewReader(data string) Reader { return Reader{data: data} }
 
 // Fail records that the encoding is damaged, unless a fault is recorded already.
 func (r *Reader) Fail(cause string) {
 	if r.err == nil {
 		r.err = errors.New("damaged encoding: " + cause)
 	}
-	r.rest = ""
+	r.at = len(r.data)
 }
 
 // Version reads a version, which must be want.
 func (r *Reader) Version(want uint64) {
 	if got := r.Uvarint(); got != want && r.err == nil {
-		r.rest, r.err = "", fmt.Errorf("the encoding has version %d, and this release reads version %d", got, want)
+		r.at, r.err = len(r.data), fmt.Errorf("the encoding has version %d, and this release reads version %d", got, want)
 	}
 }
 
 // Uvarint reads an unsigned varint, which must be in its shortest form.
 func (r *Reader) Uvarint() uint64 {
 	var n uint64
-	for i := range len(r.rest) {
-		b := r.rest[i]
+	rest := r.data[r.at:]
+	for i := range len(rest) {
+		b := rest[i]
 		n |= uint64(b&0x7f) << (7 * uint(i) & 63)
 		if b < 0x80 || i == 9 {
 			if i > 0 && b == 0 || i == 9 && b > 1 {
 				r.Fail("a number is malformed")
 				return 0
 			}
-			r.rest = r.rest[i+1:]
+			r.at += i + 1
 			return n
 		}
 	}
@@ -70,7 +72,7 @@ func (r *Reader) Count(itemSize, limit int) int {
 	switch {
 	case n > uint64(limit):
 		r.Fail(fmt.Sprintf("it has %d entries, and the limit is %d", n, limit))
-	case n > uint64(len(r.rest)/itemSize):
+	case n > uint64((len(r.data)-r.at)/itemSize):
 		r.Fail("it is cut short")
 	default:
 		return int(n)
@@ -81,17 +83,16 @@ func (r *Reader) Count(itemSize, limit int) int {
 // String reads what AppendString wrote.
 func (r *Reader) String() string {
 	n := r.Uvarint()
-	if n > uint64(len(r.rest)) {
+	if n > uint64(len(r.data)-r.at) {
 		r.Fail("it is cut short")
 		return ""
 	}
-	s := r.rest[:n]
-	r.rest = r.rest[n:]
-	return s
+	r.at += int(n)
+	return r.data[r.at-int(n) : r.at]
 }
 
 // More reports whether anything is left to read.
-func (r *Reader) More() bool { return r.rest != "" }
+func (r *Reader) More() bool { return r.at < len(r.data) }
 
 // Close returns the first fault. Bytes that are left over are one.
 func (r *Reader) Close() error {
