@@ -50,7 +50,8 @@ type Options struct {
 	Strategy Strategy
 	// Metadata belongs to this site alone. Nil means a new [MemoryMetadata].
 	Metadata Metadata
-	// Stripes is shared by all sites. Nil means a new [MemoryStripes].
+	// Stripes is shared by all sites. Nil means a new [MemoryStripes], which no
+	// other site can read and no restart keeps: set it if Metadata is durable.
 	Stripes Stripes
 	// Prefer is [lww.Resolver.Prefer]. It must be the same at all sites.
 	Prefer []string

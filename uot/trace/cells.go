@@ -9,7 +9,10 @@ import (
 // This file has the syntax of CSV: RFC 4180, with any spaces around a cell.
 
 // row parses the row at the input's cursor.
-func (s *sheet) row() bool { return s.parseRow(&s.in.cursor, s.in.ended) }
+func (s *sheet) row() bool {
+	s.start = s.in.at
+	return s.parseRow(&s.in.cursor, s.in.ended)
+}
 
 // parseRow parses a row into s.cells. If last is true, no text follows c's.
 func (s *sheet) parseRow(c *cursor, last bool) bool {

@@ -23,6 +23,7 @@ type sheet struct {
 	separator byte
 	columns   []field
 	cells     []datum // of the row in hand
+	start     int     // of the row in hand, in the window
 	complete  bool    // the row in hand has its line end
 	fewest    int     // cells in a row so far
 	doubted   bool    // a row has looked like a comment
@@ -46,6 +47,7 @@ func (r *reader) readCSV() error {
 				return in.errorf(line, "a quote in this row is never closed")
 			}
 			r.noticeCut(line, cutRecord)
+			r.keepCut(line, in.text[in.at:], s.sketchRow)
 			return nil
 		} else if err != nil {
 			return err
@@ -166,6 +168,7 @@ func (s *sheet) takeRow(line int) error {
 	}
 	if !s.complete && s.isCut() {
 		s.noticeCut(line, cutRecord)
+		s.keepRow(line, false)
 		return nil
 	}
 	if len(cells) != len(s.columns) {
@@ -189,6 +192,9 @@ func (s *sheet) takeRow(line int) error {
 		doubtful := s.columns[min(len(cells)-1, len(s.columns)):]
 		if i := slices.IndexFunc(doubtful, func(f field) bool { return f <= fieldValue }); i >= 0 {
 			s.noticef(s.in.position(line), "the last row has no line end: if a crash cut it off, its %s may be incomplete", doubtful[i])
+		}
+		if kind != annotation && isFilled(cells[len(cells)-1]) && len(doubtful) > 0 && (doubtful[0] == fieldKey || doubtful[0] == fieldValue) {
+			s.keepRow(line, true)
 		}
 	}
 	return s.takeOwn(rec, CSV)

@@ -96,7 +96,8 @@ var errStopped = errors.New("stopped")
 //
 // It skips annotations, and does nothing that needs the whole history. So only
 // [Options.Initial] makes 0 the initial value of a Jepsen history, or a word
-// such as NULL that of a CSV file.
+// such as NULL that of a CSV file, and a read keeps its status although its
+// write may be cut off.
 func Scan(ctx context.Context, opts Options, sources ...Source) iter.Seq2[uot.Op, error] {
 	return func(yield func(uot.Op, error) bool) {
 		r := &reader{ctx: ctx, opts: opts, table: new(uot.Table), yield: yield}

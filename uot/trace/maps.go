@@ -59,7 +59,7 @@ func (r *reader) readMaps(format Format) error {
 			if format == EDN && holdsLaterRecords(in.text[in.at:]) {
 				return in.errorf(in.line, "the record that starts here lacks a closing bracket or quote")
 			}
-			return r.dropCutRecord("{#")
+			return r.dropCutRecord("{#", func(text string) sketch { return r.sketchMap(text, format) })
 		}
 	}
 }
@@ -75,12 +75,13 @@ func jsonFormatOf(rec *record) Format {
 
 // dropCutRecord leaves out the rest of the file, where a parser ran into its
 // end. A record starts with one of the given bytes.
-func (r *reader) dropCutRecord(starts string) error {
+func (r *reader) dropCutRecord(starts string, parse func(text string) sketch) error {
 	in := &r.in
 	if first := in.peek(); first != 0 && strings.IndexByte(starts, first) < 0 {
 		return in.errorf(in.line, "%s", in.fault)
 	}
 	r.noticeCut(in.line, cutRecord)
+	r.keepCut(in.line, in.text[in.at:], parse)
 	return nil
 }
 

@@ -34,7 +34,7 @@ func (r *reader) readPlume() error {
 		}
 		if err := in.parse(parseOp); err != nil {
 			if errors.Is(err, errCut) {
-				return r.dropCutRecord("rwRW")
+				return r.dropCutRecord("rwRW", sketchPlume)
 			}
 			return err
 		}

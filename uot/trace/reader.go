@@ -38,6 +38,7 @@ type reader struct {
 	// Of the whole history.
 	operations, annotations int
 	firstCut                uot.Position
+	cuts                    []*cut
 	times                   times
 	jepsen                  jepsen
 	initial                 initial
@@ -76,6 +77,9 @@ func (r *reader) read(sources []Source) (err error) {
 	if r.operations == 0 && r.firstCut.Line != 0 {
 		return errorAt(r.firstCut, "the file is cut off before the end of its first operation")
 	}
+	if len(sources) == 1 && r.jepsen.invocations > 0 {
+		r.cuts = nil // a write's invocation stands before any read of it, so no cut can take it
+	}
 	r.noticeTimeUnit()
 	return nil
 }
@@ -91,7 +95,7 @@ func (r *reader) readSource(source Source) (err error) {
 	}
 	r.in = input{cursor: cursor{line: 1}, name: source.Name, source: textfile.NewReader(r.ctx, source.Reader), buffer: r.in.buffer}
 	r.cutNoted, r.held, r.strays = false, 0, [ignored]bool{}
-	in, before := &r.in, r.operations+r.jepsen.invocations
+	in, before, cuts := &r.in, r.operations+r.jepsen.invocations, len(r.cuts)
 
 	format := r.opts.Format
 	if format == "" {
@@ -115,6 +119,9 @@ func (r *reader) readSource(source Source) (err error) {
 	}
 	if in.cut {
 		r.noticeCut(in.line, "the file is cut off here")
+	}
+	if r.cutNoted && len(r.cuts) == cuts { // between two records
+		r.cuts = append(r.cuts, &cut{pos: in.position(in.line)})
 	}
 	if r.operations+r.jepsen.invocations == before && !r.cutNoted {
 		r.noticef(in.position(0), "the file has no operations")

@@ -114,10 +114,10 @@ func (r *reader) reviewValues() error {
 	rows := r.rows()
 	r.noticeLookalikes(fieldUser, &rows.Users)
 	r.noticeLookalikes(fieldKey, &rows.Keys)
-	if r.respelt {
-		return r.refuseRespeltValues()
+	if err := r.reviewCuts(); err != nil || !r.respelt {
+		return err
 	}
-	return nil
+	return r.refuseRespeltValues()
 }
 
 // each visits the rows of a kind that have a value, until visit fails or the
