@@ -15,9 +15,9 @@ import (
 	"github.com/consistency/consistency/window/probe"
 )
 
-// RequireWindow probes store, and fails the test unless every reader has each
-// write at most limit after it was acknowledged. Readers poll the zones, or store
-// if there are none.
+// RequireWindow probes store, and fails the test unless every reader catches up,
+// and none gets an older value more than limit after a write was acknowledged.
+// Readers poll the zones, or store if there are none.
 //
 // The options are those of [probe.Run], with two defaults that suit a test:
 // writes are 100 ms apart, and the last one's window gets 2 s more than the limit

@@ -26,6 +26,7 @@ type journal struct {
 	acked    []uint64 // the versions of the acknowledged writes
 	log      io.Writer
 	logErr   error
+	lull     time.Duration // see settled; 0 until that needs it
 }
 
 func newJournal(options Options, plan polling.Plan, start time.Time, abort func()) (*journal, error) {
@@ -107,12 +108,32 @@ func (j *journal) progress() Progress {
 	return p
 }
 
-// settled reports whether the window of the last acknowledged write, if there
-// is one, has finished.
-func (j *journal) settled() bool {
+// settled reports whether the run may end before its time to settle is up. The
+// window of the last acknowledged write, if there is one, must have finished, and
+// have stayed so while each zone made enough reads. Where reads are slow, the
+// collector's quiet time holds so few that a load balancer often sends none of
+// them to the stale replica.
+//
+// The readers' summaries are up to flush old.
+func (j *journal) settled(now time.Time, flush time.Duration) bool {
 	j.mu.Lock()
 	defer j.mu.Unlock()
-	return len(j.acked) == 0 || !j.unfinished(len(j.acked)-1)
+	if len(j.acked) == 0 {
+		return true
+	}
+	last, known := j.tally.collector.Window(j.acked[len(j.acked)-1])
+	if !known || last.Unfinished {
+		return false
+	}
+	if j.lull == 0 {
+		sofar := j.tally.collector.Result()
+		reading := now.Sub(sofar.Windows[0].Start)
+		for _, zone := range sofar.Zones {
+			gap := reading / time.Duration(max(1, zone.Reads))
+			j.lull = max(j.lull, gap*time.Duration(min(quietReads*zone.Readers, quietZoneReads))+flush)
+		}
+	}
+	return now.Sub(last.Start)-last.Length >= j.lull
 }
 
 func (j *journal) unfinished(i int) bool {

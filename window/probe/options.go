@@ -124,10 +124,14 @@ func (o Options) plan() polling.Plan {
 	return polling.Plan{Run: polling.NewRunID(), Poll: o.Poll, Timeout: o.Timeout, Flush: flush, Buffer: o.Buffer}
 }
 
+// How many fresh reads in a row a run waits for from each reader, or from a large
+// zone in all, since behind a load balancer one proves little.
+const quietReads, quietZoneReads = 20, 200
+
 // quiet is for how long a reader must see nothing stale before a window is
-// finished: 20 reads, since behind a load balancer one fresh read proves little.
+// finished. It is capped, so that it fits in the time to settle.
 func (o Options) quiet() time.Duration {
-	return min(20*o.Poll, max(time.Second, 2*o.Poll), o.Settle/2)
+	return min(quietReads*o.Poll, max(time.Second, 2*o.Poll), o.Settle/2)
 }
 
 // targets checks the zones and fills in their defaults.

@@ -108,7 +108,8 @@ func pool(tallies []*tally) (*Result, error) {
 //
 // An unfinished window violates every limit. The verdict is unknown if no write
 // was acknowledged, if a run did not complete or lost summaries or an agent, or
-// if the clocks' uncertainty could change it.
+// if the clocks' uncertainty could change it. Failed calls do not decide it:
+// a reader sees nothing stale while its reads fail, and the reason counts them.
 func (r *Result) Judge(limit time.Duration) (verdict model.Verdict, reason string) {
 	over := 0
 	for _, w := range r.Windows {
@@ -134,6 +135,8 @@ func (r *Result) Judge(limit time.Duration) (verdict model.Verdict, reason strin
 		return model.Unknown, "some of the readers' summaries were lost"
 	case slices.ContainsFunc(r.Runs, func(run RunInfo) bool { return run.Ending != Completed }):
 		return model.Unknown, fmt.Sprintf("the longest window so far was %v, but the run did not complete", longest)
+	case r.Errors() > 0:
+		return model.OK, fmt.Sprintf("the longest of %s was %v, though %s failed", of, longest, text.Plural(r.Errors(), "call"))
 	}
 	return model.OK, fmt.Sprintf("the longest of %s was %v", of, longest)
 }

@@ -188,7 +188,7 @@ func (r *run) watch(ctx context.Context, written <-chan struct{}) bool {
 		case <-checkDue:
 			// The last write is watched for at least as long as the others.
 			waited := time.Since(wrote)
-			if waited >= r.options.Settle || waited >= r.options.Interval && r.journal.settled() {
+			if waited >= r.options.Settle || waited >= r.options.Interval && r.journal.settled(r.now(), r.plan.Flush) {
 				return true
 			}
 		}
