@@ -49,7 +49,7 @@ Ctrl-C, and then exits with 0.`,
 		},
 		RunE: func(cmd *cobra.Command, _ []string) error { return f.run(cmd) },
 	}
-	hideURLsInFlagErrors(cmd, "--bus and --read")
+	refuseStrayURLs(cmd, "URLs go with --bus and --read")
 	flags := cmd.Flags()
 	flags.SortFlags = false
 	flags.StringArrayVar(&f.reads, "read", nil, "the `URL` of the store to read from")

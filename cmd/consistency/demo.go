@@ -21,7 +21,12 @@ func newDemoCommand() *cobra.Command {
 audits what they saw, explains one violation, and then measures for how long
 reads stay stale, beside the true figure. It needs no server, takes about two
 seconds, and exits with 0 although it shows violations.`,
-		Args: cobra.NoArgs,
+		Args: func(_ *cobra.Command, args []string) error {
+			if len(args) > 0 { // not shown, since it may hold a password
+				return errors.New("demo takes no arguments")
+			}
+			return nil
+		},
 		RunE: func(cmd *cobra.Command, _ []string) error {
 			if err := checkExports(nil, html); err != nil {
 				return err
@@ -37,6 +42,7 @@ seconds, and exits with 0 although it shows violations.`,
 			return errors.Join(result.WriteText(cmd.OutOrStdout()), html.save(result.WriteHTML))
 		},
 	}
+	refuseStrayURLs(cmd, probeHint)
 	addHTMLFlag(cmd, &html)
 	return cmd
 }

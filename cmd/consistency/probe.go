@@ -4,8 +4,6 @@ import (
 	"cmp"
 	"errors"
 	"fmt"
-	"os"
-	"regexp"
 	"time"
 
 	"github.com/spf13/cobra"
@@ -58,7 +56,7 @@ at the end. Ctrl-C ends the run and prints the result so far.
 		},
 		RunE: func(cmd *cobra.Command, _ []string) error { return f.run(cmd) },
 	}
-	hideURLsInFlagErrors(cmd, "--write and --read")
+	refuseStrayURLs(cmd, "URLs go with --write and --read")
 	flags, o := cmd.Flags(), &f.options
 	flags.SortFlags = false
 	flags.StringVar(&f.write, "write", "sim:", "the `URL` to write to")
@@ -71,22 +69,10 @@ at the end. Ctrl-C ends the run and prints the result so far.
 	flags.DurationVar(&o.Timeout, "timeout", 2*time.Second, "when a read or write counts as failed")
 	flags.DurationVar(&o.Settle, "settle", 0, "longest wait for the last window to end (default 5s or more)")
 	flags.IntVar(&o.Buffer, "buffer", 1024, "versions that a reader tells apart")
-	flags.StringVar(&f.log, "log", "", "write the run's log to `FILE` as it goes")
+	flags.StringVar(&f.log, "log", "", "write the run's log to a new `FILE` as it goes")
 	f.output.addFlags(cmd)
 	f.agents.add(cmd)
 	return cmd
-}
-
-// hideURLsInFlagErrors keeps a URL that was given to the wrong flag from coming
-// back in the error, which points to the right flags instead.
-func hideURLsInFlagErrors(cmd *cobra.Command, right string) {
-	anyURL := regexp.MustCompile(`"?[^\s"]*://`)
-	cmd.SetFlagErrorFunc(func(_ *cobra.Command, err error) error {
-		if at := anyURL.FindStringIndex(err.Error()); at != nil {
-			return fmt.Errorf("%s(a URL): URLs go with %s", err.Error()[:at[0]], right)
-		}
-		return err
-	})
 }
 
 func (f *probeFlags) check(cmd *cobra.Command) error {
@@ -107,7 +93,7 @@ func (f *probeFlags) check(cmd *cobra.Command) error {
 	case f.log == "-":
 		return errors.New("--log needs a file, since the result goes to standard output")
 	}
-	return cmp.Or(f.agents.check(cmd, f.write), f.output.check(nil, export{flag: "log", path: f.log}))
+	return cmp.Or(f.agents.check(cmd, f.write), f.output.check(nil, export{flag: "log", path: f.log}), checkNewLog(f.log))
 }
 
 func (f *probeFlags) run(cmd *cobra.Command) error {
@@ -137,18 +123,16 @@ func (f *probeFlags) run(cmd *cobra.Command) error {
 	}
 	defer stores.Close()
 
-	closeLog := func() error { return nil }
+	closeLog := func(bool) error { return nil }
 	if f.log != "" {
-		file, err := os.Create(f.log)
-		if err != nil {
+		if f.options.Log, closeLog, err = createLog(f.log); err != nil {
 			return err
 		}
-		f.options.Log, closeLog = file, file.Close
 	}
 	f.options.OnProgress = func(p probe.Progress) { progress.show(probeProgress(p)) }
 	result, err := probe.Run(cmd.Context(), stores.Writer, stores.Zones, f.options)
 	progress.clear()
-	if err = errors.Join(err, closeLog()); result == nil {
+	if err = errors.Join(err, closeLog(result != nil)); result == nil {
 		return err
 	}
 
@@ -169,10 +153,11 @@ func (f *probeFlags) run(cmd *cobra.Command) error {
 // allowForGate gives the last window the time that --max-window allows it, up to
 // half a minute, so that it is not failed for being unfinished.
 func (f *probeFlags) allowForGate(cmd *cobra.Command) {
-	const usual, margin, most = 5 * time.Second, 2 * time.Second, 30 * time.Second
+	const usual, most = 5 * time.Second, 28 * time.Second
 	o, limit := &f.options, f.output.maxWindow
-	if o.Settle == 0 && limit > usual-margin {
-		o.Settle = max(min(limit, most-margin)+margin, 2*o.Interval, 8*o.Poll)
+	margin := max(2*time.Second, 4*o.Poll) // in which the readers show that the window has ended
+	if o.Settle == 0 && limit > 0 && limit > usual-margin {
+		o.Settle = max(min(limit, most)+margin, 2*o.Interval, 8*o.Poll)
 	}
 	if o.Settle > 0 && limit > o.Settle {
 		notice(cmd, fmt.Sprintf("a window that is still open %v after the last write fails --max-window; --settle waits longer", o.Settle))

@@ -53,6 +53,7 @@ func TestMaxWindowIsAGate(t *testing.T) {
 		{"--max-window 100ms", 0, "max-window 100ms: ok"},
 		{"--max-window 50ms", 1, "2 of 2 windows exceeded 50ms"},
 		{"--write sim:?r=2&w=2&latency=50ms --max-window 0", 0, "No read was stale"},
+		{"--write sim:?lag=13900ms&replica=0 --read sim:?replica=1 --poll 2s --max-window 14s", 0, "max-window 14s: ok"},
 		{"--write sim:?lag=8s --max-window 10s", 0, "max-window 10s: ok"},
 		{"--write sim:?partition=2&replica=0 --read far=sim:?replica=2 --max-window 1h", 1, "2 of 2 windows did not finish"},
 		{"--write sim:?partition=2&replica=0 --read far=sim:?replica=2", 0, "stale for at least"},
@@ -116,12 +117,43 @@ func TestWindowRepeatsWhatProbePrinted(t *testing.T) {
 	require.Contains(t, damaged.stderr, "first.log: line 2: ")
 }
 
+func TestTheLogReplacesNothingAndARunThatNeverBeganLeavesNone(t *testing.T) {
+	dir := t.TempDir()
+	fresh, empty, other := filepath.Join(dir, "fresh"), filepath.Join(dir, "empty"), filepath.Join(dir, "other")
+	require.NoError(t, errors.Join(os.WriteFile(empty, nil, 0o666), os.WriteFile(other, []byte("notes"), 0o666)))
+	for _, path := range []string{fresh, empty} {
+		require.Contains(t, simulate(t, "probe", "--write", "sim:?w=3&partition=1", "--log", path).stderr, "cannot be written")
+	}
+	require.NoFileExists(t, fresh)
+	require.FileExists(t, empty)
+	for _, path := range []string{fresh, empty, os.DevNull} {
+		require.Zero(t, simulate(t, "probe", "--writes", "1", "--log", path).status)
+	}
+	for _, path := range []string{fresh, empty, other} {
+		before, err := os.ReadFile(path)
+		require.NoError(t, err)
+		got := simulate(t, "probe", "--writes", "1", "--log", path)
+		require.Equal(t, 2, got.status)
+		require.Contains(t, got.stderr, "would be overwritten")
+		after, err := os.ReadFile(path)
+		require.NoError(t, err)
+		require.Equal(t, before, after)
+	}
+}
+
 func TestProbeAndWindowRefuseBadUsageWithoutThePassword(t *testing.T) {
 	for args, cause := range map[string]string{
 		"probe redis://:hunter2@127.0.0.1:1":                     "takes no arguments",
 		"probe --writes redis://:hunter2@127.0.0.1:1":            "URLs go with --write",
 		"probe --write password=hunter2":                         "starts with its scheme",
 		"probe --write sim: --read redis://:hunter2@127.0.0.1:1": "or none is",
+		"probe --log redis://:hunter2@127.0.0.1:1":               "--log takes a file",
+		"probe --html redis://:hunter2@127.0.0.1:1":              "--html takes a file",
+		"probe --readers password=hunter2":                       "URLs go with --write",
+		"probe --write sim://ann:hunter2@127.0.0.1":              "only options",
+		"window redis://:hunter2@127.0.0.1:1":                    "window takes files",
+		"window --max-window redis://:hunter2@127.0.0.1:1":       "URLs go with",
+		"demo redis://:hunter2@127.0.0.1:1":                      "takes no arguments",
 		"probe --read sim:":                                      "--read needs --write",
 		"probe --writes 0":                                       "--writes is 0",
 		"probe --poll -1s":                                       "--poll is -1s",

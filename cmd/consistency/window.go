@@ -41,6 +41,7 @@ gzip, still growing, or cut short by a crash.
 			return output.print(cmd, report.Window{Result: result})
 		},
 	}
+	refuseStrayURLs(cmd, probeHint)
 	output.addFlags(cmd)
 	return cmd
 }

@@ -6,6 +6,7 @@ import (
 	"errors"
 	"fmt"
 	"os"
+	"regexp"
 	"slices"
 	"strings"
 	"time"
@@ -103,7 +104,23 @@ func dialBus(ctx context.Context, url string, settings []natsgo.Option) (*natsgo
 	}
 }
 
+// secretForPath matches what a file of credentials holds, and a URL. The client
+// would show either in its error, as the name of a file that it cannot open.
+var secretForPath = regexp.MustCompile(`^\s*S[A-Z2-7]{57}\s*$|^eyJ|^LS0tLS1|-----|\n|://`)
+
 func (o BusOptions) settings() ([]natsgo.Option, error) {
+	for _, file := range []struct {
+		path           *string
+		flag, variable string
+	}{
+		{&o.Creds, "creds", "NATS_CREDS"}, {&o.NKey, "nkey", "NATS_NKEY"},
+		{&o.Cert, "tlscert", "NATS_CERT"}, {&o.Key, "tlskey", "NATS_KEY"}, {&o.CA, "tlsca", "NATS_CA"},
+	} {
+		*file.path = cmp.Or(*file.path, os.Getenv(file.variable))
+		if _, err := os.Stat(*file.path); err != nil && secretForPath.MatchString(*file.path) {
+			return nil, fmt.Errorf("--%s and $%s take the name of a file, not its content or a URL", file.flag, file.variable)
+		}
+	}
 	settings := []natsgo.Option{
 		natsgo.Name("consistency"),
 		natsgo.Timeout(openTimeout),
@@ -121,24 +138,23 @@ func (o BusOptions) settings() ([]natsgo.Option, error) {
 	} else if token := cmp.Or(os.Getenv("NATS_TOKEN"), user); token != "" {
 		settings = append(settings, natsgo.Token(token))
 	}
-	if path := cmp.Or(o.Creds, os.Getenv("NATS_CREDS")); path != "" {
-		settings = append(settings, natsgo.UserCredentials(path))
+	if o.Creds != "" {
+		settings = append(settings, natsgo.UserCredentials(o.Creds))
 	}
-	if path := cmp.Or(o.NKey, os.Getenv("NATS_NKEY")); path != "" {
-		seed, err := natsgo.NkeyOptionFromSeed(path)
+	if o.NKey != "" {
+		seed, err := natsgo.NkeyOptionFromSeed(o.NKey)
 		if err != nil {
 			return nil, err
 		}
 		settings = append(settings, seed)
 	}
-	cert, key := cmp.Or(o.Cert, os.Getenv("NATS_CERT")), cmp.Or(o.Key, os.Getenv("NATS_KEY"))
-	if (cert == "") != (key == "") {
+	if (o.Cert == "") != (o.Key == "") {
 		return nil, errors.New("give both a client certificate and its key, or neither")
-	} else if cert != "" {
-		settings = append(settings, natsgo.ClientCert(cert, key))
+	} else if o.Cert != "" {
+		settings = append(settings, natsgo.ClientCert(o.Cert, o.Key))
 	}
-	if path := cmp.Or(o.CA, os.Getenv("NATS_CA")); path != "" {
-		settings = append(settings, natsgo.RootCAs(path))
+	if o.CA != "" {
+		settings = append(settings, natsgo.RootCAs(o.CA))
 	}
 	return settings, nil
 }

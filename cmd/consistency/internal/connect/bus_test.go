@@ -144,3 +144,18 @@ func TestBusTakesNKeysAndCredentialsFiles(t *testing.T) {
 		account.issue(user, `"type":"user",`+unlimited), user.seed)))
 	require.NoError(t, tryBus(t, BusOptions{URL: url}))
 }
+
+func TestASecretInPlaceOfItsFileIsNotShown(t *testing.T) {
+	url := "nats://" + testserver.FreeAddr(t)
+	for _, secret := range []string{newNKey(t, 'U').seed, "-----BEGIN USER NKEY SEED-----\nPa55\n", "nats://ann:Pa55@127.0.0.1"} {
+		for _, variable := range []string{"NATS_CREDS", "NATS_NKEY", "NATS_CERT", "NATS_KEY", "NATS_CA"} {
+			clearNATS(t)
+			t.Setenv(variable, secret)
+			err := tryBus(t, BusOptions{URL: url})
+			require.ErrorContains(t, err, variable+" take the name of a file")
+			require.NotContains(t, err.Error(), secret)
+		}
+	}
+	clearNATS(t)
+	require.ErrorContains(t, tryBus(t, BusOptions{URL: url, NKey: "no-such.nk"}), "no-such.nk")
+}

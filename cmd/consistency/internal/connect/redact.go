@@ -19,6 +19,9 @@ var (
 	hostsPattern = regexp.MustCompile(`^(?:(?:[\pL\pN._%-]*|\[[\w:.%]+\])(?::\d{1,5})?(?:,|$))*$`)
 	// plainParameter matches the parameters that tell stores apart and hold no secret.
 	plainParameter = regexp.MustCompile(`^(?:endpoint|region|table|db|dbname|host|port|sslmode)=[\w.:/,\[\]-]*$`)
+	// strayPassword matches a parameter with a secret that has run into the part
+	// before it, as in "/db;Password=" or "?db=1?password=".
+	strayPassword = regexp.MustCompile(`(?i)(?:pass(?:word|wd)?|pwd|secret|token)\s*=`)
 )
 
 // Redact returns rawURL without what could be a password or a token: the user
@@ -34,7 +37,7 @@ func Redact(rawURL string) string {
 	}
 	rest, user := rawURL[len(scheme):], ""
 	if at := strings.LastIndexByte(rest, '@'); at >= 0 {
-		if strings.ContainsAny(rest[:at], "?#") {
+		if strings.ContainsAny(rest[:at], "?#") || strayPassword.MatchString(rest[:at]) {
 			return scheme + hidden // a password is either before or around the @
 		}
 		rest, user = rest[at+1:], hidden+"@"
@@ -43,8 +46,10 @@ func Redact(rawURL string) string {
 	rest, query, _ := strings.Cut(rest, "?")
 	if hosts, path, _ := strings.Cut(rest, "/"); !hostsPattern.MatchString(hosts) {
 		return scheme + hidden
-	} else if i := strings.IndexAny(path, "&; "); i >= 0 && strings.Contains(path[i:], "=") {
+	} else if i := strings.IndexAny(path, "&;, "); i >= 0 && strings.Contains(path[i:], "=") && !strayPassword.MatchString(path[:i]) {
 		rest = hosts + "/" + path[:i] // parameters that lack their question mark
+	} else if strayPassword.MatchString(path) {
+		rest = hosts + "/" + hidden
 	}
 	shown := slices.DeleteFunc(strings.Split(query, "&"), func(parameter string) bool {
 		plain, _ := url.QueryUnescape(parameter)
@@ -73,7 +78,13 @@ func parse(rawURL string) (*url.URL, error) {
 	if err != nil {
 		return nil, malformed
 	}
-	if _, err := url.ParseQuery(u.RawQuery); err != nil || strings.Contains(u.Path, "password=") {
+	query, err := url.ParseQuery(u.RawQuery)
+	beforeQuery, _, _ := strings.Cut(rest, "?")
+	stray := strings.Contains(u.Host, "=") || strayPassword.MatchString(beforeQuery)
+	for name, values := range query {
+		stray = stray || !strayPassword.MatchString(name+"=") && slices.ContainsFunc(values, strayPassword.MatchString)
+	}
+	if err != nil || stray {
 		return nil, errors.New("the URL's parameters are malformed: the form is ?NAME=VALUE&NAME=VALUE")
 	}
 	return u, nil

@@ -39,6 +39,7 @@ var shapes = []string{
 	"postgres://ann:PW@host:x/db", "postgres://ann:PW@host/db?sslmode=wrong", "postgres://host/db?connect_timeout=x&password=PW",
 	"s3://key:PW@bucket/p?endpoint=http://host", "s3://bucket?endpoint=http://key:PW@host", "https://ann:PW@host/p", "https://host/p?token=PW",
 	"mysql://ann:PW@host", "ann:PW@host", "redis:/:PW@host", "host=db password=PW",
+	"redis://host:1/0,password=PW", "redis://host,password=PW", "redis://host:1?db=1?password=PW", "postgres://host/db;Pwd=PW", "postgres://host/password=PW",
 }
 
 // showsNothing checks the name and the error of a URL whose password, typed as

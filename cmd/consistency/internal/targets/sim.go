@@ -116,6 +116,9 @@ func (o clusterOptions) build() (*sim.Cluster, error) {
 func parseSim(rawURL string) (simURL, error) {
 	const lag = 100 * time.Millisecond
 	u := simURL{cluster: clusterOptions{replicas: 3, r: 1, w: 1, partition: none, low: lag, high: lag}, replica: none}
+	if strings.Contains(rawURL, "@") { // the errors below would show a password
+		return u, errors.New("sim: there is no user or host, only options, as in sim:?lag=100ms")
+	}
 	query, err := url.ParseQuery(strings.TrimPrefix(strings.TrimLeft(rawURL[len(simScheme):], "/"), "?"))
 	if err != nil {
 		return u, fmt.Errorf("sim: %w", err)
