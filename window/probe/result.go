@@ -120,9 +120,12 @@ func (r *Result) Judge(limit time.Duration) (verdict model.Verdict, reason strin
 	stats := r.Windows.Stats(window.Ack)
 	longest := window.Length{Duration: stats.Max.Duration.Round(time.Microsecond), AtLeast: stats.Max.AtLeast}
 	of := text.Plural(len(r.Windows), "window")
+	incomplete := slices.ContainsFunc(r.Runs, func(run RunInfo) bool { return run.Ending != Completed })
 	switch {
 	case over > 0:
 		return model.Violated, fmt.Sprintf("%s of %s exceeded %v, and the longest was %v", text.Count(over), of, limit, longest)
+	case stats.Unfinished > 0 && incomplete: // the store may not be to blame
+		return model.Violated, fmt.Sprintf("%s of %s did not finish, in a run that did not complete", text.Count(stats.Unfinished), of) + r.missing(", and ")
 	case stats.Unfinished > 0:
 		return model.Violated, fmt.Sprintf("%s of %s did not finish", text.Count(stats.Unfinished), of) + r.missing(", and ")
 	case len(r.Windows) == 0:
@@ -133,7 +136,7 @@ func (r *Result) Judge(limit time.Duration) (verdict model.Verdict, reason strin
 		return model.Unknown, r.missing("")
 	case r.LostSummaries > 0:
 		return model.Unknown, "some of the readers' summaries were lost"
-	case slices.ContainsFunc(r.Runs, func(run RunInfo) bool { return run.Ending != Completed }):
+	case incomplete:
 		return model.Unknown, fmt.Sprintf("the longest window so far was %v, but the run did not complete", longest)
 	case r.Errors() > 0:
 		return model.OK, fmt.Sprintf("the longest of %s was %v, though %s failed", of, longest, text.Plural(r.Errors(), "call"))

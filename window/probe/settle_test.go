@@ -47,3 +47,13 @@ func TestAPassTellsOfTheCallsThatFailed(t *testing.T) {
 		requireVerdict(t, result, 0, model.OK, "was 0s, though 400 calls failed")
 	})
 }
+
+func TestAWindowThatAnInterruptionLeftOpenSaysSo(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		cluster := newCluster(t, sim.Options{Lag: sim.ConstantLag(300 * ms)})
+		ctx, cancel := context.WithTimeout(t.Context(), 1100*ms)
+		defer cancel()
+		result := measure(ctx, t, cluster.ClientAt(0), []probe.Zone{{Store: cluster.ClientAt(1)}}, probe.Options{})
+		requireVerdict(t, result, time.Second, model.Violated, "1 of 2 windows did not finish, in a run that did not complete")
+	})
+}
