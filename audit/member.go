@@ -126,7 +126,7 @@ func (m *Member) nudge() {
 	}
 }
 
-// farewell is how long a member that stops waits for the bus.
+// farewell is how long a member that stops waits for each call on the bus.
 const farewell = 500 * time.Millisecond
 
 // Run takes part in the rounds until ctx ends or the bus fails for good. It
@@ -165,7 +165,10 @@ func (m *Member) Run(ctx context.Context) error {
 	if bus, ok := bus.(interface {
 		Forget(ctx context.Context, topic, consumer string) error
 	}); ok {
-		if err := bus.Forget(parting, topic, consumer); err != nil {
+		// On time of its own: the last table, or a slow OnResult, may have used up the other.
+		leaving, cancel := context.WithTimeout(context.WithoutCancel(ctx), farewell)
+		defer cancel()
+		if err := bus.Forget(leaving, topic, consumer); err != nil {
 			m.options.OnError(fmt.Errorf("audit: the bus keeps the consumer %s: %w", text.Quote(consumer), err))
 		}
 	}
