@@ -64,6 +64,8 @@ func (s *Site) Replicate(ctx context.Context, bus Bus, opts ReplicateOptions) er
 	opts.CatchUpInterval = cmp.Or(opts.CatchUpInterval, 30*time.Second)
 	err := checkSites(opts.Peers...)
 	switch {
+	case bus == nil:
+		err = errors.New("the bus is nil")
 	case len(opts.Topic) > maxID:
 		err = fmt.Errorf("the topic is longer than %s", text.Plural(maxID, "byte"))
 	case opts.CatchUpInterval < 0:

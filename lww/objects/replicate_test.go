@@ -191,6 +191,7 @@ func TestBadRequestsAndRepliesAreReported(t *testing.T) {
 		for _, opts := range []ReplicateOptions{{Peers: []string{""}}, {CatchUpInterval: -1}, {Topic: string(make([]byte, maxID+1))}} {
 			require.ErrorContains(t, other.Replicate(background, &bus, opts), `replicate "b"`)
 		}
+		require.ErrorContains(t, other.Replicate(background, nil, ReplicateOptions{}), "the bus is nil")
 	})
 }
 
