@@ -1,6 +1,7 @@
 package trace_test
 
 import (
+	"slices"
 	"strings"
 	"testing"
 
@@ -88,4 +89,14 @@ func TestEachCutFileExcusesAValue(t *testing.T) {
 		source("a", edn("1 invoke read [x nil]", "1 ok read [x 1]")+"{:f :write"), source("b", lines(header, "q,read,y,2")+"q,wr"))
 	require.NoError(t, err)
 	require.Equal(t, []uot.Status{uot.Unknown, uot.Unknown}, []uot.Status{table.At(0).Status, table.At(1).Status})
+}
+
+func TestACutSampleIsReadOrRefused(t *testing.T) {
+	for _, s := range slices.Concat(jepsenSamples, jsonSamples, csvSamples, plumeSamples, timeSamples) {
+		for size := range min(len(s.content), 400) {
+			if got := readFrom(strings.NewReader(s.content[:size]), s.opts); got.err != nil {
+				require.ErrorAs(t, got.err, new(*uot.InputError), "%q", s.content[:size])
+			}
+		}
+	}
 }

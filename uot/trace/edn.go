@@ -247,7 +247,8 @@ func (p ednParser) string(d *datum) bool {
 // cut it.
 func holdsLaterRecords(s string) bool {
 	for _, opening := range [...]string{"\n{", "\n {", "\n#", "\n #"} {
-		if strings.Contains(s, opening) {
+		// A line may also start so within a stack trace, or a map that was pretty-printed.
+		if _, later, found := strings.Cut(s, opening); found && strings.Contains(later, ":process") {
 			return true
 		}
 	}

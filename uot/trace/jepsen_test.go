@@ -62,6 +62,7 @@ var jepsenSamples = []sample{
 	{name: "cut completion", content: edn("1 invoke write 1") + "{:process 1, :type :ok, :f :write, :value 1", want: "1 write '' = '1' (unknown)", notice: "f:2: " + cutNotice},
 	{name: "cut stack trace", content: lines(writeEDN) + "{:e " + clutter[:150], want: written, notice: "f:2: " + cutNotice},
 	{name: "lost brace", content: lines(writeEDN, readEDN[:len(readEDN)-1], readEDN), err: "f:2: want a key or the map's closing }"},
+	{name: "cut pretty-printed map", content: lines(writeEDN) + "{:process 1,\n :exception\n {:via [{:type a", want: written, notice: "f:2: " + cutNotice},
 	{name: "lost bracket", content: lines(writeEDN, "{:value [1", readEDN), err: "f:2: the record that starts here lacks a closing bracket"},
 	{name: "lost quote", content: lines(writeEDN, `{:error "a`, readEDN), err: "f:2: the record that starts here lacks a closing"},
 	{name: "key without a value", content: lines("{:type :ok :f}", readEDN), err: "f:1: want an EDN value"},

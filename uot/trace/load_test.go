@@ -44,6 +44,17 @@ func TestSourcesAreOneHistory(t *testing.T) {
 	require.ErrorIs(t, err, fs.ErrNotExist)
 }
 
+func TestAFileMayNotBeNamedTwice(t *testing.T) {
+	t.Chdir(t.TempDir())
+	for _, name := range []string{"a", "b"} {
+		require.NoError(t, os.WriteFile(name, []byte(lines(readJSON)), 0o600))
+	}
+	_, err := trace.Load(t.Context(), trace.Options{}, "a", "b")
+	require.NoError(t, err)
+	_, err = trace.Load(t.Context(), trace.Options{}, "a", "b", "./a")
+	require.ErrorContains(t, err, `./a: this is the same file as "a"`)
+}
+
 func TestAFailedReadIsNoCut(t *testing.T) {
 	broken := errors.New("connection reset")
 	got := readFrom(io.MultiReader(strings.NewReader(lines(writeJSON)), iotest.ErrReader(broken)), trace.Options{})

@@ -5,6 +5,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"os"
 
 	"github.com/consistency/consistency/internal/table"
 	"github.com/consistency/consistency/internal/text"
@@ -62,6 +63,9 @@ func (r *reader) read(sources []Source) (err error) {
 	if r.opts.MaxMemory <= 0 {
 		r.opts.MaxMemory = defaultMaxMemory
 	}
+	if err := refuseRepeats(sources); err != nil {
+		return err
+	}
 	r.initial = newInitial(r.opts.Initial)
 	for _, source := range sources {
 		if err := r.readSource(source); err != nil {
@@ -81,6 +85,32 @@ func (r *reader) read(sources []Source) (err error) {
 		r.cuts = nil // a write's invocation stands before any read of it, so no cut can take it
 	}
 	r.noticeTimeUnit()
+	return nil
+}
+
+// refuseRepeats refuses a file that is named twice, as by two patterns that
+// overlap. Its users would seem to go back and read their old values again.
+func refuseRepeats(sources []Source) error {
+	type file struct {
+		name string
+		info os.FileInfo
+	}
+	bySize := map[int64][]file{}
+	for _, source := range sources {
+		if source.Reader != nil {
+			continue
+		}
+		info, err := os.Stat(source.Name)
+		if err != nil || !info.Mode().IsRegular() {
+			continue // opening it will tell what is wrong
+		}
+		for _, earlier := range bySize[info.Size()] {
+			if os.SameFile(info, earlier.info) {
+				return errorAt(uot.Position{File: source.Name}, "this is the same file as %s, and its operations would count twice", text.Quote(earlier.name))
+			}
+		}
+		bySize[info.Size()] = append(bySize[info.Size()], file{source.Name, info})
+	}
 	return nil
 }
 
