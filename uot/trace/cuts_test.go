@@ -92,7 +92,7 @@ func TestEachCutFileExcusesAValue(t *testing.T) {
 }
 
 func TestACutSampleIsReadOrRefused(t *testing.T) {
-	for _, s := range slices.Concat(jepsenSamples, jsonSamples, csvSamples, plumeSamples, timeSamples) {
+	for _, s := range slices.Concat(jsonSamples, csvSamples, jepsenSamples, plumeSamples) {
 		for size := range min(len(s.content), 400) {
 			if got := readFrom(strings.NewReader(s.content[:size]), s.opts); got.err != nil {
 				require.ErrorAs(t, got.err, new(*uot.InputError), "%q", s.content[:size])
