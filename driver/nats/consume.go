@@ -15,6 +15,10 @@ const (
 	ackWait = 2 * time.Second
 	// farewell is how long a call whose context has ended waits for the server.
 	farewell = 500 * time.Millisecond
+	// pullBatch is how many messages one request asks for. They still come one at a
+	// time, by MaxAckPending. With a batch of 1, the client can miss the moment to
+	// ask again, and then waits for two heartbeats.
+	pullBatch = 64
 )
 
 // Consume calls handle with each message of topic, in order, from where the
@@ -72,7 +76,7 @@ func (b *Bus) Forget(ctx context.Context, topic, consumer string) error {
 // pull delivers messages until the link to the consumer breaks. It returns an
 // error only if there is no point in mending that.
 func (b *Bus) pull(ctx context.Context, topic string, durable jetstream.Consumer, handle func([]byte) error) error {
-	messages, err := durable.Messages(jetstream.PullMaxMessages(1), jetstream.PullHeartbeat(5*time.Second))
+	messages, err := durable.Messages(jetstream.PullMaxMessages(pullBatch), jetstream.PullHeartbeat(5*time.Second))
 	if err != nil {
 		return err
 	}
