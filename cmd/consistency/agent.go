@@ -16,8 +16,6 @@ import (
 	"github.com/consistency/consistency/window/probe/remote"
 )
 
-func init() { commands = append(commands, newAgentCommand) }
-
 // agentClock is the agent's clock, or nil for the host's. Tests set it wrong.
 var agentClock func() time.Time
 
@@ -49,7 +47,7 @@ Ctrl-C, and then exits with 0.`,
 		},
 		RunE: func(cmd *cobra.Command, _ []string) error { return f.run(cmd) },
 	}
-	refuseStrayURLs(cmd, "URLs go with --bus and --read")
+	cmd.Annotations = map[string]string{urlHint: "URLs go with --bus and --read"}
 	flags := cmd.Flags()
 	flags.SortFlags = false
 	flags.StringArrayVar(&f.reads, "read", nil, "the `URL` of the store to read from")

@@ -19,8 +19,6 @@ import (
 	"github.com/consistency/consistency/uot/trace"
 )
 
-func init() { commands = append(commands, newCheckCommand) }
-
 type checkFlags struct {
 	models                                []string
 	format, initial, maxMemory            string

@@ -10,8 +10,6 @@ import (
 	"github.com/consistency/consistency/window/probe"
 )
 
-func init() { commands = append(commands, newDemoCommand) }
-
 func newDemoCommand() *cobra.Command {
 	var html export
 	cmd := &cobra.Command{
@@ -42,7 +40,6 @@ seconds, and exits with 0 although it shows violations.`,
 			return errors.Join(result.WriteText(cmd.OutOrStdout()), html.save(result.WriteHTML))
 		},
 	}
-	refuseStrayURLs(cmd, probeHint)
 	addHTMLFlag(cmd, &html)
 	return cmd
 }

@@ -15,8 +15,6 @@ import (
 	"github.com/consistency/consistency/window"
 )
 
-func init() { commands = append(commands, newHASCommand) }
-
 // hasFlags are the flags of "consistency has".
 type hasFlags struct {
 	options                             has.CompareOptions

@@ -16,8 +16,6 @@ import (
 	"github.com/consistency/consistency/window/probe/remote"
 )
 
-func init() { commands = append(commands, newProbeCommand) }
-
 // probeFlags are the flags of "consistency probe".
 type probeFlags struct {
 	write, log string
@@ -56,7 +54,7 @@ at the end. Ctrl-C ends the run and prints the result so far.
 		},
 		RunE: func(cmd *cobra.Command, _ []string) error { return f.run(cmd) },
 	}
-	refuseStrayURLs(cmd, "URLs go with --write and --read")
+	cmd.Annotations = map[string]string{urlHint: "URLs go with --write and --read"}
 	flags, o := cmd.Flags(), &f.options
 	flags.SortFlags = false
 	flags.StringVar(&f.write, "write", "sim:", "the `URL` to write to")

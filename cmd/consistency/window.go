@@ -13,8 +13,6 @@ import (
 	"github.com/consistency/consistency/window/probe"
 )
 
-func init() { commands = append(commands, newWindowCommand) }
-
 func newWindowCommand() *cobra.Command {
 	var output windowOutput
 	cmd := &cobra.Command{
@@ -41,7 +39,6 @@ gzip, still growing, or cut short by a crash.
 			return output.print(cmd, report.Window{Result: result})
 		},
 	}
-	refuseStrayURLs(cmd, probeHint)
 	output.addFlags(cmd)
 	return cmd
 }

@@ -11,6 +11,12 @@ import (
 )
 
 var fixSeed = sync.OnceValue(func() error {
+	// Under -short rapid tries a fifth of the cases, which reach too few verdicts.
+	if checks := flag.Lookup("rapid.checks"); testing.Short() && checks.Value.String() == checks.DefValue {
+		if err := checks.Value.Set("500"); err != nil {
+			return err
+		}
+	}
 	seed := flag.Lookup("rapid.seed").Value
 	if seed.String() != "0" {
 		return nil
