@@ -50,8 +50,10 @@ func newCheckRig(b *testing.B) checkRig {
 		}
 	}
 	rig := checkRig{b.TempDir()}
-	out, err := exec.Command("go", "build", "-o", rig.dir, "./workload", "github.com/consistency/consistency/cmd/consistency").CombinedOutput()
-	require.NoError(b, err, string(out))
+	for _, program := range []string{"workload", "../cmd/consistency"} {
+		out, err := exec.Command("go", "-C", program, "build", "-o", rig.dir).CombinedOutput()
+		require.NoError(b, err, string(out))
+	}
 	return rig
 }
 

@@ -141,6 +141,14 @@ func (b *builder) findSourcesAndSequence() error {
 	return cmp.Or(errs[:]...)
 }
 
+// shards is how many cores share a pass over the history.
+const shards = 2
+
+// inShards calls do for each shard of the numbers below n.
+func (b *builder) inShards(n int, do func(shard, from, to int)) {
+	b.inParallel(shards, func(shard int) { do(shard, shard*n/shards, (shard+1)*n/shards) })
+}
+
 // inParallel calls do for each part, at the same time if the history is large.
 func (b *builder) inParallel(parts int, do func(part int)) {
 	var others sync.WaitGroup

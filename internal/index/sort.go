@@ -132,8 +132,8 @@ func (b *builder) renumber() *Index {
 
 	if x.Ops = b.ops; !inPlace {
 		x.Ops = make([]Op, len(b.sorted))
-		b.inParallel(shards, func(part int) {
-			for node := part * len(x.Ops) / shards; node < (part+1)*len(x.Ops)/shards; node++ {
+		b.inShards(len(x.Ops), func(_, from, to int) {
+			for node := from; node < to; node++ {
 				op := b.ops[b.sorted[node]]
 				op.Prev, op.Source = nodeOf(op.Prev), nodeOf(op.Source)
 				x.Ops[node] = op

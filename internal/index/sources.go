@@ -13,8 +13,8 @@ import (
 // decides which operations stay: those that succeeded, and those that timed out
 // and were seen to take effect.
 func (b *builder) findSources() error {
-	b.inParallel(shards, func(part int) {
-		for i := part * len(b.ops) / shards; i < (part+1)*len(b.ops)/shards && !b.stopped(i); i++ {
+	b.inShards(len(b.ops), func(_, from, to int) {
+		for i := from; i < to && !b.stopped(i); i++ {
 			b.ops[i] = newOp(int32(i), b.rows.Row(i))
 		}
 	})

@@ -3,6 +3,7 @@ package index
 import (
 	"hash/maphash"
 	"math/bits"
+	"slices"
 )
 
 // A match says which rows wrote the value, or sent the message, of each read and
@@ -15,105 +16,136 @@ type match struct {
 	repeats [shards]map[int32]int32
 }
 
-// The values are split by their hashes, and each part is matched on a core of its own.
-const shards = 2
-
-// matchValues finds the match of each row that wants one.
-func (b *builder) matchValues(wants func(row int) bool) match {
-	const unused = 0
-	seed, hashes := maphash.MakeSeed(), make([]uint64, len(b.ops))
-	var producers [shards][shards]int
-	b.inParallel(shards, func(part int) {
-		var counts [shards]int
-		for i := part * len(hashes) / shards; i < (part+1)*len(hashes)/shards && !b.stopped(i); i++ {
-			if op := &b.ops[i]; op.produces() || wants(i) {
-				hashes[i] = maphash.String(seed, b.rows.Value(i)) ^ uint64(op.Key)*0x9e3779b97f4a7c15 | 1<<31
-				if op.produces() {
-					counts[hashes[i]%shards]++
-				}
-			}
-		}
-		producers[part] = counts
-	})
-
-	m := match{source: make([]int32, len(b.ops))}
-	var found [shards][]int32
-	b.inParallel(shards, func(shard int) {
-		n := 0
-		for _, counts := range producers {
-			n += counts[shard]
-		}
-		set := valueSet{b, make([]valueSlot, 1<<bits.Len(uint(n+n/2))), make(map[int32]int32)}
-		var readers []int32
-		for i := 0; i < len(hashes) && !b.stopped(i); i++ {
-			if hash := hashes[i]; hash == unused || hash%shards != uint64(shard) {
-				continue
-			} else if b.ops[i].produces() {
-				set.add(int32(i), hash)
-			} else {
-				readers = append(readers, int32(i))
-			}
-		}
-		for i := 0; i < len(readers) && !b.stopped(i); i++ {
-			readers[i] = set.slot(readers[i], hashes[readers[i]]).row
-		}
-		found[shard], m.repeats[shard] = readers, set.repeats
-	})
-	if b.ctx.Err() != nil {
-		return m
-	}
-	for i, hash := range hashes {
-		if hash != unused && !b.ops[i].produces() {
-			next := &found[hash%shards]
-			m.source[i], *next = (*next)[0], (*next)[1:]
-		}
-	}
-	return m
-}
-
 // repeat returns a second row with the value of source, if there is one.
 func (m *match) repeat(source int32) (int32, bool) {
 	for _, repeats := range m.repeats {
-		if len(repeats) > 0 {
-			if again, ok := repeats[source]; ok {
-				return again, true
-			}
+		if again, ok := repeats[source]; ok {
+			return again, true
 		}
 	}
 	return 0, false
 }
 
-// A valueSet finds the row that wrote a value to a key. It is a hash table of
-// row numbers, which takes a sixth of the memory of a map from strings.
+// A hashedRow stands for a row's key and value. It has no field of 8 bytes, which
+// would pad it to 16.
+type hashedRow struct {
+	hash [2]uint32
+	row  int32
+}
+
+// A bucket has the rows whose hashes start alike, in the table's order.
+type bucket struct{ producers, wanting []hashedRow }
+
+// matchValues finds the match of each row that wants one.
+//
+// One hash table of all values would miss the processor's cache at nearly every
+// look. So the rows are dealt into buckets by their hashes, each bucket is matched
+// by hash alone in a table that is small, and the matches are then confirmed in
+// the table's order. If two values share all 64 bits, it starts again with
+// another hash.
+func (b *builder) matchValues(wants func(row int) bool) match {
+	for {
+		seed := maphash.MakeSeed()
+		hash := func(key int32, value string) uint64 {
+			return maphash.String(seed, value) ^ uint64(key)*0x9e3779b97f4a7c15
+		}
+		if m, ok := b.matchByHash(wants, hash); ok || b.ctx.Err() != nil {
+			return m
+		}
+	}
+}
+
+func (b *builder) matchByHash(wants func(row int) bool, hash func(key int32, value string) uint64) (m match, ok bool) {
+	bucketBits := min(bits.Len(uint(len(b.ops)>>14)), 8)
+	var buckets [shards][]bucket
+	b.inShards(len(b.ops), func(shard, from, to int) {
+		own := make([]bucket, 1<<bucketBits)
+		room := (to - from) >> bucketBits * 9 / 16
+		for i := range own {
+			own[i] = bucket{make([]hashedRow, 0, room), make([]hashedRow, 0, room)}
+		}
+		for i := from; i < to && !b.stopped(i); i++ {
+			if op := &b.ops[i]; op.produces() || wants(i) {
+				h := hash(op.Key, b.rows.Value(i))
+				list := &own[h>>(64-bucketBits)].wanting
+				if op.produces() {
+					list = &own[h>>(64-bucketBits)].producers
+				}
+				*list = append(*list, hashedRow{[2]uint32{uint32(h), uint32(h >> 32)}, int32(i)})
+			}
+		}
+		buckets[shard] = own
+	})
+
+	m.source = make([]int32, len(b.ops))
+	var collided [shards]bool
+	b.inShards(1<<bucketBits, func(shard, from, to int) {
+		set := valueSet{builder: b, repeats: make(map[int32]int32)}
+		for i := from; i < to && b.ctx.Err() == nil; i++ {
+			producers := 0
+			for _, part := range buckets {
+				producers += len(part[i].producers)
+			}
+			set.reset(producers)
+			for _, part := range buckets {
+				for _, producer := range part[i].producers {
+					set.add(producer)
+				}
+			}
+			for _, part := range buckets {
+				for _, wanting := range part[i].wanting {
+					m.source[wanting.row] = set.slot(wanting).row
+				}
+			}
+		}
+		m.repeats[shard], collided[shard] = set.repeats, set.collided
+	})
+
+	b.inShards(len(b.ops), func(shard, from, to int) {
+		for i := from; i < to && !b.stopped(i); i++ {
+			if source := m.source[i]; source > 0 && !b.sameValue(int32(i), source-1) {
+				collided[shard] = true
+			}
+		}
+	})
+	return m, !slices.Contains(collided[:], true)
+}
+
+func (b *builder) sameValue(i, j int32) bool {
+	return b.ops[i].Key == b.ops[j].Key && b.rows.Value(int(i)) == b.rows.Value(int(j))
+}
+
+// A valueSet is a hash table of one bucket's producers.
 type valueSet struct {
 	*builder
-	slots   []valueSlot
-	repeats map[int32]int32
+	slots    []hashedRow // with 1 added to each row, so that 0 is an empty slot
+	repeats  map[int32]int32
+	collided bool
 }
 
-type valueSlot struct {
-	hash uint32
-	row  int32 // plus 1, and 0 in an empty slot
+func (s *valueSet) reset(producers int) {
+	s.slots = append(s.slots[:0], make([]hashedRow, 1<<bits.Len(uint(2*producers)))...)
 }
 
-// slot returns the slot for a row's key and value, which may be empty.
-func (s *valueSet) slot(row int32, hash uint64) *valueSlot {
-	for i := hash >> 32; ; i++ {
-		slot := &s.slots[i&uint64(len(s.slots)-1)]
-		if slot.row == 0 || slot.hash == uint32(hash) && s.ops[slot.row-1].Key == s.ops[row].Key &&
-			s.rows.Value(int(slot.row-1)) == s.rows.Value(int(row)) {
+// slot returns the slot for a row's hash, which may be empty.
+func (s *valueSet) slot(r hashedRow) *hashedRow {
+	for i := r.hash[0]; ; i++ {
+		if slot := &s.slots[i&uint32(len(s.slots)-1)]; slot.row == 0 || slot.hash == r.hash {
 			return slot
 		}
 	}
 }
 
-func (s *valueSet) add(row int32, hash uint64) {
-	switch slot := s.slot(row, hash); {
-	case slot.row == 0 || s.ops[slot.row-1].failed():
-		*slot = valueSlot{uint32(hash), row + 1}
-	case !s.ops[row].failed():
-		if _, known := s.repeats[slot.row-1]; !known {
-			s.repeats[slot.row-1] = row
+func (s *valueSet) add(r hashedRow) {
+	slot := s.slot(r)
+	switch first := slot.row - 1; {
+	case first >= 0 && !s.sameValue(first, r.row):
+		s.collided = true
+	case first < 0 || s.ops[first].failed():
+		*slot = hashedRow{r.hash, r.row + 1}
+	case !s.ops[r.row].failed():
+		if _, known := s.repeats[first]; !known {
+			s.repeats[first] = r.row
 		}
 	}
 }

@@ -2,10 +2,8 @@
 package radix
 
 import (
-	"cmp"
 	"context"
 	"math/bits"
-	"slices"
 )
 
 // An Item is a value and the key that it is sorted by.
@@ -19,12 +17,7 @@ const digitBits = 11
 // Sort returns the items in the order of their keys. Items with equal keys keep
 // their order. The result may use the memory of items, and the error is ctx's.
 func Sort(ctx context.Context, items []Item) ([]Item, error) {
-	byKey := func(a, b Item) int { return cmp.Compare(a.Key, b.Key) }
-	if slices.IsSortedFunc(items, byKey) {
-		return items, nil
-	}
-	if len(items) < 64 {
-		slices.SortStableFunc(items, byKey)
+	if insertionSort(ctx, items) {
 		return items, nil
 	}
 
@@ -54,4 +47,22 @@ func Sort(ctx context.Context, items []Item) ([]Item, error) {
 		items, spare = spare, items
 	}
 	return items, nil
+}
+
+// insertionSort sorts items that are few or nearly in order, as times mostly are.
+// It gives up, and returns false, once that is more work than a radix sort.
+func insertionSort(ctx context.Context, items []Item) bool {
+	const movesPerItem = 24
+	allowed := 1 << 11
+	for i := 1; i < len(items); i++ {
+		item, to := items[i], i
+		for ; to > 0 && items[to-1].Key > item.Key; to-- {
+			items[to] = items[to-1]
+		}
+		items[to] = item
+		if allowed += movesPerItem - (i - to); allowed < 0 || i%(1<<16) == 0 && ctx.Err() != nil {
+			return false
+		}
+	}
+	return true
 }
