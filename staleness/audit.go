@@ -64,21 +64,21 @@ func Audit(ctx context.Context, history *uot.Table, options Options) (*Report, e
 	if err == nil {
 		reason = x.Untimed()
 	}
-	var line *timeline
+	var lines timelines
 	if reason == "" {
-		line = newTimeline(ctx, x, options.Skew)
+		lines, err = newTimelines(ctx, x, options.Skew)
+		reason = index.Reason(ctx, err)
 	}
 
 	r := &Report{index: x, skew: options.Skew, overruns: make(map[model.Model][]overrun)}
 	for _, m := range models {
 		var found []model.Violation
 		if reason == "" {
-			check := line.readAfterWrite
+			check := (*timeline).readAfterWrite
 			if m == model.Linearizable {
-				check = line.linearizable
+				check = (*timeline).linearizable
 			}
-			overruns, err := check(ctx)
-			slices.SortFunc(overruns, func(a, b overrun) int { return int(a.read - b.read) })
+			overruns, err := lines.check(ctx, check)
 			r.overruns[m], reason = overruns, index.Reason(ctx, err)
 			for _, o := range overruns {
 				found = append(found, x.Violation(m, o.cause(), o.read))

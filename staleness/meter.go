@@ -57,7 +57,11 @@ func newMeter(ctx context.Context, o *order.Order, skew time.Duration) (*meter, 
 		return m, ctx.Err()
 	}
 
-	overruns, err := newTimeline(ctx, o.Index, skew).readAfterWrite(ctx)
+	lines, err := newTimelines(ctx, o.Index, skew)
+	if err != nil {
+		return nil, err
+	}
+	overruns, err := lines.check(ctx, (*timeline).readAfterWrite)
 	m.outdatedBy = make([]node, len(o.Ops))
 	for _, late := range overruns {
 		m.outdatedBy[late.read] = late.newer + 1

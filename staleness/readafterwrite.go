@@ -11,6 +11,13 @@ import (
 // readAfterWrite finds each read that is preceded by a write that its source
 // precedes. The write that it names is the one that ended first.
 func (t *timeline) readAfterWrite(ctx context.Context) ([]overrun, error) {
+	ends := make([]radix.Item, 0, len(t.starts)*9/16)
+	for _, s := range t.starts {
+		if t.Ops[s.Value].Kind == uot.Write {
+			ends = append(ends, radix.Item{Key: t.end(s.Value), Value: s.Value})
+		}
+	}
+
 	// For each key, the writes that have ended and that started later than all
 	// that ended before them, by their starts.
 	records := make([][]radix.Item, t.Rows.Keys.Len())
@@ -22,7 +29,7 @@ func (t *timeline) readAfterWrite(ctx context.Context) ([]overrun, error) {
 	}
 
 	var found []overrun
-	err := t.sweep(ctx, func() []radix.Item { return t.writeEnds(t.end) }, ended, func(_ int64, group []radix.Item) {
+	err := t.sweep(ctx, ends, ended, func(_ int64, group []radix.Item) {
 		for _, s := range group {
 			op := &t.Ops[s.Value]
 			if op.Kind != uot.Read {

@@ -12,6 +12,7 @@ import (
 
 	"github.com/consistency/consistency/internal/literal"
 	"github.com/consistency/consistency/internal/proptest"
+	"github.com/consistency/consistency/internal/workload"
 	"github.com/consistency/consistency/model"
 	"github.com/consistency/consistency/staleness"
 	"github.com/consistency/consistency/uot"
@@ -164,4 +165,33 @@ func TestBadArgumentsAreErrors(t *testing.T) {
 	require.ErrorContains(t, err, "causal")
 	_, err = staleness.Measure(t.Context(), nil, []int{0}, staleness.MeasureOptions{})
 	require.ErrorContains(t, err, "no operation with index 0")
+}
+
+// A large history is split between cores, and one key of it is too small to be.
+func TestKeysGiveTheSameTogetherAsApart(t *testing.T) {
+	whole := workload.Atomic{Ops: 9000, Users: 4, Keys: 3, Stale: 0.05}.Table()
+	together, err := staleness.Audit(t.Context(), whole, staleness.Options{})
+	require.NoError(t, err)
+
+	parts, indexes := map[string][]uot.Op{}, map[string][]int{}
+	for i, op := range whole.All() {
+		parts[op.Key], indexes[op.Key] = append(parts[op.Key], op), append(indexes[op.Key], i)
+	}
+	var apart [2][]int
+	for key, ops := range parts {
+		report, err := staleness.Audit(t.Context(), literal.Table(t, ops), staleness.Options{})
+		require.NoError(t, err)
+		for m, result := range report.Results {
+			require.NotEmpty(t, result.Violations)
+			for _, v := range result.Violations {
+				apart[m] = append(apart[m], indexes[key][v.Index])
+			}
+		}
+	}
+	for m, result := range together.Results {
+		require.ElementsMatch(t, apart[m], literal.Indexes(result.Violations))
+		for _, v := range result.Violations {
+			require.NoError(t, together.Witness(v).Verify(whole))
+		}
+	}
 }

@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"context"
 	"math"
+	"slices"
 	"sync"
 	"time"
 
@@ -20,27 +21,55 @@ const (
 	never  = math.MaxInt64
 )
 
-// A timeline has the reads and writes of a history in the order of time.
+// A timeline has the reads and writes of some of a history's keys in the order
+// of time. Keys do not affect each other, so each timeline gets a core.
 type timeline struct {
 	*index.Index
-	skew int64
-	// starts returns each node by its start, without the anomalies. The list is made
-	// on another core while a check finds the ends.
-	starts func() ([]radix.Item, error)
+	skew   int64
+	starts []radix.Item // each node by its start, without the anomalies
 }
 
-func newTimeline(ctx context.Context, x *index.Index, skew time.Duration) *timeline {
-	t := &timeline{Index: x, skew: int64(skew)}
-	t.starts = sync.OnceValues(func() ([]radix.Item, error) {
-		starts := make([]radix.Item, 0, len(x.Ops))
-		for _, row := range x.Sequence { // which is sorted already, unless a message has no time
-			if n := x.NodeOf[row]; n >= 0 && (x.Ops[n].Kind == uot.Write || x.Ops[n].Kind == uot.Read && x.Ops[n].Source != index.None) {
-				starts = append(starts, radix.Item{Key: x.Rows.Row(int(row)).Start, Value: n})
+// timelines are those of all keys.
+type timelines []*timeline
+
+func newTimelines(ctx context.Context, x *index.Index, skew time.Duration) (timelines, error) {
+	all := timelines{{Index: x, skew: int64(skew)}}
+	if len(x.Ops) >= 1<<12 && x.Rows.Keys.Len() > 1 {
+		all = append(all, &timeline{Index: x, skew: int64(skew)})
+	}
+	return all, all.each(func(i int, t *timeline) (err error) {
+		t.starts = make([]radix.Item, 0, len(x.Ops)/len(all)*9/8)
+		for n := node(0); int(n) < len(x.Ops) && (n%4096 != 0 || ctx.Err() == nil); n++ {
+			if op := &x.Ops[n]; op.Key&int32(len(all)-1) == int32(i) && (op.Kind == uot.Write || op.Kind == uot.Read && op.Source != index.None) {
+				t.starts = append(t.starts, radix.Item{Key: t.start(n), Value: n})
 			}
 		}
-		return radix.Sort(ctx, starts)
+		t.starts, err = radix.Sort(ctx, t.starts)
+		return cmp.Or(err, ctx.Err())
 	})
-	return t
+}
+
+func (all timelines) each(do func(i int, t *timeline) error) error {
+	errs := make([]error, len(all))
+	var others sync.WaitGroup
+	for i := 1; i < len(all); i++ {
+		others.Go(func() { errs[i] = do(i, all[i]) })
+	}
+	errs[0] = do(0, all[0])
+	others.Wait()
+	return cmp.Or(errs...)
+}
+
+// check returns what a check finds on all the timelines, in the order of the reads.
+func (all timelines) check(ctx context.Context, check func(*timeline, context.Context) ([]overrun, error)) ([]overrun, error) {
+	found := make([][]overrun, len(all))
+	err := all.each(func(i int, t *timeline) (err error) {
+		found[i], err = check(t, ctx)
+		return err
+	})
+	overruns := slices.Concat(found...)
+	slices.SortFunc(overruns, func(a, b overrun) int { return cmp.Compare(a.read, b.read) })
+	return overruns, err
 }
 
 func (t *timeline) start(n node) int64 { return t.Row(n).Start }
@@ -57,17 +86,6 @@ func (t *timeline) end(n node) int64 {
 	return never
 }
 
-// writeEnds returns each write by the given end.
-func (t *timeline) writeEnds(end func(write node) int64) []radix.Item {
-	ends := make([]radix.Item, 0, len(t.Ops)-t.Reads)
-	for n := range node(len(t.Ops)) {
-		if t.Ops[n].Kind == uot.Write {
-			ends = append(ends, radix.Item{Key: end(n), Value: n})
-		}
-	}
-	return ends
-}
-
 // writeOf returns n if it is a write, and its source if it is a read.
 func writeOf(x *index.Index, n node) node {
 	if op := &x.Ops[n]; op.Kind == uot.Read {
@@ -76,17 +94,15 @@ func writeOf(x *index.Index, n node) node {
 	return n
 }
 
-// sweep goes through time. It calls ended for each item that findEnds returns, and
-// started for each group of operations that start at one time, after the ends
-// that precede them.
-func (t *timeline) sweep(ctx context.Context, findEnds func() []radix.Item, ended func(n node), started func(time int64, group []radix.Item)) error {
-	go t.starts() //nolint:errcheck // the call below waits for it, and has its result
-	ends, err := radix.Sort(ctx, findEnds())
-	starts, startsErr := t.starts()
-	if err = cmp.Or(err, startsErr, ctx.Err()); err != nil {
+// sweep goes through time. It calls ended for each of the ends, and started for
+// each group of operations that start at one time, after the ends that precede
+// them.
+func (t *timeline) sweep(ctx context.Context, ends []radix.Item, ended func(value int32), started func(time int64, group []radix.Item)) error {
+	ends, err := radix.Sort(ctx, ends)
+	if err != nil {
 		return err
 	}
-	for steps := 0; len(starts) > 0; steps++ {
+	for starts, steps := t.starts, 0; len(starts) > 0; steps++ {
 		if steps%4096 == 0 && ctx.Err() != nil {
 			return ctx.Err()
 		}

@@ -57,13 +57,16 @@ func (x *Index) Result(m model.Model, found []model.Violation, reason string) mo
 // Untimed returns why the real-time models cannot be checked, or "" if each read
 // and write has the times that they need.
 func (x *Index) Untimed() string {
+	if x.allTimed {
+		return ""
+	}
 	lacking, some := -1, false
 	for row, n := range x.NodeOf {
 		r := x.Rows.Row(row)
 		if kind := uot.Kind(r.Kind); n == None || kind != uot.Read && kind != uot.Write {
 			continue
 		}
-		some = some || r.Flags&(table.HasStart|table.HasEnd) != 0
+		some = some || r.Flags&bothTimes != 0
 		if lacking < 0 && (r.Flags&table.HasStart == 0 || r.Flags&table.HasEnd == 0 && uot.Status(r.Status) == uot.OK) {
 			lacking = row
 		}

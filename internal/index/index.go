@@ -55,15 +55,14 @@ type Index struct {
 	Rows    *table.Table
 	Ops     []Op   // by node
 	NodeOf  []Node // by row, with None for an operation that was dropped
-	// Sequence has all rows, in the order of their starts if each has one.
-	Sequence []int32
-	Reads    int // how many of the Ops are reads
+	Reads   int    // how many of the Ops are reads
 
 	// Anomalies are in the table's order. The edges that made a cycle are not in
 	// the graph, which is therefore acyclic, but in cut.
 	Anomalies []Anomaly
 	cut       map[Node][]Node
 	vectors   vectorEdges
+	allTimed  bool // whether every row has a start and an end
 
 	// Order is for the package that derives causal order from the index.
 	Order struct {
@@ -131,6 +130,7 @@ type builder struct {
 	vectors   vectorEdges
 	anomalies []Anomaly
 	cut       map[int32][]int32
+	allTimed  bool
 	sorted    []int32 // the rows that are kept, in causal order
 }
 

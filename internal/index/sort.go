@@ -115,8 +115,11 @@ func (b *builder) cutCycles(readsOnly bool) error {
 
 // renumber returns the graph with its nodes numbered in causal order.
 func (b *builder) renumber() *Index {
-	x := &Index{Rows: b.rows, NodeOf: slices.Repeat([]Node{None}, len(b.ops)), Sequence: b.sequence, vectors: b.vectors}
+	x := &Index{Rows: b.rows, NodeOf: b.sequence, allTimed: b.allTimed, vectors: b.vectors}
 	inPlace := len(b.sorted) == len(b.ops)
+	for row := range x.NodeOf {
+		x.NodeOf[row] = None
+	}
 	for node, row := range b.sorted {
 		x.NodeOf[row], inPlace = Node(node), inPlace && Node(node) == row
 		if b.ops[row].Kind == uot.Read {

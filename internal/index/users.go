@@ -32,15 +32,22 @@ func (b *builder) orderUsers() error {
 	return nil
 }
 
+const bothTimes = table.HasStart | table.HasEnd
+
 // findSequence sorts by start time the operations of the users who have one for
 // all of theirs. The others' keep their places.
 func (b *builder) findSequence() error {
 	b.sequence = make([]int32, len(b.ops))
 	untimed := make([]bool, b.rows.Users.Len())
 	timed := 0
+	b.allTimed = true
 	for i := range b.sequence {
 		b.sequence[i] = int32(i)
-		if row := b.rows.Row(i); row.Flags&table.HasStart == 0 {
+		row := b.rows.Row(i)
+		if row.Flags&bothTimes != bothTimes {
+			b.allTimed = false
+		}
+		if row.Flags&table.HasStart == 0 {
 			untimed[row.User] = true
 		} else {
 			timed++
