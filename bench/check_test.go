@@ -117,6 +117,9 @@ func BenchmarkCheck(b *testing.B) {
 	rig := newCheckRig(b)
 	for _, model := range []string{"convergent", "default", "all"} {
 		for _, w := range checkWorkloads {
+			if model == "all" {
+				w.flags += " -format jsonl" // which has the times that two of the models need
+			}
 			rig.compare(b, model+"/"+w.name, checkRun{w.flags, model}, checkRun{w.flags, "gzip"})
 		}
 	}

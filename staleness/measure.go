@@ -77,6 +77,9 @@ func Measure(ctx context.Context, history *uot.Table, reads []int, options Measu
 	if len(reads) == 0 {
 		return nil, nil
 	}
+	if err := ctx.Err(); err != nil {
+		return nil, err
+	}
 	o, err := order.Of(ctx, x, options.MaxMemory)
 	if err != nil {
 		return nil, err

@@ -2,9 +2,9 @@ package staleness
 
 import (
 	"context"
+	"iter"
 	"math"
 	"math/big"
-	"slices"
 	"time"
 
 	"github.com/consistency/consistency/internal/index"
@@ -18,6 +18,7 @@ type meter struct {
 	*order.Order
 	finder *order.Finder
 	skew   time.Duration
+	nodes  iter.Seq[node] // all, but only until the context ends
 
 	hasLogical bool
 	sums       map[node]*big.Int // of the writes' logical vectors
@@ -39,17 +40,18 @@ type clockSource func(node) (int64, bool)
 
 func newMeter(ctx context.Context, o *order.Order, skew time.Duration) (*meter, error) {
 	m := &meter{Order: o, finder: o.NewFinder(), skew: skew, sums: make(map[node]*big.Int), pasts: make([]int32, len(o.Ops))}
+	m.nodes = o.Nodes(ctx)
 	m.hasLogical = m.all(uot.Write, func(n node) (int64, bool) {
 		logical, _ := m.Rows.Vectors(int(m.Ops[n].Row))
 		return 0, logical != ""
 	})
 	for _, source := range []clockSource{m.physical, m.started} {
-		if m.clock == nil && ctx.Err() == nil && m.all(uot.Write, source) {
+		if m.clock == nil && m.all(uot.Write, source) {
 			m.setClock(source)
 		}
 	}
 	for _, source := range []clockSource{m.started, m.physical} {
-		if m.issued == nil && ctx.Err() == nil && m.all(uot.Write, source) && m.all(uot.Read, source) {
+		if m.issued == nil && m.all(uot.Write, source) && m.all(uot.Read, source) {
 			m.setIssued(source)
 		}
 	}
@@ -89,7 +91,7 @@ func (m *meter) physical(n node) (int64, bool) {
 
 // all reports whether source has a time for every operation of a kind.
 func (m *meter) all(kind uot.Kind, source clockSource) bool {
-	for n := range node(len(m.Ops)) {
+	for n := range m.nodes {
 		if m.Ops[n].Kind == kind {
 			if _, ok := source(n); !ok {
 				return false
@@ -101,7 +103,7 @@ func (m *meter) all(kind uot.Kind, source clockSource) bool {
 
 func (m *meter) setClock(source clockSource) {
 	m.clock, m.origin = make([]int64, len(m.Ops)), never
-	for n := range node(len(m.Ops)) {
+	for n := range m.nodes {
 		if t, ok := source(n); ok {
 			m.clock[n], m.origin = t, min(m.origin, t)
 		}
@@ -110,7 +112,7 @@ func (m *meter) setClock(source clockSource) {
 
 func (m *meter) setIssued(source clockSource) {
 	m.issued = make([]int64, len(m.Ops))
-	for n := range node(len(m.Ops)) {
+	for n := range m.nodes {
 		t, ok := source(n)
 		if !ok {
 			t = always
@@ -120,9 +122,12 @@ func (m *meter) setIssued(source clockSource) {
 		}
 		m.issued[n] = t
 	}
-	m.soonest = slices.Clone(m.issued)
-	for n := len(m.soonest) - 2; n >= 0; n-- {
-		m.soonest[n] = min(m.soonest[n], m.soonest[n+1])
+	m.soonest = make([]int64, len(m.Ops))
+	least := int64(never)
+	for back := range m.nodes {
+		n := len(m.Ops) - 1 - int(back)
+		least = min(least, m.issued[n])
+		m.soonest[n] = least
 	}
 }
 

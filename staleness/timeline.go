@@ -39,7 +39,7 @@ func newTimelines(ctx context.Context, x *index.Index, skew time.Duration) (time
 	}
 	return all, all.each(func(i int, t *timeline) (err error) {
 		t.starts = make([]radix.Item, 0, len(x.Ops)/len(all)*9/8)
-		for n := node(0); int(n) < len(x.Ops) && (n%4096 != 0 || ctx.Err() == nil); n++ {
+		for n := range x.Nodes(ctx) {
 			if op := &x.Ops[n]; op.Key&int32(len(all)-1) == int32(i) && (op.Kind == uot.Write || op.Kind == uot.Read && op.Source != index.None) {
 				t.starts = append(t.starts, radix.Item{Key: t.start(n), Value: n})
 			}

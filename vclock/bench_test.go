@@ -8,8 +8,8 @@ import (
 	"github.com/consistency/consistency/vclock"
 )
 
-// benchClocks returns two clocks of n entries that differ only in the last, so
-// that no comparison ends early. Unless they are aligned, one lacks that entry.
+// benchClocks returns two clocks of n entries that are concurrent, which shows
+// only at the last entry. Unless they are aligned, one lacks that entry.
 func benchClocks(n int, aligned bool) (a, b counters) {
 	a, b = counters{}, counters{}
 	for i := range n {
@@ -18,8 +18,8 @@ func benchClocks(n int, aligned bool) (a, b counters) {
 	last := fmt.Sprintf("node-%03d", n-1)
 	if b[last]++; !aligned {
 		delete(a, last)
-		a["node-000"]++
 	}
+	a["node-000"]++
 	return a, b
 }
 

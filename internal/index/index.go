@@ -10,6 +10,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"iter"
 	"sync"
 
 	"github.com/consistency/consistency/internal/table"
@@ -95,10 +96,24 @@ func Of(ctx context.Context, history *uot.Table) (*Index, error) {
 		}
 	}
 	x := b.renumber()
+	if err := ctx.Err(); err != nil {
+		return nil, err
+	}
 	x.History = history
 	var derived table.Derived = x
 	rows.Index.Store(&derived)
 	return x, nil
+}
+
+// Nodes yields each node in order, and stops early if ctx ends.
+func (x *Index) Nodes(ctx context.Context) iter.Seq[Node] {
+	return func(yield func(Node) bool) {
+		for n := range Node(len(x.Ops)) {
+			if n%4096 == 0 && ctx.Err() != nil || !yield(n) {
+				return
+			}
+		}
+	}
 }
 
 // In appends to buffer the nodes that have an edge to n.

@@ -136,7 +136,7 @@ func (b *builder) renumber() *Index {
 	if x.Ops = b.ops; !inPlace {
 		x.Ops = make([]Op, len(b.sorted))
 		b.inShards(len(x.Ops), func(_, from, to int) {
-			for node := from; node < to; node++ {
+			for node := from; node < to && !b.stopped(node); node++ {
 				op := b.ops[b.sorted[node]]
 				op.Prev, op.Source = nodeOf(op.Prev), nodeOf(op.Source)
 				x.Ops[node] = op

@@ -42,6 +42,9 @@ func (b *builder) findSequence() error {
 	timed := 0
 	b.allTimed = true
 	for i := range b.sequence {
+		if b.stopped(i) {
+			return b.ctx.Err()
+		}
 		b.sequence[i] = int32(i)
 		row := b.rows.Row(i)
 		if row.Flags&bothTimes != bothTimes {
@@ -56,6 +59,9 @@ func (b *builder) findSequence() error {
 
 	starts := make([]radix.Item, 0, timed)
 	for i := range b.ops {
+		if b.stopped(i) {
+			return b.ctx.Err()
+		}
 		if row := b.rows.Row(i); !untimed[row.User] {
 			starts = append(starts, radix.Item{Key: row.Start, Value: int32(i)})
 		}

@@ -50,7 +50,10 @@ func Of(ctx context.Context, x *index.Index, maxMemory int64) (*Order, error) {
 	}
 
 	o := &Order{Index: x, places: make([]place, len(x.Ops))}
-	longest := o.findChains()
+	longest := o.findChains(ctx)
+	if err := ctx.Err(); err != nil {
+		return nil, err
+	}
 	o.clocks = newForest(o.chains, longest)
 	listed := make(chan struct{})
 	go func() {
@@ -72,13 +75,13 @@ func (o *Order) Of() *table.Table { return o.Rows }
 // findChains puts each node in its user's chain, and returns the length of the
 // longest. A write that timed out precedes none of its user's later operations,
 // so unless it is the last it is a chain by itself.
-func (o *Order) findChains() (longest int32) {
+func (o *Order) findChains(ctx context.Context) (longest int32) {
 	operations := make([]int32, o.Rows.Users.Len())
 	for i := range o.Ops {
 		operations[o.Ops[i].User]++
 	}
 	last := slices.Repeat([]Node{index.None}, len(operations))
-	for n := range Node(len(o.Ops)) {
+	for n := range o.Nodes(ctx) {
 		op := &o.Ops[n]
 		operations[op.User]--
 		alone := op.TimedOut && (operations[op.User] > 0 || op.Prev != last[op.User])
