@@ -13,7 +13,8 @@ import (
 	"github.com/consistency/consistency/uot"
 )
 
-// Options configure [Check]. The zero value checks the default models.
+// Options configure [Check]. The zero value checks the default models. It is
+// plain data.
 type Options struct {
 	// Models are the models to check. None means [model.Default].
 	Models []model.Model

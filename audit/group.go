@@ -33,7 +33,8 @@ type Bus interface {
 // Options configure a [Group]. The zero value suits members in one process.
 //
 // All members must have the same Weights, Seed, Barriers, Skew and SLA, but for
-// its prices. A message made with other settings is reported and skipped.
+// its prices. A message made with other settings is reported and skipped. It is
+// plain data.
 type Options struct {
 	// Name keeps groups on one bus apart. The topic is "audit/" and the name.
 	Name string

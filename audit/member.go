@@ -15,7 +15,8 @@ import (
 	"github.com/consistency/consistency/uot"
 )
 
-// MemberOptions configure a [Member]. The zero value is the default.
+// MemberOptions configure a [Member]. The zero value is the default. It is plain
+// data.
 type MemberOptions struct {
 	// OnViolation is called for each violation that the member's online checks
 	// find, at once, on the goroutine that read. A result has it again later.

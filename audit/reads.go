@@ -16,11 +16,13 @@ import (
 )
 
 // A Store is the part of a key-value store's client that auditing reads need.
+// One that several members share must be safe for concurrent use.
 type Store interface {
 	Get(ctx context.Context, key string) (value string, found bool, err error)
 }
 
-// ReadOptions configure [Member.AuditReads]. The zero value is the default.
+// ReadOptions configure [Member.AuditReads]. The zero value is the default. It
+// is plain data.
 type ReadOptions struct {
 	// Scheduler chooses the slices in which to read. The default is
 	// [has.Adaptive] at the SLA's prices.

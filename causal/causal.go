@@ -12,7 +12,8 @@ import (
 	"github.com/consistency/consistency/uot"
 )
 
-// Options configure [Audit]. The zero value checks the default models.
+// Options configure [Audit]. The zero value checks the default models. It is
+// plain data.
 type Options struct {
 	// Models are the models to check. None means [model.Default]. The real-time
 	// models are in package staleness.

@@ -17,7 +17,8 @@ import (
 	"github.com/consistency/consistency/vclock"
 )
 
-// Options configure a [Recording]. The zero value is the default.
+// Options configure a [Recording]. The zero value is the default. It is plain
+// data.
 type Options struct {
 	// Timeout is when a call of the store is given up, even if it ignores its
 	// context. Such a write may still land, and the audit allows for that. The

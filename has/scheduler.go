@@ -61,6 +61,7 @@ type Budget struct {
 }
 
 // Options configure a [Scheduler]. The zero value is the paper's main setting.
+// It is plain data.
 type Options struct {
 	Interval  int    // l, for HAS and Random: the slices in an interval. Default 5, at most 1,000,000.
 	Threshold int    // α, for HAS: the violations in an interval that raise the reads. Default 1.

@@ -74,7 +74,7 @@ func Simulate(ctx context.Context, scheduler Scheduler, trace Trace, options Opt
 	}, nil
 }
 
-// CompareOptions configure [Compare].
+// CompareOptions configure [Compare]. It is plain data.
 type CompareOptions struct {
 	Options
 
@@ -97,7 +97,7 @@ type Comparison struct {
 	Outcomes []Outcome      // in the order of Options.Strategies
 }
 
-// An Outcome is how one strategy did.
+// An Outcome is how one strategy did. It is plain data.
 type Outcome struct {
 	Strategy Strategy
 	Result
@@ -107,8 +107,9 @@ type Outcome struct {
 	Curve []Point
 }
 
-// A Point is a strategy's result with one option changed: the interval of
-// [HAS] and [Random], or the budget of [Adaptive]. [Always] has no option.
+// A Point is a strategy's result with one option changed: the interval of [HAS]
+// and [Random], or the budget of [Adaptive]. [Always] has no option. It is plain
+// data.
 type Point struct {
 	Interval int    // 0 if the strategy has none
 	Budget   Budget // zero if the strategy has none

@@ -52,7 +52,7 @@ type Result struct {
 	ByUser map[string]int
 }
 
-// A Violation is one read that breaks one model.
+// A Violation is one read that breaks one model. It is plain data.
 type Violation struct {
 	Model Model
 	Cause Cause

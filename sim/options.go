@@ -10,8 +10,8 @@ import (
 // maxReplicas bounds Options.Replicas.
 const maxReplicas = 1000
 
-// Options configures a [Cluster]. The zero value is three replicas with
-// quorums of one, random routing and no lag.
+// Options configures a [Cluster]. The zero value is three replicas with quorums
+// of one, random routing and no lag. It is plain data.
 type Options struct {
 	// Replicas is N, at most 1,000. The default is 3.
 	Replicas int

@@ -14,7 +14,7 @@ import (
 )
 
 // Options configure [Audit]. The zero value checks both models, with clocks that
-// agree exactly.
+// agree exactly. It is plain data.
 type Options struct {
 	// Models are the models to check, of read-after-write and linearizable. None
 	// means both.

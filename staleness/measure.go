@@ -45,7 +45,7 @@ func (s Staleness) Max(other Staleness) Staleness {
 }
 
 // MeasureOptions configure [Measure]. The zero value is for clocks that agree
-// exactly.
+// exactly. It is plain data.
 type MeasureOptions struct {
 	// Skew is θ: the most by which any two users' clocks differ.
 	Skew time.Duration

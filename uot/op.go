@@ -111,7 +111,7 @@ func setByName[T fmt.Stringer](into *T, name []byte, values ...T) error {
 	return fmt.Errorf("%s is not a %T", text.Quote(string(name)), *into)
 }
 
-// A Position is a place in a file. The zero value is no place.
+// A Position is a place in a file. The zero value is no place. It is plain data.
 type Position struct {
 	File string
 	Line int // from 1
@@ -128,7 +128,8 @@ func (p Position) String() string {
 	return fmt.Sprintf("%s:%d", text.Printable(p.File), p.Line)
 }
 
-// An InputError says that a history is malformed, and so has no verdict.
+// An InputError says that a history is malformed, and so has no verdict. It is
+// plain data.
 type InputError struct {
 	Pos    Position // where, if the history came from a file
 	Reason string
@@ -143,7 +144,8 @@ func (e *InputError) Error() string {
 }
 
 // An Annotation is something that happened around the operations, such as a
-// fault that a test injected. Reports show it, and checks ignore it.
+// fault that a test injected. Reports show it, and checks ignore it. It is plain
+// data.
 type Annotation struct {
 	Time time.Time // zero if not known
 	Text string

@@ -25,7 +25,7 @@ const (
 	OnlineOnly
 )
 
-// Options configure a [Recorder]. The zero value suits a test.
+// Options configure a [Recorder]. The zero value suits a test. It is plain data.
 type Options struct {
 	Mode Mode
 	// OnViolation, if set, is called for each violation that the online checks

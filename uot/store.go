@@ -7,7 +7,8 @@ import (
 	"github.com/consistency/consistency/internal/refusal"
 )
 
-// A Store is a client of a key-value store.
+// A Store is a client of a key-value store. One that several users share must be
+// safe for concurrent use.
 type Store interface {
 	// Put writes value to key. After an error the write may still land, unless
 	// the error says otherwise: see [NotApplied].

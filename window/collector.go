@@ -34,7 +34,8 @@ type Write struct {
 	Failed bool
 }
 
-// Options configures a [Collector]. The zero value is the default.
+// Options configures a [Collector]. The zero value is the default. It is plain
+// data.
 type Options struct {
 	// Quiet is for how long each reader must have gone on reading after its
 	// last stale read before a window is finished. Without it, a run that ends

@@ -6,7 +6,8 @@ import (
 	"time"
 )
 
-// ReaderOptions configures a [Reader]. The zero value is the default.
+// ReaderOptions configures a [Reader]. The zero value is the default. It is
+// plain data.
 type ReaderOptions struct {
 	// Zone is where the reader is. Results are broken down by zone.
 	Zone string

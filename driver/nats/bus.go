@@ -28,7 +28,7 @@ const (
 	firstTry, longestTry = time.Second, 30 * time.Second
 )
 
-// Options configure a [Bus]. The zero value is the default.
+// Options configure a [Bus]. The zero value is the default. It is plain data.
 type Options struct {
 	// Name is the name of the stream and the first token of every subject: ASCII
 	// letters, digits, "-" and "_". Buses with different names share nothing.

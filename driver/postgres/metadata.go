@@ -14,7 +14,8 @@ import (
 	"github.com/jackc/pgx/v5/pgxpool"
 )
 
-// MetadataOptions configure a [Metadata]. The zero value is the default.
+// MetadataOptions configure a [Metadata]. The zero value is the default. It is
+// plain data.
 type MetadataOptions struct {
 	// Table is the name of the table, as in [StoreOptions]. Each site needs one of
 	// its own. The default is "consistency_objects".

@@ -14,7 +14,8 @@ import (
 	"github.com/consistency/consistency/internal/refusal"
 )
 
-// StoreOptions configure a [Store]. The zero value is the default.
+// StoreOptions configure a [Store]. The zero value is the default. It is plain
+// data.
 type StoreOptions struct {
 	// Table is the name of the table, or schema.table. Each part is taken
 	// literally, with its letter case. The default is "consistency_store".

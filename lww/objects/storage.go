@@ -35,11 +35,11 @@ type Range = struct {
 	Reverse  bool
 }
 
-// An Entry is a key and its value.
+// An Entry is a key and its value. It is plain data.
 type Entry = struct{ Key, Value string }
 
 // A Swap changes the value of Key from Old to New. An empty Old means that the
-// key must not exist.
+// key must not exist. It is plain data.
 type Swap = struct{ Key, Old, New string }
 
 // Stripes holds the data of objects, in pieces of at most 1 MiB. A key is the

@@ -41,7 +41,7 @@ type Notice struct {
 func (n Notice) String() string { return (&uot.InputError{Pos: n.Pos, Reason: n.Text}).Error() }
 
 // A Source is a file, or a stream that stands for one. Only one call at a time
-// may read a stream.
+// may read a stream. Its Reader is read by one goroutine at a time.
 type Source struct {
 	// Name is what positions call the source.
 	Name string

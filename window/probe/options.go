@@ -40,7 +40,8 @@ type Zone struct {
 	Readers int
 }
 
-// Options configures a run. The zero value makes 10 writes, a second apart.
+// Options configures a run. The zero value makes 10 writes, a second apart. It
+// is plain data.
 type Options struct {
 	// Writes is how many writes to make, and Duration for how long. With both,
 	// the first to be reached ends the writing. With neither, Writes is 10.

@@ -30,7 +30,8 @@ type Store interface {
 	Get(ctx context.Context, key string) (value string, found bool, err error)
 }
 
-// AgentOptions configure an agent. The zero value is the default.
+// AgentOptions configure an agent. The zero value is the default. It is plain
+// data.
 type AgentOptions struct {
 	// Zone is where the agent is, in at most 200 bytes. The default is "default".
 	Zone string

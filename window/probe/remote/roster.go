@@ -30,7 +30,8 @@ const (
 	collector = "collector"
 )
 
-// Options configure the writer's side. The zero value is the default.
+// Options configure the writer's side. The zero value is the default. It is
+// plain data.
 type Options struct {
 	// Group says which agents may join: those with the same group. Give runs on
 	// different stores different groups. The default is "default".
