@@ -126,7 +126,9 @@ func TestChangeOfMindCanUncoverAWriteThatWasMissed(t *testing.T) {
 	})
 	require.Equal(t, model.OK, report.Results[5].Verdict)
 	require.Equal(t, []model.Violation{{Model: model.CausalMemory, Cause: model.Overwritten, Index: 4}}, report.Results[6].Violations)
-	require.NoError(t, report.Witness(report.Results[6].Violations[0]).Verify(history))
+	w := report.Witness(report.Results[6].Violations[0])
+	require.NoError(t, w.Verify(history))
+	require.Equal(t, `q found nothing in key "z", although its other reads put the write of "1" before that.`, w.Summary())
 }
 
 // A reader that is shown many concurrent writes makes the search for an

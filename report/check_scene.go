@@ -58,7 +58,7 @@ func newScene(c Check) (*scene, error) {
 		Texts: []string{}, Models: []sceneModel{}, Ops: []sceneOp{}, Violations: []sceneViolation{}, Annotations: []sceneNote{},
 	}
 	for _, result := range c.Report.Results {
-		s.data.Models = append(s.data.Models, sceneModel{result.Model, promises[result.Model], len(result.Violations)})
+		s.data.Models = append(s.data.Models, sceneModel{result.Model, len(result.Violations)})
 	}
 	s.countOverTime()
 	s.addAnnotations()
@@ -193,7 +193,7 @@ func (s *scene) addViolation(v model.Violation) {
 	}
 	out := sceneViolation{
 		Read: v.Index, Model: modelNumber(v.Model), Summary: s.sentence(w.Summary()), Arrows: [][4]int{},
-		Staleness: s.sentence(strings.Join(stalenessSentences(s.Report.Staleness(v)), " ")),
+		Breaks: s.sentence(brokenPromise(v)), Staleness: s.sentence(strings.Join(stalenessSentences(s.Report.Staleness(v)), " ")),
 	}
 	for _, m := range s.violatedBy(v) {
 		out.Models = append(out.Models, modelNumber(m))

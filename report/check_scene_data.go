@@ -31,7 +31,6 @@ type auditData struct {
 
 type sceneModel struct {
 	Name       model.Model `json:"name"`
-	Promise    string      `json:"promise"`
 	Violations int         `json:"violations"`
 }
 
@@ -58,6 +57,7 @@ type sceneViolation struct {
 	Model     int   `json:"model"`  // the one that the sentences are about, in Models
 	Models    []int `json:"models"` // all that it violates
 	Summary   int   `json:"summary"`
+	Breaks    int   `json:"breaks"`
 	Staleness int   `json:"staleness"`
 	// Each sentence is its text and its operation, or -1 for one that stands for
 	// others that were left out.

@@ -78,3 +78,10 @@ func TestCheckTextSaysWhatEachModelPromises(t *testing.T) {
 		require.Regexp(t, "This breaks "+string(m)+`: \w+ `, got.String())
 	}
 }
+
+func TestAPageSaysThatAnInventedValueBreaksEveryModel(t *testing.T) {
+	var page strings.Builder
+	history := literal.Table(t, []uot.Op{{User: "b", Kind: uot.Read, Value: "invented"}})
+	require.NoError(t, report.Check{Report: auditOf(t, history)}.WriteHTML(&page))
+	require.Contains(t, page.String(), "This breaks every model, unless")
+}

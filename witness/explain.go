@@ -53,6 +53,9 @@ func (w Witness) Summary() string {
 	case model.ReadAfterWrite, model.Linearizable:
 		return what + ", when " + newer + " was already in place."
 	}
+	if slices.ContainsFunc(w.Edges, func(e Edge) bool { return e.Kind == Causal }) {
+		return what + ", although its other reads put the write of " + newer + " before that."
+	}
 	return what + ", after seeing an effect of the write of " + newer + "."
 }
 

@@ -124,7 +124,7 @@ class Explorer {
     const others = violation.models.filter((model) => model !== violation.model).map((model) => model.name);
     story.replaceChildren(
       html("h3", {}, violation.summary),
-      html("p", {}, "This breaks ", html("strong", {}, violation.model.name), `: ${violation.model.promise}.`),
+      html("p", {}, violation.breaks.split(violation.model.name + ":").flatMap((part, i) => i ? [html("strong", {}, violation.model.name), ":" + part] : part)),
       html("ol", {}, violation.sentences.map((_, i) => this.sentence(violation, i))),
       html("p", { class: "muted" }, [violation.staleness, others.length ? `It also breaks ${others.join(", ")}.` : ""].join(" "), " ",
         html("a", { href: this.link(violation) }, "Link to this violation")));

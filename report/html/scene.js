@@ -37,7 +37,8 @@ function readScene(data) {
     read.user.violations++;
     if (read.key) read.key.violations++;
     return read.violation = {
-      read, model: data.models[v.model], models: v.models.map((i) => data.models[i]), summary: texts[v.summary], staleness: texts[v.staleness],
+      read, model: data.models[v.model], models: v.models.map((i) => data.models[i]), summary: texts[v.summary],
+      breaks: texts[v.breaks], staleness: texts[v.staleness],
       sentences: v.sentences.map(([told, op]) => ({ text: texts[told], op: byIndex.get(op) })),
       arrows: v.arrows.map(([kind, from, to, sentence]) => ({ kind: texts[kind], from: byIndex.get(from), to: byIndex.get(to), sentence })),
     };
