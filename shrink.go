@@ -18,7 +18,10 @@ import (
 // Shown means that the same read violates the same model for the same cause, or
 // for a conflict or a cycle, which many reads share, that some read does. No
 // other read loses its source, so the sub-history has no fault that the history
-// did not have. The error is ctx's. Shrink panics if v is not one of r's.
+// did not have. If the witness's operations lie on a cycle in causal order, the
+// sub-history may show that cycle instead.
+//
+// The error is ctx's. Shrink panics if v is not one of r's.
 func (r *Report) Shrink(ctx context.Context, v model.Violation) (*uot.Table, error) {
 	x, err := index.Of(ctx, r.History)
 	if err != nil {
@@ -36,8 +39,13 @@ func (r *Report) Shrink(ctx context.Context, v model.Violation) (*uot.Table, err
 
 	shrunk, err := s.try(ctx, kept)
 	if err == nil && shrunk == nil {
+		// The operations may lie on a cycle, which is cut at another edge among so few.
+		s.violation.Cause = model.Cycle
+		shrunk, err = s.try(ctx, kept)
+	}
+	if err == nil && shrunk == nil {
 		// Start times that the history ignored, as some were missing, now count.
-		s.dropTimes = true
+		s.violation, s.dropTimes = v, true
 		shrunk, err = s.try(ctx, kept)
 	}
 	if err == nil && shrunk == nil {
