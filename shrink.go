@@ -21,7 +21,7 @@ import (
 // did not have. If the witness's operations lie on a cycle in causal order, the
 // sub-history may show that cycle instead.
 //
-// The error is ctx's. Shrink panics if v is not one of r's.
+// If ctx ends, Shrink returns its error. It panics if v is not one of r's.
 func (r *Report) Shrink(ctx context.Context, v model.Violation) (*uot.Table, error) {
 	x, err := index.Of(ctx, r.History)
 	if err != nil {

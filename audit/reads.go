@@ -12,6 +12,7 @@ import (
 
 	"github.com/consistency/consistency/has"
 	"github.com/consistency/consistency/internal/text"
+	"github.com/consistency/consistency/internal/wait"
 	"github.com/consistency/consistency/uot"
 )
 
@@ -66,9 +67,9 @@ func (m *Member) AuditReads(ctx context.Context, store Store, options ReadOption
 			return fmt.Errorf("audit: the scheduler asked for a gap of %d slices, and the least is 1", gap)
 		}
 		// After a slow read the slices start anew, so that reads never come in a burst.
-		wait := max(0, time.Until(due.Add(slice*min(time.Duration(gap), math.MaxInt64/slice))))
-		due = time.Now().Add(wait)
-		if !pause(ctx, wait) {
+		delay := max(0, time.Until(due.Add(slice*min(time.Duration(gap), math.MaxInt64/slice))))
+		due = time.Now().Add(delay)
+		if !wait.Sleep(ctx, delay) {
 			return ctx.Err()
 		}
 
@@ -77,7 +78,7 @@ func (m *Member) AuditReads(ctx context.Context, store Store, options ReadOption
 			key = keys[turn]
 		} else {
 			for key = m.outbox.lastKey(); key == ""; key = m.outbox.lastKey() {
-				if due = due.Add(slice); !pause(ctx, slice) {
+				if due = due.Add(slice); !wait.Sleep(ctx, slice) {
 					return ctx.Err()
 				}
 			}

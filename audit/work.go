@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"time"
 
+	"github.com/consistency/consistency/internal/wait"
 	"github.com/consistency/consistency/uot"
 )
 
@@ -26,7 +27,7 @@ func (m *Member) work(ctx context.Context) {
 				published = time.Now()
 			}
 			if failed = !m.succeeded(ctx, "table", m.report(ctx, round)); failed {
-				pause(ctx, m.group.options.Interval/10)
+				wait.Sleep(ctx, m.group.options.Interval/10)
 			}
 			continue
 		}
@@ -176,16 +177,4 @@ func (m *Member) succeeded(ctx context.Context, what string, err error) bool {
 		m.options.OnError(fmt.Errorf("audit: cannot publish a %s: %w", what, err))
 	}
 	return err == nil
-}
-
-// pause waits for d, and reports whether ctx has lasted that long.
-func pause(ctx context.Context, d time.Duration) bool {
-	timer := time.NewTimer(d)
-	defer timer.Stop()
-	select {
-	case <-timer.C:
-		return ctx.Err() == nil
-	case <-ctx.Done():
-		return false
-	}
 }

@@ -5,11 +5,11 @@ import (
 	"context"
 	"math"
 	"slices"
-	"sync"
 	"time"
 
 	"github.com/consistency/consistency/internal/index"
 	"github.com/consistency/consistency/internal/radix"
+	"github.com/consistency/consistency/internal/wait"
 	"github.com/consistency/consistency/uot"
 )
 
@@ -34,7 +34,7 @@ type timelines []*timeline
 
 func newTimelines(ctx context.Context, x *index.Index, skew time.Duration) (timelines, error) {
 	all := timelines{{Index: x, skew: int64(skew)}}
-	if len(x.Ops) >= 1<<12 && x.Rows.Keys.Len() > 1 {
+	if len(x.Ops) >= index.Large && x.Rows.Keys.Len() > 1 {
 		all = append(all, &timeline{Index: x, skew: int64(skew)})
 	}
 	return all, all.each(func(i int, t *timeline) (err error) {
@@ -50,14 +50,7 @@ func newTimelines(ctx context.Context, x *index.Index, skew time.Duration) (time
 }
 
 func (all timelines) each(do func(i int, t *timeline) error) error {
-	errs := make([]error, len(all))
-	var others sync.WaitGroup
-	for i := 1; i < len(all); i++ {
-		others.Go(func() { errs[i] = do(i, all[i]) })
-	}
-	errs[0] = do(0, all[0])
-	others.Wait()
-	return cmp.Or(errs...)
+	return wait.All(len(all), true, func(i int) error { return do(i, all[i]) })
 }
 
 // check returns what a check finds on all the timelines, in the order of the reads.

@@ -9,6 +9,8 @@ import (
 	"slices"
 	"sync"
 	"time"
+
+	"github.com/consistency/consistency/internal/wait"
 )
 
 const (
@@ -133,10 +135,7 @@ func (b *Bus) deliver(ctx context.Context, log *topicLog, position *cursor, hand
 	case handle(bytes.Clone(message)) == nil:
 		b.acknowledge(log, position)
 	default:
-		select {
-		case <-time.After(retryPause):
-		case <-ctx.Done():
-		}
+		wait.Sleep(ctx, retryPause)
 	}
 }
 

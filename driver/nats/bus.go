@@ -14,6 +14,8 @@ import (
 
 	natsgo "github.com/nats-io/nats.go"
 	"github.com/nats-io/nats.go/jetstream"
+
+	"github.com/consistency/consistency/internal/wait"
 )
 
 const (
@@ -183,7 +185,7 @@ func (b *Bus) store(ctx context.Context, subject string, payload []byte) (sequen
 // retry calls try until it succeeds, fails for good, or ctx ends. It also stops
 // if the server denies a subject that contains the text subject.
 func (b *Bus) retry(ctx context.Context, subject string, try func(context.Context) error) error {
-	for allowed := firstTry; ctx.Err() == nil; pause(ctx) {
+	for allowed := firstTry; ctx.Err() == nil; wait.Sleep(ctx, retryPause) {
 		limited, cancel := context.WithTimeout(ctx, allowed)
 		err := try(limited)
 		cancel()
@@ -229,13 +231,6 @@ func (b *Bus) denied(subject string) error {
 		return err
 	}
 	return nil
-}
-
-func pause(ctx context.Context) {
-	select {
-	case <-time.After(retryPause):
-	case <-ctx.Done():
-	}
 }
 
 // describe gives err its context. The end of ctx explains any error.

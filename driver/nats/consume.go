@@ -7,6 +7,8 @@ import (
 	"time"
 
 	"github.com/nats-io/nats.go/jetstream"
+
+	"github.com/consistency/consistency/internal/wait"
 )
 
 const (
@@ -56,7 +58,7 @@ func (b *Bus) Consume(ctx context.Context, topic, consumer string, handle func(m
 		if err != nil {
 			return describe(ctx, "consume", topic, err)
 		}
-		pause(ctx)
+		wait.Sleep(ctx, retryPause)
 	}
 }
 
@@ -114,7 +116,7 @@ func (b *Bus) deliver(ctx context.Context, topic string, stored jetstream.Msg, h
 	} else if err != nil {
 		return err
 	}
-	for ; ctx.Err() == nil; pause(ctx) {
+	for ; ctx.Err() == nil; wait.Sleep(ctx, retryPause) {
 		if handle(bytes.Clone(message)) == nil {
 			return nil
 		}

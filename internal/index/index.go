@@ -6,7 +6,6 @@
 package index
 
 import (
-	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -14,6 +13,7 @@ import (
 	"sync"
 
 	"github.com/consistency/consistency/internal/table"
+	"github.com/consistency/consistency/internal/wait"
 	"github.com/consistency/consistency/model"
 	"github.com/consistency/consistency/uot"
 )
@@ -150,32 +150,23 @@ type builder struct {
 }
 
 func (b *builder) findSourcesAndSequence() error {
-	var errs [2]error
 	steps := [...]func() error{b.findSources, b.findSequence}
-	b.inParallel(len(steps), func(i int) { errs[i] = steps[i]() })
-	return cmp.Or(errs[:]...)
+	return wait.All(len(steps), len(b.ops) >= Large, func(i int) error { return steps[i]() })
 }
 
-// shards is how many cores share a pass over the history.
-const shards = 2
+// Large is the number of operations from which a pass over them is worth sharing
+// between cores, and shards is how many share it.
+const (
+	Large  = 1 << 12
+	shards = 2
+)
 
 // inShards calls do for each shard of the numbers below n.
 func (b *builder) inShards(n int, do func(shard, from, to int)) {
-	b.inParallel(shards, func(shard int) { do(shard, shard*n/shards, (shard+1)*n/shards) })
-}
-
-// inParallel calls do for each part, at the same time if the history is large.
-func (b *builder) inParallel(parts int, do func(part int)) {
-	var others sync.WaitGroup
-	for part := 1; part < parts; part++ {
-		if len(b.ops) < 1<<12 {
-			do(part)
-		} else {
-			others.Go(func() { do(part) })
-		}
-	}
-	do(0)
-	others.Wait()
+	_ = wait.All(shards, len(b.ops) >= Large, func(shard int) error { // no part has an error
+		do(shard, shard*n/shards, (shard+1)*n/shards)
+		return nil
+	})
 }
 
 // stopped reports, now and then, whether the context has ended.

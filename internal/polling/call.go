@@ -5,6 +5,8 @@ import (
 	"errors"
 	"fmt"
 	"time"
+
+	"github.com/consistency/consistency/internal/wait"
 )
 
 // ErrNoAnswer is wrapped by the error of a call that timed out.
@@ -66,23 +68,12 @@ func (c Caller) Try(ctx context.Context, timeout time.Duration, call func(contex
 	return err
 }
 
-// Sleep waits for d, and reports whether ctx is still going.
-func Sleep(ctx context.Context, d time.Duration) bool {
-	timer := time.NewTimer(d)
-	defer timer.Stop()
-	select {
-	case <-timer.C:
-	case <-ctx.Done():
-	}
-	return ctx.Err() == nil
-}
-
 // Linger returns a context that ends grace after ctx does, or from now if it
 // already has.
 func Linger(ctx context.Context, grace time.Duration) (context.Context, context.CancelFunc) {
 	lingering, cancel := context.WithCancel(context.WithoutCancel(ctx))
 	stop := context.AfterFunc(ctx, func() {
-		Sleep(lingering, grace)
+		wait.Sleep(lingering, grace)
 		cancel()
 	})
 	return lingering, func() {

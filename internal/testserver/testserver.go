@@ -127,13 +127,6 @@ func (s *Server) Stop() { s.end(s.stop) }
 // Kill ends the server as a crash would, and returns once it has ended.
 func (s *Server) Kill() { s.end(s.kill) }
 
-// Restart is Stop and then Start.
-func (s *Server) Restart() {
-	s.t.Helper()
-	s.Stop()
-	s.Start()
-}
-
 func (s *Server) end(signal os.Signal) {
 	if s.process == nil {
 		return

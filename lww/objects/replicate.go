@@ -11,6 +11,7 @@ import (
 	"time"
 
 	"github.com/consistency/consistency/internal/text"
+	"github.com/consistency/consistency/internal/wait"
 )
 
 // A Bus carries messages between sites. Packages driver/nats and driver/memory
@@ -106,7 +107,7 @@ func (r *replicator) keep(ctx context.Context, name string, task func(context.Co
 		if time.Since(started) > maxPause {
 			pause = minPause
 		}
-		if sleep(ctx, pause) != nil {
+		if !wait.Sleep(ctx, pause) {
 			return
 		}
 	}
@@ -119,15 +120,6 @@ func (r *replicator) report(ctx context.Context, task string, err error) {
 		r.stop()
 	case err != nil && ctx.Err() == nil:
 		r.site.onError(failed("replicate", siteOf(r.site.sequence.writer), fmt.Errorf("%s: %w", task, err)))
-	}
-}
-
-func sleep(ctx context.Context, d time.Duration) error {
-	select {
-	case <-time.After(d):
-		return nil
-	case <-ctx.Done():
-		return ctx.Err()
 	}
 }
 
@@ -232,8 +224,8 @@ func (r *replicator) catchUp(ctx context.Context) error {
 				r.report(ctx, "catch up from "+peer, r.catchUpFrom(ctx, peer))
 			}
 		}
-		if err := sleep(ctx, r.opts.CatchUpInterval); err != nil {
-			return err
+		if !wait.Sleep(ctx, r.opts.CatchUpInterval) {
+			return ctx.Err()
 		}
 	}
 }

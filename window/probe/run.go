@@ -10,6 +10,7 @@ import (
 
 	"github.com/consistency/consistency/internal/polling"
 	"github.com/consistency/consistency/internal/refusal"
+	"github.com/consistency/consistency/internal/wait"
 	"github.com/consistency/consistency/window"
 )
 
@@ -145,7 +146,7 @@ func (r *run) writeAll(ctx context.Context) {
 		// between reads would be seen always or never. Multiples of the golden
 		// ratio spread them evenly over that gap.
 		_, turn := math.Modf(float64(version) * math.Phi)
-		if !polling.Sleep(ctx, time.Until(due)+time.Duration(turn*float64(min(o.Poll, o.Interval/2)))) {
+		if !wait.Sleep(ctx, time.Until(due)+time.Duration(turn*float64(min(o.Poll, o.Interval/2)))) {
 			return
 		}
 

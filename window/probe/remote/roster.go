@@ -12,6 +12,7 @@ import (
 
 	"github.com/consistency/consistency/internal/polling"
 	"github.com/consistency/consistency/internal/text"
+	"github.com/consistency/consistency/internal/wait"
 	"github.com/consistency/consistency/window/probe"
 )
 
@@ -230,7 +231,7 @@ func (r *roster) await(ctx context.Context, done func() bool) bool {
 		r.mu.Lock()
 		ok := done()
 		r.mu.Unlock()
-		if ok || r.serving.Err() != nil || !polling.Sleep(ctx, 10*time.Millisecond) {
+		if ok || r.serving.Err() != nil || !wait.Sleep(ctx, 10*time.Millisecond) {
 			return ok
 		}
 	}

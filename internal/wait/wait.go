@@ -1,0 +1,37 @@
+// Package wait waits for a time to pass, or for the parts of a job.
+package wait
+
+import (
+	"cmp"
+	"context"
+	"sync"
+	"time"
+)
+
+// Sleep waits for d, and reports whether ctx is still going.
+func Sleep(ctx context.Context, d time.Duration) bool {
+	timer := time.NewTimer(d)
+	defer timer.Stop()
+	select {
+	case <-timer.C:
+	case <-ctx.Done():
+	}
+	return ctx.Err() == nil
+}
+
+// All calls do for each of one or more parts, and returns the error of the first
+// part that has one. If together is true, the parts run at the same time.
+func All(parts int, together bool, do func(part int) error) error {
+	errs := make([]error, parts)
+	var others sync.WaitGroup
+	for part := 1; part < parts; part++ {
+		if together {
+			others.Go(func() { errs[part] = do(part) })
+		} else {
+			errs[part] = do(part)
+		}
+	}
+	errs[0] = do(0)
+	others.Wait()
+	return cmp.Or(errs...)
+}
