@@ -12,9 +12,9 @@ import (
 	"pgregory.net/rapid"
 
 	"github.com/consistency/consistency"
-	"github.com/consistency/consistency/internal/literal"
-	"github.com/consistency/consistency/internal/proptest"
-	"github.com/consistency/consistency/internal/workload"
+	"github.com/consistency/consistency/internal/testkit/literal"
+	"github.com/consistency/consistency/internal/testkit/proptest"
+	"github.com/consistency/consistency/internal/testkit/workload"
 	"github.com/consistency/consistency/model"
 	"github.com/consistency/consistency/uot"
 	"github.com/consistency/consistency/vclock"

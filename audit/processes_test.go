@@ -19,7 +19,7 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/consistency/consistency/driver/nats"
-	"github.com/consistency/consistency/internal/testserver"
+	"github.com/consistency/consistency/internal/testkit/testserver"
 	"github.com/consistency/consistency/uot"
 )
 

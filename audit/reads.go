@@ -11,8 +11,8 @@ import (
 	"time"
 
 	"github.com/consistency/consistency/has"
+	"github.com/consistency/consistency/internal/sleep"
 	"github.com/consistency/consistency/internal/text"
-	"github.com/consistency/consistency/internal/wait"
 	"github.com/consistency/consistency/uot"
 )
 
@@ -69,7 +69,7 @@ func (m *Member) AuditReads(ctx context.Context, store Store, options ReadOption
 		// After a slow read the slices start anew, so that reads never come in a burst.
 		delay := max(0, time.Until(due.Add(slice*min(time.Duration(gap), math.MaxInt64/slice))))
 		due = time.Now().Add(delay)
-		if !wait.Sleep(ctx, delay) {
+		if !sleep.For(ctx, delay) {
 			return ctx.Err()
 		}
 
@@ -78,7 +78,7 @@ func (m *Member) AuditReads(ctx context.Context, store Store, options ReadOption
 			key = keys[turn]
 		} else {
 			for key = m.outbox.lastKey(); key == ""; key = m.outbox.lastKey() {
-				if due = due.Add(slice); !wait.Sleep(ctx, slice) {
+				if due = due.Add(slice); !sleep.For(ctx, slice) {
 					return ctx.Err()
 				}
 			}

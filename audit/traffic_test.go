@@ -11,7 +11,7 @@ import (
 
 	"github.com/consistency/consistency/audit"
 	"github.com/consistency/consistency/driver/nats"
-	"github.com/consistency/consistency/internal/testserver"
+	"github.com/consistency/consistency/internal/testkit/testserver"
 	"github.com/consistency/consistency/sim"
 	"github.com/consistency/consistency/uot"
 )

@@ -5,7 +5,7 @@ import (
 	"fmt"
 	"time"
 
-	"github.com/consistency/consistency/internal/wait"
+	"github.com/consistency/consistency/internal/sleep"
 	"github.com/consistency/consistency/uot"
 )
 
@@ -27,7 +27,7 @@ func (m *Member) work(ctx context.Context) {
 				published = time.Now()
 			}
 			if failed = !m.succeeded(ctx, "table", m.report(ctx, round)); failed {
-				wait.Sleep(ctx, m.group.options.Interval/10)
+				sleep.For(ctx, m.group.options.Interval/10)
 			}
 			continue
 		}

@@ -14,7 +14,7 @@ import (
 
 	"github.com/consistency/consistency/driver/nats"
 	"github.com/consistency/consistency/driver/postgres"
-	"github.com/consistency/consistency/internal/testserver"
+	"github.com/consistency/consistency/internal/testkit/testserver"
 	"github.com/consistency/consistency/sim"
 	"github.com/consistency/consistency/window"
 	"github.com/consistency/consistency/window/probe"

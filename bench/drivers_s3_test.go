@@ -20,8 +20,8 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/consistency/consistency/driver/s3"
-	"github.com/consistency/consistency/internal/storetest"
-	"github.com/consistency/consistency/internal/testserver"
+	"github.com/consistency/consistency/internal/testkit/storetest"
+	"github.com/consistency/consistency/internal/testkit/testserver"
 )
 
 func TestStoreOnS3(t *testing.T) {

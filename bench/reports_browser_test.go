@@ -18,7 +18,7 @@ import (
 
 	"github.com/consistency/consistency"
 	"github.com/consistency/consistency/has"
-	"github.com/consistency/consistency/internal/literal"
+	"github.com/consistency/consistency/internal/testkit/literal"
 	"github.com/consistency/consistency/report"
 	"github.com/consistency/consistency/sim"
 	"github.com/consistency/consistency/uot"

@@ -10,8 +10,8 @@ import (
 	"pgregory.net/rapid"
 
 	"github.com/consistency/consistency/causal"
-	"github.com/consistency/consistency/internal/literal"
-	"github.com/consistency/consistency/internal/proptest"
+	"github.com/consistency/consistency/internal/testkit/literal"
+	"github.com/consistency/consistency/internal/testkit/proptest"
 	"github.com/consistency/consistency/model"
 	"github.com/consistency/consistency/uot"
 )

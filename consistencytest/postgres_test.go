@@ -9,7 +9,7 @@ import (
 
 	"github.com/consistency/consistency/consistencytest"
 	"github.com/consistency/consistency/driver/postgres"
-	"github.com/consistency/consistency/internal/testserver"
+	"github.com/consistency/consistency/internal/testkit/testserver"
 	"github.com/consistency/consistency/model"
 )
 

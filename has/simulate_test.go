@@ -10,7 +10,7 @@ import (
 	"github.com/stretchr/testify/require"
 	"pgregory.net/rapid"
 
-	"github.com/consistency/consistency/internal/proptest"
+	"github.com/consistency/consistency/internal/testkit/proptest"
 )
 
 // compare returns the results on a trace of 2,000 slices with episodes of 3 to 10.

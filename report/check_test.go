@@ -10,8 +10,8 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/consistency/consistency"
-	"github.com/consistency/consistency/internal/literal"
-	"github.com/consistency/consistency/internal/workload"
+	"github.com/consistency/consistency/internal/testkit/literal"
+	"github.com/consistency/consistency/internal/testkit/workload"
 	"github.com/consistency/consistency/model"
 	"github.com/consistency/consistency/report"
 	"github.com/consistency/consistency/uot"

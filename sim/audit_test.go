@@ -8,7 +8,7 @@ import (
 	"pgregory.net/rapid"
 
 	"github.com/consistency/consistency"
-	"github.com/consistency/consistency/internal/proptest"
+	"github.com/consistency/consistency/internal/testkit/proptest"
 	"github.com/consistency/consistency/model"
 	"github.com/consistency/consistency/sim"
 	"github.com/consistency/consistency/uot"

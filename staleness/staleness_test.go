@@ -10,9 +10,9 @@ import (
 	"github.com/stretchr/testify/require"
 	"pgregory.net/rapid"
 
-	"github.com/consistency/consistency/internal/literal"
-	"github.com/consistency/consistency/internal/proptest"
-	"github.com/consistency/consistency/internal/workload"
+	"github.com/consistency/consistency/internal/testkit/literal"
+	"github.com/consistency/consistency/internal/testkit/proptest"
+	"github.com/consistency/consistency/internal/testkit/workload"
 	"github.com/consistency/consistency/model"
 	"github.com/consistency/consistency/staleness"
 	"github.com/consistency/consistency/uot"

@@ -6,7 +6,7 @@ import (
 	"log"
 	"os"
 
-	"github.com/consistency/consistency/internal/workload"
+	"github.com/consistency/consistency/internal/testkit/workload"
 	"github.com/consistency/consistency/uot/trace"
 )
 

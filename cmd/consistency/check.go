@@ -11,7 +11,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/consistency/consistency"
-	"github.com/consistency/consistency/internal/memlimit"
+	"github.com/consistency/consistency/cmd/consistency/internal/memlimit"
 	"github.com/consistency/consistency/internal/text"
 	"github.com/consistency/consistency/model"
 	"github.com/consistency/consistency/report"

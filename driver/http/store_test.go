@@ -15,8 +15,8 @@ import (
 
 	"github.com/consistency/consistency/driver/http"
 	"github.com/consistency/consistency/internal/refusal"
-	"github.com/consistency/consistency/internal/storetest"
-	"github.com/consistency/consistency/internal/testserver"
+	"github.com/consistency/consistency/internal/testkit/storetest"
+	"github.com/consistency/consistency/internal/testkit/testserver"
 )
 
 func at(t *testing.T, rawURL string) *http.Store {

@@ -10,7 +10,7 @@ import (
 	"sync"
 	"time"
 
-	"github.com/consistency/consistency/internal/wait"
+	"github.com/consistency/consistency/internal/sleep"
 )
 
 const (
@@ -135,7 +135,7 @@ func (b *Bus) deliver(ctx context.Context, log *topicLog, position *cursor, hand
 	case handle(bytes.Clone(message)) == nil:
 		b.acknowledge(log, position)
 	default:
-		wait.Sleep(ctx, retryPause)
+		sleep.For(ctx, retryPause)
 	}
 }
 

@@ -8,8 +8,8 @@ import (
 	"github.com/stretchr/testify/require"
 	"pgregory.net/rapid"
 
-	"github.com/consistency/consistency/internal/bustest"
-	"github.com/consistency/consistency/internal/proptest"
+	"github.com/consistency/consistency/internal/testkit/bustest"
+	"github.com/consistency/consistency/internal/testkit/proptest"
 )
 
 func TestConformance(t *testing.T) {

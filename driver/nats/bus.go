@@ -15,7 +15,7 @@ import (
 	natsgo "github.com/nats-io/nats.go"
 	"github.com/nats-io/nats.go/jetstream"
 
-	"github.com/consistency/consistency/internal/wait"
+	"github.com/consistency/consistency/internal/sleep"
 )
 
 const (
@@ -185,7 +185,7 @@ func (b *Bus) store(ctx context.Context, subject string, payload []byte) (sequen
 // retry calls try until it succeeds, fails for good, or ctx ends. It also stops
 // if the server denies a subject that contains the text subject.
 func (b *Bus) retry(ctx context.Context, subject string, try func(context.Context) error) error {
-	for allowed := firstTry; ctx.Err() == nil; wait.Sleep(ctx, retryPause) {
+	for allowed := firstTry; ctx.Err() == nil; sleep.For(ctx, retryPause) {
 		limited, cancel := context.WithTimeout(ctx, allowed)
 		err := try(limited)
 		cancel()

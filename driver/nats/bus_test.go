@@ -14,8 +14,8 @@ import (
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 
-	"github.com/consistency/consistency/internal/bustest"
-	"github.com/consistency/consistency/internal/testserver"
+	"github.com/consistency/consistency/internal/testkit/bustest"
+	"github.com/consistency/consistency/internal/testkit/testserver"
 )
 
 func dial(t testing.TB, url string) *natsgo.Conn {

@@ -8,7 +8,7 @@ import (
 
 	"github.com/nats-io/nats.go/jetstream"
 
-	"github.com/consistency/consistency/internal/wait"
+	"github.com/consistency/consistency/internal/sleep"
 )
 
 const (
@@ -58,7 +58,7 @@ func (b *Bus) Consume(ctx context.Context, topic, consumer string, handle func(m
 		if err != nil {
 			return describe(ctx, "consume", topic, err)
 		}
-		wait.Sleep(ctx, retryPause)
+		sleep.For(ctx, retryPause)
 	}
 }
 
@@ -116,7 +116,7 @@ func (b *Bus) deliver(ctx context.Context, topic string, stored jetstream.Msg, h
 	} else if err != nil {
 		return err
 	}
-	for ; ctx.Err() == nil; wait.Sleep(ctx, retryPause) {
+	for ; ctx.Err() == nil; sleep.For(ctx, retryPause) {
 		if handle(bytes.Clone(message)) == nil {
 			return nil
 		}

@@ -6,8 +6,8 @@ import (
 
 	"github.com/stretchr/testify/require"
 
-	"github.com/consistency/consistency/internal/bustest"
-	"github.com/consistency/consistency/internal/testserver"
+	"github.com/consistency/consistency/internal/testkit/bustest"
+	"github.com/consistency/consistency/internal/testkit/testserver"
 )
 
 // A consumer that must ask again after each message now and then fails to.

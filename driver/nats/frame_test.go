@@ -9,7 +9,7 @@ import (
 	"github.com/stretchr/testify/require"
 	"pgregory.net/rapid"
 
-	"github.com/consistency/consistency/internal/proptest"
+	"github.com/consistency/consistency/internal/testkit/proptest"
 )
 
 // A shelf stands for the stream. Its sequence numbers start at 1.

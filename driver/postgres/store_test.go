@@ -15,8 +15,8 @@ import (
 
 	"github.com/consistency/consistency/driver/postgres"
 	"github.com/consistency/consistency/internal/refusal"
-	"github.com/consistency/consistency/internal/storetest"
-	"github.com/consistency/consistency/internal/testserver"
+	"github.com/consistency/consistency/internal/testkit/storetest"
+	"github.com/consistency/consistency/internal/testkit/testserver"
 )
 
 func TestStore(t *testing.T) {

@@ -11,8 +11,8 @@ import (
 
 	"github.com/consistency/consistency/driver/redis"
 	"github.com/consistency/consistency/internal/refusal"
-	"github.com/consistency/consistency/internal/storetest"
-	"github.com/consistency/consistency/internal/testserver"
+	"github.com/consistency/consistency/internal/testkit/storetest"
+	"github.com/consistency/consistency/internal/testkit/testserver"
 )
 
 // open uses the client's default of three retries.

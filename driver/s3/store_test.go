@@ -16,7 +16,7 @@ import (
 
 	"github.com/consistency/consistency/driver/s3"
 	"github.com/consistency/consistency/internal/refusal"
-	"github.com/consistency/consistency/internal/testserver"
+	"github.com/consistency/consistency/internal/testkit/testserver"
 )
 
 // These tests script a server's failures. The bench module runs the store

@@ -9,7 +9,7 @@ import (
 	"pgregory.net/rapid"
 
 	"github.com/consistency/consistency/internal/graph"
-	"github.com/consistency/consistency/internal/proptest"
+	"github.com/consistency/consistency/internal/testkit/proptest"
 )
 
 const (

@@ -7,7 +7,7 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/consistency/consistency/internal/table"
-	"github.com/consistency/consistency/internal/workload"
+	"github.com/consistency/consistency/internal/testkit/workload"
 	"github.com/consistency/consistency/uot"
 )
 

@@ -9,8 +9,8 @@ import (
 	"github.com/stretchr/testify/require"
 	"pgregory.net/rapid"
 
-	"github.com/consistency/consistency/internal/proptest"
 	"github.com/consistency/consistency/internal/radix"
+	"github.com/consistency/consistency/internal/testkit/proptest"
 )
 
 func TestSortIsAStableSort(t *testing.T) {

@@ -8,8 +8,8 @@ import (
 	"github.com/stretchr/testify/require"
 	"pgregory.net/rapid"
 
-	"github.com/consistency/consistency/internal/proptest"
 	"github.com/consistency/consistency/internal/table"
+	"github.com/consistency/consistency/internal/testkit/proptest"
 )
 
 func TestNamesAgreeWithAList(t *testing.T) {

@@ -1,23 +1,10 @@
-// Package wait waits for a time to pass, or for the parts of a job.
+// Package wait waits for the parts of a job.
 package wait
 
 import (
 	"cmp"
-	"context"
 	"sync"
-	"time"
 )
-
-// Sleep waits for d, and reports whether ctx is still going.
-func Sleep(ctx context.Context, d time.Duration) bool {
-	timer := time.NewTimer(d)
-	defer timer.Stop()
-	select {
-	case <-timer.C:
-	case <-ctx.Done():
-	}
-	return ctx.Err() == nil
-}
 
 // All calls do for each of one or more parts, and returns the error of the first
 // part that has one. If together is true, the parts run at the same time.

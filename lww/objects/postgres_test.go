@@ -15,7 +15,7 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/consistency/consistency/driver/postgres"
-	"github.com/consistency/consistency/internal/testserver"
+	"github.com/consistency/consistency/internal/testkit/testserver"
 )
 
 // A database hands out empty tables of one PostgreSQL server.

@@ -22,7 +22,7 @@ import (
 
 	"github.com/consistency/consistency/driver/nats"
 	"github.com/consistency/consistency/driver/postgres"
-	"github.com/consistency/consistency/internal/testserver"
+	"github.com/consistency/consistency/internal/testkit/testserver"
 )
 
 // siteVariable turns the test binary into a site. It holds the site's name, and

@@ -10,8 +10,8 @@ import (
 	"sync"
 	"time"
 
+	"github.com/consistency/consistency/internal/sleep"
 	"github.com/consistency/consistency/internal/text"
-	"github.com/consistency/consistency/internal/wait"
 )
 
 // A Bus carries messages between sites. Packages driver/nats and driver/memory
@@ -107,7 +107,7 @@ func (r *replicator) keep(ctx context.Context, name string, task func(context.Co
 		if time.Since(started) > maxPause {
 			pause = minPause
 		}
-		if !wait.Sleep(ctx, pause) {
+		if !sleep.For(ctx, pause) {
 			return
 		}
 	}
@@ -224,7 +224,7 @@ func (r *replicator) catchUp(ctx context.Context) error {
 				r.report(ctx, "catch up from "+peer, r.catchUpFrom(ctx, peer))
 			}
 		}
-		if !wait.Sleep(ctx, r.opts.CatchUpInterval) {
+		if !sleep.For(ctx, r.opts.CatchUpInterval) {
 			return ctx.Err()
 		}
 	}

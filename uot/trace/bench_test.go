@@ -11,7 +11,7 @@ import (
 
 	"github.com/stretchr/testify/require"
 
-	"github.com/consistency/consistency/internal/workload"
+	"github.com/consistency/consistency/internal/testkit/workload"
 	"github.com/consistency/consistency/uot"
 	"github.com/consistency/consistency/uot/trace"
 	"github.com/consistency/consistency/vclock"

@@ -8,10 +8,10 @@ import (
 	"sync"
 	"time"
 
-	"github.com/consistency/consistency/internal/polling"
 	"github.com/consistency/consistency/internal/refusal"
-	"github.com/consistency/consistency/internal/wait"
+	"github.com/consistency/consistency/internal/sleep"
 	"github.com/consistency/consistency/window"
+	"github.com/consistency/consistency/window/probe/internal/polling"
 )
 
 // Run writes to writer, reads from the zones, and returns what it measured.
@@ -146,7 +146,7 @@ func (r *run) writeAll(ctx context.Context) {
 		// between reads would be seen always or never. Multiples of the golden
 		// ratio spread them evenly over that gap.
 		_, turn := math.Modf(float64(version) * math.Phi)
-		if !wait.Sleep(ctx, time.Until(due)+time.Duration(turn*float64(min(o.Poll, o.Interval/2)))) {
+		if !sleep.For(ctx, time.Until(due)+time.Duration(turn*float64(min(o.Poll, o.Interval/2)))) {
 			return
 		}
 

@@ -9,8 +9,8 @@ import (
 	"sync"
 	"time"
 
-	"github.com/consistency/consistency/internal/polling"
-	"github.com/consistency/consistency/internal/wait"
+	"github.com/consistency/consistency/internal/sleep"
+	"github.com/consistency/consistency/window/probe/internal/polling"
 )
 
 const (
@@ -75,7 +75,7 @@ func RunAgent(ctx context.Context, bus Bus, store Store, options AgentOptions) e
 	running, fail := context.WithCancelCause(ctx)
 	var tasks sync.WaitGroup
 	tasks.Go(func() { fail(bus.Serve(running, stopTopic(a.hello.Agent), a.stop)) })
-	for pause := time.Duration(0); wait.Sleep(running, pause); pause = min(pause+firstLook, lookEvery) {
+	for pause := time.Duration(0); sleep.For(running, pause); pause = min(pause+firstLook, lookEvery) {
 		if s := a.lookForRun(running); s != nil {
 			tasks.Go(func() {
 				defer a.forget(s.run)

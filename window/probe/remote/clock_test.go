@@ -7,7 +7,7 @@ import (
 	"github.com/stretchr/testify/require"
 	"pgregory.net/rapid"
 
-	"github.com/consistency/consistency/internal/proptest"
+	"github.com/consistency/consistency/internal/testkit/proptest"
 )
 
 var epoch = time.Date(2011, 8, 17, 0, 0, 0, 0, time.UTC)

@@ -14,7 +14,7 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/consistency/consistency/driver/memory"
-	"github.com/consistency/consistency/internal/wait"
+	"github.com/consistency/consistency/internal/sleep"
 	"github.com/consistency/consistency/sim"
 	"github.com/consistency/consistency/window/probe"
 )
@@ -65,7 +65,7 @@ func (r *rig) noticed() string {
 // after runs action on a goroutine of its own, once d has passed.
 func (r *rig) after(d time.Duration, action func()) {
 	r.tasks.Go(func() {
-		if wait.Sleep(r.ctx, d) {
+		if sleep.For(r.ctx, d) {
 			action()
 		}
 	})
@@ -117,7 +117,7 @@ func (h *host) send(ctx context.Context, message []byte) error {
 	h.rig.mu.Lock()
 	h.rig.traffic = append(h.rig.traffic, string(message))
 	h.rig.mu.Unlock()
-	if !wait.Sleep(ctx, h.out) || h.down.Load() {
+	if !sleep.For(ctx, h.out) || h.down.Load() {
 		return errDown
 	}
 	return nil
@@ -127,7 +127,7 @@ func (h *host) Request(ctx context.Context, topic string, message []byte) ([]byt
 	if err := h.send(ctx, message); err != nil {
 		return nil, err
 	}
-	defer wait.Sleep(ctx, h.back)
+	defer sleep.For(ctx, h.back)
 	return h.Bus.Request(ctx, topic, message)
 }
 

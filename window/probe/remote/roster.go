@@ -10,10 +10,10 @@ import (
 	"sync"
 	"time"
 
-	"github.com/consistency/consistency/internal/polling"
+	"github.com/consistency/consistency/internal/sleep"
 	"github.com/consistency/consistency/internal/text"
-	"github.com/consistency/consistency/internal/wait"
 	"github.com/consistency/consistency/window/probe"
+	"github.com/consistency/consistency/window/probe/internal/polling"
 )
 
 const (
@@ -231,7 +231,7 @@ func (r *roster) await(ctx context.Context, done func() bool) bool {
 		r.mu.Lock()
 		ok := done()
 		r.mu.Unlock()
-		if ok || r.serving.Err() != nil || !wait.Sleep(ctx, 10*time.Millisecond) {
+		if ok || r.serving.Err() != nil || !sleep.For(ctx, 10*time.Millisecond) {
 			return ok
 		}
 	}

@@ -6,9 +6,9 @@ import (
 	"sync"
 	"time"
 
-	"github.com/consistency/consistency/internal/polling"
+	"github.com/consistency/consistency/internal/sleep"
 	"github.com/consistency/consistency/internal/text"
-	"github.com/consistency/consistency/internal/wait"
+	"github.com/consistency/consistency/window/probe/internal/polling"
 )
 
 const (
@@ -75,7 +75,7 @@ func (s *stint) takeSeat(ctx context.Context) (o orders, seated bool) {
 		}
 		// While the run is open it will be offered again, so little is lost by leaving.
 		lost := time.Since(heard) > giveUpAfter/2
-		if lost || s.isStopped() || o.Command != commandRead && !wait.Sleep(ctx, max(o.Flush, retryPause)) {
+		if lost || s.isStopped() || o.Command != commandRead && !sleep.For(ctx, max(o.Flush, retryPause)) {
 			return o, false
 		}
 	}
@@ -216,7 +216,7 @@ func persist(ctx context.Context, try func(context.Context) error) error {
 	ctx, cancel := context.WithTimeout(ctx, giveUpAfter)
 	defer cancel()
 	for {
-		if err := try(ctx); err == nil || !wait.Sleep(ctx, retryPause) {
+		if err := try(ctx); err == nil || !sleep.For(ctx, retryPause) {
 			return err
 		}
 	}

@@ -16,7 +16,7 @@ import (
 
 	"github.com/stretchr/testify/require"
 
-	"github.com/consistency/consistency/internal/testserver"
+	"github.com/consistency/consistency/internal/testkit/testserver"
 )
 
 func clearNATS(t *testing.T) {

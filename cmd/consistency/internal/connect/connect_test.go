@@ -13,8 +13,8 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/consistency/consistency/internal/refusal"
-	"github.com/consistency/consistency/internal/storetest"
-	"github.com/consistency/consistency/internal/testserver"
+	"github.com/consistency/consistency/internal/testkit/storetest"
+	"github.com/consistency/consistency/internal/testkit/testserver"
 )
 
 const wrongPassword = "wr0ng-Pa55"

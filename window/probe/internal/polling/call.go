@@ -6,7 +6,7 @@ import (
 	"fmt"
 	"time"
 
-	"github.com/consistency/consistency/internal/wait"
+	"github.com/consistency/consistency/internal/sleep"
 )
 
 // ErrNoAnswer is wrapped by the error of a call that timed out.
@@ -73,7 +73,7 @@ func (c Caller) Try(ctx context.Context, timeout time.Duration, call func(contex
 func Linger(ctx context.Context, grace time.Duration) (context.Context, context.CancelFunc) {
 	lingering, cancel := context.WithCancel(context.WithoutCancel(ctx))
 	stop := context.AfterFunc(ctx, func() {
-		wait.Sleep(lingering, grace)
+		sleep.For(lingering, grace)
 		cancel()
 	})
 	return lingering, func() {

@@ -10,7 +10,7 @@ import (
 )
 
 const (
-	root   = "../.."
+	root   = "../../.."
 	module = "github.com/consistency/consistency"
 )
 

@@ -9,8 +9,8 @@ import (
 	"sync"
 	"time"
 
+	"github.com/consistency/consistency/internal/sleep"
 	"github.com/consistency/consistency/internal/text"
-	"github.com/consistency/consistency/internal/wait"
 	"github.com/consistency/consistency/window"
 )
 
@@ -70,7 +70,7 @@ func (r *Readers) Start(ctx context.Context, plan Plan, deliver func(Batch)) err
 		r.running.Go(func() { r.poll(ctx, p, began.Add(p.offset)) })
 	}
 	r.running.Go(func() {
-		for wait.Sleep(ctx, plan.Flush) {
+		for sleep.For(ctx, plan.Flush) {
 			r.flush()
 		}
 	})
@@ -139,7 +139,7 @@ func (r *Readers) read(ctx context.Context, store Getter) (uint64, error) {
 // poll reads at next and at every poll interval from there. It skips the turns
 // that a slow read has missed, so that readers stay staggered.
 func (r *Readers) poll(ctx context.Context, p *poller, next time.Time) {
-	for wait.Sleep(ctx, time.Until(next)) {
+	for sleep.For(ctx, time.Until(next)) {
 		var version uint64
 		start := r.Now()
 		err := p.caller.Do(ctx, r.plan.Timeout, func(ctx context.Context) (err error) {

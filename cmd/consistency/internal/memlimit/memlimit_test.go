@@ -10,7 +10,7 @@ import (
 
 	"github.com/stretchr/testify/require"
 
-	"github.com/consistency/consistency/internal/memlimit"
+	"github.com/consistency/consistency/cmd/consistency/internal/memlimit"
 )
 
 func TestDefaultIsTwoThirdsOfTheLeast(t *testing.T) {
