@@ -63,8 +63,20 @@ func (t *Table) add(op *Op) {
 		User: rows.Users.Number(op.User), Key: rows.Keys.Number(op.Key), Line: int32(op.Pos.Line),
 		Kind: uint8(op.Kind), Status: uint8(op.Status),
 	}
-	if op.Missing {
+	if op.Missing && op.Kind == Write {
+		row.Kind = uint8(Delete)
+	}
+	if op.Missing || op.Kind == Delete {
 		row.Flags |= table.Missing
+	}
+	if op.List {
+		row.Flags |= table.List
+	}
+	if op.ExpectMissing {
+		row.Flags |= table.ExpectMissing
+	}
+	if op.NotSwapped {
+		row.Flags |= table.NotSwapped
 	}
 	if !op.Start.IsZero() {
 		row.Start, row.Flags = op.Start.UnixNano(), row.Flags|table.HasStart
@@ -72,7 +84,7 @@ func (t *Table) add(op *Op) {
 	if !op.End.IsZero() {
 		row.End, row.Flags = op.End.UnixNano(), row.Flags|table.HasEnd
 	}
-	rows.Add(row, op.Value, op.Pos.File, op.Logical, op.Physical)
+	rows.Add(row, op.Value, op.Expect, op.Pos.File, op.Logical, op.Physical)
 }
 
 // fault returns what is wrong with op, or "".
@@ -80,22 +92,41 @@ func (op *Op) fault() string {
 	switch {
 	case op.User == "":
 		return "the operation has no user"
-	case op.Kind < Read || op.Kind > Receive:
-		return "the operation is not a read, a write, a send or a receive"
+	case op.Kind < Read || op.Kind > Abort:
+		return "the operation is not a read, a write or another known kind"
 	case op.Status > Unknown:
 		return "the status is not ok, fail or unknown"
-	case op.Missing && op.Kind == Write:
-		return "a write needs a value, and deletes are not supported"
-	case op.Missing && op.Kind != Read:
-		return "a " + op.Kind.String() + " needs the message's id as its value"
-	case op.Missing && op.Value != "":
-		return "a read that found nothing cannot have a value"
 	case !representable(op.Start) || !representable(op.End):
 		return "a time is outside the years 1678 to 2261"
 	case !op.Start.IsZero() && !op.End.IsZero() && op.End.UnixNano() < op.Start.UnixNano():
 		return fmt.Sprintf("the operation ends %v before it starts", op.Start.Round(0).Sub(op.End))
 	case op.Pos.Line < 0 || op.Pos.Line > math.MaxInt32:
 		return "the line number is out of range"
+	}
+	return op.valueFault()
+}
+
+// valueFault returns why op's key and values do not fit its kind, or "".
+func (op *Op) valueFault() string {
+	switch {
+	case op.Kind >= Begin && (op.Key != "" || op.Value != "" || op.Missing):
+		return "a begin, a commit or an abort has no key and no value"
+	case op.Missing && (op.Kind == Send || op.Kind == Receive):
+		return "a " + op.Kind.String() + " needs the message's id as its value"
+	case op.Missing && op.Kind == Append:
+		return "an append needs a value"
+	case op.Missing && op.Kind == Read && op.Value != "":
+		return "a read that found nothing cannot have a value"
+	case (op.Missing || op.Kind == Delete) && op.Value != "":
+		return "a delete cannot have a value"
+	case op.List && !table.IsList(op.Value):
+		return "the value is not a list as uot.ListOf returns it"
+	case op.Kind != CompareAndSet && (op.Expect != "" || op.ExpectMissing || op.NotSwapped):
+		return "only a compare-and-set expects a value or swaps one"
+	case op.ExpectMissing && op.Expect != "":
+		return "a compare-and-set that expects nothing cannot expect a value"
+	case op.NotSwapped && op.Status != OK:
+		return "a compare-and-set that found another value has the status ok"
 	}
 	return ""
 }
@@ -120,6 +151,8 @@ func (t *Table) At(i int) Op {
 	op := Op{
 		User: rows.Users.Name(row.User), Kind: Kind(row.Kind), Key: rows.Keys.Name(row.Key),
 		Value: rows.Value(i), Missing: row.Flags&table.Missing != 0, Status: Status(row.Status),
+		List: row.Flags&(table.List|table.Missing) == table.List, NotSwapped: row.Flags&table.NotSwapped != 0,
+		Expect: rows.Expect(i), ExpectMissing: row.Flags&table.ExpectMissing != 0,
 		Logical: rows.Clock(logical), Physical: rows.Clock(physical),
 		Pos: Position{rows.File(i), int(row.Line)},
 	}

@@ -30,6 +30,29 @@ func TestATableGivesBackWhatWasAdded(t *testing.T) {
 	})
 }
 
+func TestATableKeepsListsAndExpectedValues(t *testing.T) {
+	proptest.Check(t, func(t *rapid.T) {
+		elements := rapid.SliceOfN(rapid.OneOf(rapid.String(), rapid.StringMatching(`[0-9,"\[\]]*`)), 1, 5).Draw(t, "elements")
+		want := uot.Op{
+			User: "u", Kind: uot.CompareAndSet, Value: uot.ListOf(elements...), List: true,
+			Expect: rapid.String().Draw(t, "expect"), NotSwapped: rapid.Bool().Draw(t, "not swapped"),
+			Logical: vclock.Clock{}.With("u", rapid.Uint64Range(0, 1).Draw(t, "counter")),
+		}
+		got := literal.Table(t, []uot.Op{want}).At(0)
+		require.Equal(t, want.String(), got.String())
+		require.Equal(t, want.Expect, got.Expect)
+		require.Equal(t, elements, got.Elements())
+		require.Equal(t, want.Logical.Get("u"), got.Logical.Get("u"))
+	})
+}
+
+func TestAWriteOfNothingIsADelete(t *testing.T) {
+	table, err := uot.NewTable(uot.Op{User: "u", Kind: uot.Write, Key: "k", Missing: true}, uot.Op{User: "u", Kind: uot.Delete, Key: "k"})
+	require.NoError(t, err)
+	require.Equal(t, uot.Op{User: "u", Kind: uot.Delete, Key: "k", Missing: true}, table.At(0))
+	require.Equal(t, table.At(0), table.At(1))
+}
+
 func TestALargeTableKeepsEachValue(t *testing.T) {
 	var table uot.Table
 	for i := range 40_000 {
@@ -45,7 +68,13 @@ func TestMalformedOperationsAreRefused(t *testing.T) {
 		"operation 1: the operation has no user":        {Kind: uot.Read},
 		"f:3: the operation is not a read":              {User: "u", Pos: uot.Position{File: "f", Line: 3}},
 		"the status is not":                             {User: "u", Kind: uot.Read, Status: 7},
-		"deletes are not supported":                     {User: "u", Kind: uot.Write, Missing: true},
+		"a delete cannot have a value":                  {User: "u", Kind: uot.Delete, Value: "v"},
+		"an append needs a value":                       {User: "u", Kind: uot.Append, Missing: true},
+		"has no key and no value":                       {User: "u", Kind: uot.Commit, Key: "k"},
+		"is not a list":                                 {User: "u", Kind: uot.Read, List: true, Value: `["1"]`},
+		"only a compare-and-set":                        {User: "u", Kind: uot.Write, Expect: "v"},
+		"cannot expect a value":                         {User: "u", Kind: uot.CompareAndSet, Expect: "v", ExpectMissing: true},
+		"has the status ok":                             {User: "u", Kind: uot.CompareAndSet, NotSwapped: true, Status: uot.Unknown},
 		"a send needs the message's id":                 {User: "u", Kind: uot.Send, Missing: true},
 		"a read that found nothing cannot have a value": {User: "u", Kind: uot.Read, Missing: true, Value: "v"},
 		"outside the years":                             {User: "u", Kind: uot.Read, Start: time.Date(2300, 1, 1, 0, 0, 0, 0, time.UTC)},
@@ -68,5 +97,5 @@ func TestKindAndStatusAreWordsInJSON(t *testing.T) {
 	var got uot.Op
 	require.NoError(t, json.Unmarshal(data, &got))
 	require.Equal(t, want, got)
-	require.EqualError(t, got.Kind.UnmarshalText([]byte("cas")), `"cas" is not a uot.Kind`)
+	require.EqualError(t, got.Kind.UnmarshalText([]byte("lock")), `"lock" is not a uot.Kind`)
 }

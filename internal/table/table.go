@@ -31,8 +31,12 @@ type Flags uint8
 const (
 	HasStart Flags = 1 << iota
 	HasEnd
-	Missing    // a read that found nothing
-	hasVectors // the row's text is its value and both vectors, each after its length
+	Missing       // the value is nothing
+	List          // the value is a list, which Elements takes apart
+	ExpectMissing // a compare-and-set expects nothing
+	NotSwapped    // a compare-and-set found something other than it expected
+	hasExpect     // the row's text starts with the expected value, after its length
+	hasVectors    // the row's text is its value and both vectors, each after its length
 )
 
 // Rows are kept in chunks, so that a growing table copies next to nothing.
@@ -91,7 +95,7 @@ func (t *Table) Size() int64 {
 }
 
 // Add appends a row. It keeps none of the strings' memory but the file's.
-func (t *Table) Add(row Row, value, file string, logical, physical vclock.Clock) {
+func (t *Table) Add(row Row, value, expect, file string, logical, physical vclock.Clock) {
 	t.changed()
 	if t.rows%chunkRows == 0 {
 		next := new(chunk)
@@ -106,6 +110,10 @@ func (t *Table) Add(row Row, value, file string, logical, physical vclock.Clock)
 	c := t.chunks[len(t.chunks)-1]
 	before := c.text.Len()
 	c.text.Grow(len(value)) // by doubling, which leaves less garbage than append does
+	if expect != "" {
+		row.Flags |= hasExpect
+		c.text.Write(wire.AppendString(make([]byte, 0, 128), expect))
+	}
 	if len(t.staged) > 0 {
 		row.Flags |= hasVectors
 		c.text.Write(wire.AppendString(make([]byte, 0, 128), value))
@@ -158,17 +166,31 @@ func (t *Table) File(i int) string {
 	return t.files[sort.Search(len(t.files), func(run int) bool { return t.files[run].first > i })-1].name
 }
 
-func (t *Table) text(i int) (string, Flags) {
+// text returns the expected value of row i, and the rest of its text.
+func (t *Table) text(i int) (expect, rest string, flags Flags) {
 	c, at, start := t.chunks[i>>chunkBits], i%chunkRows, 0
 	if at > 0 {
 		start = c.rows[at-1].textEnd
 	}
-	return c.text.String()[start:c.rows[at].textEnd], c.rows[at].Flags
+	rest, flags = c.text.String()[start:c.rows[at].textEnd], c.rows[at].Flags
+	if flags&hasExpect != 0 {
+		size, header := binary.Uvarint([]byte(rest[:min(len(rest), binary.MaxVarintLen64)]))
+		expect, rest = rest[header:header+int(size)], rest[header+int(size):]
+	}
+	return expect, rest, flags
+}
+
+// Expect returns the value that the compare-and-set in row i expects.
+func (t *Table) Expect(i int) string {
+	if expect, _, flags := t.text(i); flags&ExpectMissing == 0 {
+		return expect
+	}
+	return ""
 }
 
 // Value returns the value of row i, without a copy.
 func (t *Table) Value(i int) string {
-	text, flags := t.text(i)
+	_, text, flags := t.text(i)
 	switch {
 	case flags&Missing != 0:
 		return ""
@@ -184,7 +206,7 @@ func (t *Table) Vectors(i int) (logical, physical Vector) {
 	if t.Row(i).Flags&hasVectors == 0 {
 		return "", ""
 	}
-	text, _ := t.text(i)
+	_, text, _ := t.text(i)
 	r := wire.NewReader(text)
 	_ = r.String()
 	return Vector(r.String()), Vector(r.String())

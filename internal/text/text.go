@@ -29,12 +29,26 @@ const maxQuoted = 60
 
 // Quote returns s as a Go string literal for use in a sentence. Of a long
 // string it keeps both ends, where values tend to differ.
-func Quote(s string) string {
+func Quote(s string) string { return strconv.Quote(abbreviate(s)) }
+
+func abbreviate(s string) string {
 	if utf8.RuneCountInString(s) <= maxQuoted {
-		return strconv.Quote(s)
+		return s
 	}
 	runes := []rune(s)
-	return strconv.Quote(string(runes[:maxQuoted/2]) + "…" + string(runes[len(runes)-maxQuoted/2:]))
+	return string(runes[:maxQuoted/2]) + "…" + string(runes[len(runes)-maxQuoted/2:])
+}
+
+// Value returns an operation's value for use in a sentence: the word nothing, a
+// list in its brackets, or quoted text.
+func Value(value string, missing, list bool) string {
+	switch {
+	case missing:
+		return "nothing"
+	case list:
+		return Printable(abbreviate(value))
+	}
+	return Quote(value)
 }
 
 // Count returns n with commas between the thousands.

@@ -1,0 +1,65 @@
+package table
+
+import (
+	"iter"
+	"strconv"
+	"strings"
+)
+
+// A list is stored as text, in one form, so that two lists are equal exactly when
+// their texts are. The elements stand between brackets, separated by commas. An
+// element of decimal digits is bare, and any other is a Go string literal. The
+// elements 1, 2 and "x y" give [1,2,"x y"].
+
+// AppendElement appends one element to the text of a list that is still open,
+// such as "[" or "[1,2".
+func AppendElement(list []byte, element string) []byte {
+	if list[len(list)-1] != '[' {
+		list = append(list, ',')
+	}
+	if element != "" && digits(element) == len(element) {
+		return append(list, element...)
+	}
+	return strconv.AppendQuote(list, element)
+}
+
+// digits returns the number of decimal digits that s starts with.
+func digits(s string) int {
+	n := 0
+	for n < len(s) && s[n]-'0' <= 9 {
+		n++
+	}
+	return n
+}
+
+// Elements yields the elements of a list. It stops where the text is not a list.
+func Elements(list string) iter.Seq[string] {
+	return func(yield func(string) bool) {
+		rest, more := strings.CutPrefix(list, "[")
+		for more {
+			size := digits(rest)
+			element := rest[:size]
+			if size == 0 {
+				quoted, err := strconv.QuotedPrefix(rest)
+				if err != nil {
+					return
+				}
+				size = len(quoted)
+				element, _ = strconv.Unquote(quoted) // QuotedPrefix has checked it
+			}
+			if !yield(element) {
+				return
+			}
+			rest, more = strings.CutPrefix(rest[size:], ",")
+		}
+	}
+}
+
+// IsList reports whether text is a list in the stored form.
+func IsList(text string) bool {
+	list := append(make([]byte, 0, 256), '[')
+	for element := range Elements(text) {
+		list = AppendElement(list, element)
+	}
+	return string(append(list, ']')) == text
+}
