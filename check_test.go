@@ -12,7 +12,7 @@ import (
 	"pgregory.net/rapid"
 
 	"github.com/consistency/consistency"
-	"github.com/consistency/consistency/internal/testkit/literal"
+	"github.com/consistency/consistency/internal/testkit/histories"
 	"github.com/consistency/consistency/internal/testkit/proptest"
 	"github.com/consistency/consistency/internal/testkit/workload"
 	"github.com/consistency/consistency/model"
@@ -20,19 +20,19 @@ import (
 	"github.com/consistency/consistency/vclock"
 )
 
-var anyHistory = literal.Shape{MaxOps: 30, MaxUsers: 4, MaxKeys: 3, Anomalies: true}
+var anyHistory = histories.Shape{MaxOps: 30, MaxUsers: 4, MaxKeys: 3, Anomalies: true}
 
 func checkAll(t rapid.TB, ops []uot.Op) *consistency.Report {
-	report, err := consistency.Check(context.Background(), literal.Table(t, ops), consistency.Options{AllModels: true})
+	report, err := consistency.Check(context.Background(), histories.Table(t, ops), consistency.Options{AllModels: true})
 	require.NoError(t, err)
 	return report
 }
 
 func TestInterleavingChangesNothing(t *testing.T) {
-	tally := literal.Tally{}
+	tally := histories.Tally{}
 	proptest.Check(t, proptest.Repeat(10, func(t *rapid.T) {
 		ops := anyHistory.Draw(t)
-		mixed, was := literal.Interleave(t, ops)
+		mixed, was := histories.Interleave(t, ops)
 		want, got := checkAll(t, ops), checkAll(t, mixed)
 		require.Len(t, got.Results, len(want.Results))
 		for i, result := range got.Results {
@@ -74,7 +74,7 @@ func TestStartTimesOrderAUsersLines(t *testing.T) {
 }
 
 func TestShrunkHistoriesShowTheViolationAndAreMinimal(t *testing.T) {
-	tally, small, all := literal.Tally{}, 0, 0
+	tally, small, all := histories.Tally{}, 0, 0
 	proptest.Check(t, proptest.Repeat(6, func(t *rapid.T) {
 		ops := anyHistory.Draw(t)
 		for i := range ops {
@@ -120,7 +120,7 @@ func shows(t *rapid.T, whole, part []uot.Op, v model.Violation) bool {
 			return false
 		}
 	}
-	report, err := consistency.Check(context.Background(), literal.Table(t, part), consistency.Options{Models: []model.Model{v.Model}})
+	report, err := consistency.Check(context.Background(), histories.Table(t, part), consistency.Options{Models: []model.Model{v.Model}})
 	require.NoError(t, err)
 	return slices.ContainsFunc(report.Violations, func(found model.Violation) bool {
 		return found.Cause == v.Cause && (v.Cause == model.Conflict || v.Cause == model.Cycle || part[found.Index].Pos.Line == v.Index+1)
@@ -167,7 +167,7 @@ func TestMalformedHistoriesAreErrorsThatNameThePlaces(t *testing.T) {
 			ops[i].Pos = uot.Position{File: "h", Line: i + 1}
 		}
 		for _, m := range model.All() {
-			report, err := consistency.Check(t.Context(), literal.Table(t, ops), consistency.Options{Models: []model.Model{m}})
+			report, err := consistency.Check(t.Context(), histories.Table(t, ops), consistency.Options{Models: []model.Model{m}})
 			require.Nil(t, report)
 			require.ErrorAs(t, err, new(*uot.InputError))
 			require.ErrorContains(t, err, want)
@@ -228,14 +228,14 @@ func (c *endingContext) Err() error {
 }
 
 func TestCancellingAtAnyPointGivesNoWrongVerdict(t *testing.T) {
-	tally := literal.Tally{}
+	tally := histories.Tally{}
 	proptest.Check(t, proptest.Repeat(10, func(t *rapid.T) {
 		ops := anyHistory.Draw(t)
 		want := checkAll(t, ops)
 		inner, end := context.WithCancel(context.Background())
 		defer end()
 		ctx := &endingContext{Context: inner, end: end, left: rapid.IntRange(0, 80).Draw(t, "polls")}
-		got, err := consistency.Check(ctx, literal.Table(t, ops), consistency.Options{AllModels: true})
+		got, err := consistency.Check(ctx, histories.Table(t, ops), consistency.Options{AllModels: true})
 		require.NoError(t, err)
 		for _, result := range got.Results {
 			if result.Reason == "" {

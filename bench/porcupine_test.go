@@ -14,7 +14,7 @@ import (
 	"github.com/stretchr/testify/require"
 	"pgregory.net/rapid"
 
-	"github.com/consistency/consistency/internal/testkit/literal"
+	"github.com/consistency/consistency/internal/testkit/histories"
 	"github.com/consistency/consistency/internal/testkit/proptest"
 	"github.com/consistency/consistency/internal/testkit/workload"
 	"github.com/consistency/consistency/model"
@@ -79,7 +79,7 @@ func linearizable(t require.TestingT, history *uot.Table) model.Result {
 }
 
 func TestLinearizableAgreesWithPorcupine(t *testing.T) {
-	tally := literal.Tally{}
+	tally := histories.Tally{}
 	agrees := func(t *rapid.T, history *uot.Table) {
 		got := linearizable(t, history)
 		// Porcupine knows nothing of messages, nor of a user's order among equal times.
@@ -89,7 +89,7 @@ func TestLinearizableAgreesWithPorcupine(t *testing.T) {
 		}
 	}
 	proptest.Check(t, proptest.Repeat(50, func(t *rapid.T) {
-		agrees(t, literal.Table(t, literal.Shape{MaxOps: 30, MaxUsers: 6, MaxKeys: 3, Timed: true, Anomalies: true}.Draw(t)))
+		agrees(t, histories.Table(t, histories.Shape{MaxOps: 30, MaxUsers: 6, MaxKeys: 3, Timed: true, Anomalies: true}.Draw(t)))
 	}))
 	proptest.Check(t, proptest.Repeat(5, func(t *rapid.T) {
 		agrees(t, workload.Atomic{

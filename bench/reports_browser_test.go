@@ -18,7 +18,7 @@ import (
 
 	"github.com/consistency/consistency"
 	"github.com/consistency/consistency/has"
-	"github.com/consistency/consistency/internal/testkit/literal"
+	"github.com/consistency/consistency/internal/testkit/histories"
 	"github.com/consistency/consistency/report"
 	"github.com/consistency/consistency/sim"
 	"github.com/consistency/consistency/uot"
@@ -205,11 +205,11 @@ const exerciseAudits = `(() => {
 })()`
 
 func randomHistoriesDraw(t *testing.T, browser context.Context) {
-	histories := rapid.Custom(literal.Shape{MaxOps: 20, MaxUsers: 4, MaxKeys: 2, Anomalies: true}.Draw)
+	drawn := rapid.Custom(histories.Shape{MaxOps: 20, MaxUsers: 4, MaxKeys: 2, Anomalies: true}.Draw)
 	var views []report.View
 	violations := 0
 	for seed := range 30 {
-		view := auditViewOf(t, histories.Example(seed)...)
+		view := auditViewOf(t, drawn.Example(seed)...)
 		views, violations = append(views, view), violations+min(12, len(view.Report.Violations))
 	}
 	require.Greater(t, violations, 20)

@@ -10,31 +10,32 @@ import (
 	"pgregory.net/rapid"
 
 	"github.com/consistency/consistency/causal"
-	"github.com/consistency/consistency/internal/testkit/literal"
+	"github.com/consistency/consistency/internal/testkit/histories"
 	"github.com/consistency/consistency/internal/testkit/proptest"
 	"github.com/consistency/consistency/model"
+	"github.com/consistency/consistency/reference"
 	"github.com/consistency/consistency/uot"
 )
 
 var allModels = append(model.Default(), model.Convergent, model.CausalMemory)
 
 func audit(t rapid.TB, ops []uot.Op) (*causal.Report, *uot.Table) {
-	history := literal.Table(t, ops)
+	history := histories.Table(t, ops)
 	report, err := causal.Audit(context.Background(), history, causal.Options{Models: allModels})
 	require.NoError(t, err)
 	return report, history
 }
 
 func TestEveryModelAgreesWithItsDefinition(t *testing.T) {
-	tally := literal.Tally{}
+	tally := histories.Tally{}
 	for name, c := range map[string]struct {
-		literal.Shape
+		histories.Shape
 		repeat int
 	}{
-		"small":      {literal.Shape{MaxOps: 24, MaxUsers: 4, MaxKeys: 4, Anomalies: true}, 12},
-		"very stale": {literal.Shape{MaxOps: 70, MaxUsers: 2, MaxKeys: 1}, 1},
-		"convergent": {literal.Shape{MaxOps: 60, MaxUsers: 2, MaxKeys: 4, LastWriterWins: true}, 3},
-		"many users": {literal.Shape{MaxOps: 60, MaxUsers: 12, MaxKeys: 5}, 2},
+		"small":      {histories.Shape{MaxOps: 24, MaxUsers: 4, MaxKeys: 4, Anomalies: true}, 12},
+		"very stale": {histories.Shape{MaxOps: 70, MaxUsers: 2, MaxKeys: 1}, 1},
+		"convergent": {histories.Shape{MaxOps: 60, MaxUsers: 2, MaxKeys: 4, LastWriterWins: true}, 3},
+		"many users": {histories.Shape{MaxOps: 60, MaxUsers: 12, MaxKeys: 5}, 2},
 	} {
 		t.Run(name, func(t *testing.T) {
 			proptest.Check(t, proptest.Repeat(c.repeat, func(t *rapid.T) { agreesWithDefinitions(t, c.Draw(t), tally) }))
@@ -45,10 +46,10 @@ func TestEveryModelAgreesWithItsDefinition(t *testing.T) {
 		"convergent conflict", "causal-memory conflict", "convergent but not causal-memory", "causal-memory but not convergent")
 }
 
-func agreesWithDefinitions(t *rapid.T, ops []uot.Op, tally literal.Tally) {
+func agreesWithDefinitions(t *rapid.T, ops []uot.Op, tally histories.Tally) {
 	report, history := audit(t, ops)
-	want := literal.New(ops)
-	notCausal := want.Violating(model.Causal)
+	want := histories.Execution(ops)
+	notCausal := want.Violations(model.Causal)
 	for _, got := range report.Results {
 		tally.Add(got)
 		byUser := map[string]int{}
@@ -61,21 +62,23 @@ func agreesWithDefinitions(t *rapid.T, ops []uot.Op, tally literal.Tally) {
 		require.Equal(t, fmt.Sprint(byUser), fmt.Sprint(got.ByUser))
 
 		switch {
-		case want.Causal.Cyclic():
+		case want.HappensBefore.Cyclic():
 			require.Equal(t, model.Violated, got.Verdict)
 			continue
 		case slices.Contains(model.Default(), got.Model):
-			require.Equal(t, want.Violating(got.Model), literal.Indexes(got.Violations), got.Model)
+			require.Equal(t, want.Violations(got.Model), histories.Indexes(got.Violations), got.Model)
 		case len(notCausal) > 0:
-			require.Equal(t, notCausal, literal.Indexes(got.Violations), got.Model)
+			require.Equal(t, notCausal, histories.Indexes(got.Violations), got.Model)
 		case got.Model == model.Convergent:
-			require.Len(t, got.Violations, want.Conflicts())
+			require.Len(t, got.Violations, conflicts(want))
 		default:
 			checked := map[string]bool{}
 			for _, op := range ops {
 				if !checked[op.User] {
 					checked[op.User] = true
-					require.Equal(t, want.ChangesMind(op.User), byUser[op.User] == 1, op.User)
+					alone := *want
+					alone.Reads = slices.DeleteFunc(slices.Clone(want.Reads), func(read int) bool { return ops[read].User != op.User })
+					require.Equal(t, !alone.Keeps(model.CausalMemory), byUser[op.User] == 1, op.User)
 				}
 			}
 		}
@@ -91,16 +94,31 @@ func agreesWithDefinitions(t *rapid.T, ops []uot.Op, tally literal.Tally) {
 	}
 }
 
+// conflicts returns how many groups of writes cannot be put in one order.
+func conflicts(e *reference.Execution) (groups int) {
+	order := e.HappensBefore.Closure(e.CausalEdges(e.HappensBefore, e.Reads)...)
+	for a := range order {
+		first := order[a][a]
+		for b := range a {
+			first = first && (!order[a][b] || !order[b][a])
+		}
+		if first {
+			groups++
+		}
+	}
+	return groups
+}
+
 func TestCausalEdgesAreThoseThatCloseACycle(t *testing.T) {
-	tally := literal.Tally{}
+	tally := histories.Tally{}
 	proptest.Check(t, proptest.Repeat(5, func(t *rapid.T) {
-		ops := literal.Shape{MaxOps: 30, MaxUsers: 4, MaxKeys: 3}.Draw(t)
+		ops := histories.Shape{MaxOps: 30, MaxUsers: 4, MaxKeys: 3}.Draw(t)
 		report, _ := audit(t, ops)
-		h := literal.New(ops)
-		if h.Causal.Cyclic() {
+		h := histories.Execution(ops)
+		if h.HappensBefore.Cyclic() {
 			return
 		}
-		want := slices.DeleteFunc(h.CausalEdges(h.Causal, h.Reads), func(e [2]int) bool { return e[1] != literal.Initial && !h.Causal[e[1]][e[0]] })
+		want := slices.DeleteFunc(h.CausalEdges(h.HappensBefore, h.Reads), func(e [2]int) bool { return e[1] != reference.Initial && !h.HappensBefore[e[1]][e[0]] })
 		var got [][2]int
 		for from, to := range report.CausalEdges() {
 			got = append(got, [2]int{from, to})
@@ -149,9 +167,9 @@ func TestLongSearchesForAnOverwriterFindTheSame(t *testing.T) {
 		}
 	}
 	report, _ := audit(t, ops)
-	want := literal.New(ops).Violating(model.MonotonicReads)
+	want := histories.Execution(ops).Violations(model.MonotonicReads)
 	require.Len(t, want, 3)
-	require.Equal(t, want, literal.Indexes(report.Results[1].Violations))
+	require.Equal(t, want, histories.Indexes(report.Results[1].Violations))
 }
 
 func TestOnlyItsOwnModelsAreTaken(t *testing.T) {

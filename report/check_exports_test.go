@@ -15,9 +15,10 @@ import (
 	"pgregory.net/rapid"
 
 	"github.com/consistency/consistency"
-	"github.com/consistency/consistency/internal/testkit/literal"
+	"github.com/consistency/consistency/internal/testkit/histories"
 	"github.com/consistency/consistency/internal/testkit/proptest"
 	"github.com/consistency/consistency/model"
+	"github.com/consistency/consistency/reference"
 	"github.com/consistency/consistency/uot"
 	"github.com/consistency/consistency/uot/trace"
 	"github.com/consistency/consistency/vclock"
@@ -67,25 +68,20 @@ func dotEdges(t rapid.TB, graph string) (causal, others [][2]int) {
 }
 
 func TestTheAuditGraphHasCausalOrderAndTheEdgesThatContradictIt(t *testing.T) {
-	tally := literal.Tally{}
+	tally := histories.Tally{}
 	proptest.Check(t, func(t *rapid.T) {
-		ops := literal.Shape{MaxOps: 20, MaxUsers: 3, MaxKeys: 2}.Draw(t)
-		view, twin := checkViewOf(t, ops), literal.New(ops)
+		ops := histories.Shape{MaxOps: 20, MaxUsers: 3, MaxKeys: 2}.Draw(t)
+		view, oracle := checkViewOf(t, ops), histories.Execution(ops)
 		causal, others := dotEdges(t, rendered(t, view.WriteDOT))
-		none := make(literal.Relation, len(ops))
+		none := make(reference.Relation, len(ops))
 		for i := range none {
 			none[i] = make([]bool, len(ops))
 		}
-		require.Equal(t, twin.Causal, none.Closure(others...))
+		require.Equal(t, oracle.HappensBefore, none.Closure(others...))
 
-		var want [][2]int
-		for _, read := range twin.Reads {
-			for _, write := range twin.Writes {
-				if edge := [2]int{write, twin.Source[read]}; twin.Overwrites(write, read) && twin.Causal[write][read] && !slices.Contains(want, edge) {
-					want = append(want, edge)
-				}
-			}
-		}
+		want := slices.DeleteFunc(oracle.CausalEdges(oracle.HappensBefore, oracle.Reads), func(e [2]int) bool {
+			return e[1] != reference.Initial && !oracle.HappensBefore[e[1]][e[0]]
+		})
 		require.ElementsMatch(t, want, causal)
 		tally.Add(view.Report.Result(model.Causal))
 	})
@@ -93,9 +89,9 @@ func TestTheAuditGraphHasCausalOrderAndTheEdgesThatContradictIt(t *testing.T) {
 }
 
 func TestEveryWitnessCanBeDrawn(t *testing.T) {
-	tally := literal.Tally{}
+	tally := histories.Tally{}
 	proptest.Check(t, func(t *rapid.T) {
-		view := checkViewOf(t, literal.Shape{MaxOps: 15, MaxUsers: 3, MaxKeys: 2, Anomalies: true}.Draw(t))
+		view := checkViewOf(t, histories.Shape{MaxOps: 15, MaxUsers: 3, MaxKeys: 2, Anomalies: true}.Draw(t))
 		dotEdges(t, rendered(t, view.WriteDOT))
 		for _, result := range view.Report.Results {
 			if len(result.Violations) == 0 {
@@ -146,14 +142,14 @@ func readShiViz(t rapid.TB, log string) (entries []shivizEntry) {
 func TestShiVizClocksGiveCausalOrder(t *testing.T) {
 	timeouts := 0
 	proptest.Check(t, func(t *rapid.T) {
-		ops := literal.Shape{MaxOps: 25, MaxUsers: 4, MaxKeys: 2}.Draw(t)
-		twin := literal.New(ops)
+		ops := histories.Shape{MaxOps: 25, MaxUsers: 4, MaxKeys: 2}.Draw(t)
+		oracle := histories.Execution(ops)
 		entries := readShiViz(t, rendered(t, checkViewOf(t, ops).WriteShiViz))
-		require.Len(t, entries, len(slices.DeleteFunc(slices.Clone(twin.Kept), func(kept bool) bool { return !kept })))
+		require.Len(t, entries, len(slices.DeleteFunc(slices.Clone(oracle.Kept), func(kept bool) bool { return !kept })))
 		for _, a := range entries {
 			timeouts += strings.Count(a.host, "#")
 			for _, b := range entries {
-				require.Equal(t, twin.Causal[a.row][b.row], vclock.FromMap(a.clock).Compare(vclock.FromMap(b.clock)) == vclock.Before)
+				require.Equal(t, oracle.HappensBefore[a.row][b.row], vclock.FromMap(a.clock).Compare(vclock.FromMap(b.clock)) == vclock.Before)
 			}
 		}
 	})

@@ -10,7 +10,7 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/consistency/consistency"
-	"github.com/consistency/consistency/internal/testkit/literal"
+	"github.com/consistency/consistency/internal/testkit/histories"
 	"github.com/consistency/consistency/internal/testkit/workload"
 	"github.com/consistency/consistency/model"
 	"github.com/consistency/consistency/report"
@@ -38,7 +38,7 @@ func TestCheckJSONKeepsItsFields(t *testing.T) {
 func TestCheckTextKeepsUsersTextInert(t *testing.T) {
 	const hostile = "\x1b[2J\n\u202e\tx"
 	pos := uot.Position{File: hostile, Line: 1}
-	history := literal.Table(t, []uot.Op{
+	history := histories.Table(t, []uot.Op{
 		{User: hostile, Kind: uot.Write, Key: hostile, Value: hostile, Pos: pos},
 		{User: hostile, Kind: uot.Read, Key: hostile, Missing: true, Pos: pos},
 	})
@@ -53,7 +53,7 @@ func TestCheckExplainsOneOfEachKindFirst(t *testing.T) {
 	for range 5 {
 		ops = append(ops, uot.Op{User: "a", Kind: uot.Read, Missing: true})
 	}
-	result := auditOf(t, literal.Table(t, append(ops, uot.Op{User: "b", Kind: uot.Read, Value: "invented"})))
+	result := auditOf(t, histories.Table(t, append(ops, uot.Op{User: "b", Kind: uot.Read, Value: "invented"})))
 	for explain, want := range map[int]string{0: "[{1} {2} {6}]", 1: "[{1}]", -1: "[{1} {2} {3} {4} {5} {6}]"} {
 		var out strings.Builder
 		require.NoError(t, report.Check{Report: result, Explain: explain}.WriteJSON(&out))
@@ -64,7 +64,7 @@ func TestCheckExplainsOneOfEachKindFirst(t *testing.T) {
 }
 
 func TestCheckTextSaysWhatEachModelPromises(t *testing.T) {
-	history := literal.Table(t, []uot.Op{{User: "b", Kind: uot.Read, Value: "invented"}})
+	history := histories.Table(t, []uot.Op{{User: "b", Kind: uot.Read, Value: "invented"}})
 	var invented strings.Builder
 	require.NoError(t, report.Check{Report: auditOf(t, history)}.WriteText(&invented))
 	require.Contains(t, invented.String(), "This breaks every model, unless")
@@ -81,7 +81,7 @@ func TestCheckTextSaysWhatEachModelPromises(t *testing.T) {
 
 func TestAPageSaysThatAnInventedValueBreaksEveryModel(t *testing.T) {
 	var page strings.Builder
-	history := literal.Table(t, []uot.Op{{User: "b", Kind: uot.Read, Value: "invented"}})
+	history := histories.Table(t, []uot.Op{{User: "b", Kind: uot.Read, Value: "invented"}})
 	require.NoError(t, report.Check{Report: auditOf(t, history)}.WriteHTML(&page))
 	require.Contains(t, page.String(), "This breaks every model, unless")
 }

@@ -19,7 +19,7 @@ import (
 	"pgregory.net/rapid"
 
 	"github.com/consistency/consistency"
-	"github.com/consistency/consistency/internal/testkit/literal"
+	"github.com/consistency/consistency/internal/testkit/histories"
 	"github.com/consistency/consistency/internal/testkit/proptest"
 	"github.com/consistency/consistency/model"
 	"github.com/consistency/consistency/uot"
@@ -30,7 +30,7 @@ import (
 const hostileMarkup = "</script><img src=x onerror=alert(1)>\"'\n<!--&amp;\\N\u2028\xff"
 
 func checkViewOf(t rapid.TB, ops []uot.Op, models ...model.Model) Check {
-	result, err := consistency.Check(context.Background(), literal.Table(t, ops), consistency.Options{Models: models, AllModels: len(models) == 0})
+	result, err := consistency.Check(context.Background(), histories.Table(t, ops), consistency.Options{Models: models, AllModels: len(models) == 0})
 	require.NoError(t, err)
 	return Check{Report: result}
 }
@@ -93,7 +93,7 @@ func TestHeadlines(t *testing.T) {
 func TestAPageDoesNotTakeUpACheckThatWasStopped(t *testing.T) {
 	ctx, cancel := context.WithCancel(t.Context())
 	cancel()
-	malformed := literal.Table(t, []uot.Op{{User: "a", Kind: uot.Receive, Value: "never sent"}})
+	malformed := histories.Table(t, []uot.Op{{User: "a", Kind: uot.Receive, Value: "never sent"}})
 	result, err := consistency.Check(ctx, malformed, consistency.Options{})
 	require.NoError(t, err)
 	page := rendered(t, Check{Report: result}.WriteHTML)
@@ -150,9 +150,9 @@ func requireWholeScene(t rapid.TB, s *scene) {
 }
 
 func TestASmallHistoryIsShownWhole(t *testing.T) {
-	tally := literal.Tally{}
+	tally := histories.Tally{}
 	proptest.Check(t, func(t *rapid.T) {
-		ops := literal.Shape{MaxOps: 25, MaxUsers: 4, MaxKeys: 2, Anomalies: true}.Draw(t)
+		ops := histories.Shape{MaxOps: 25, MaxUsers: 4, MaxKeys: 2, Anomalies: true}.Draw(t)
 		view := checkViewOf(t, ops)
 		s, err := newScene(view)
 		require.NoError(t, err)

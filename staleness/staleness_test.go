@@ -10,21 +10,22 @@ import (
 	"github.com/stretchr/testify/require"
 	"pgregory.net/rapid"
 
-	"github.com/consistency/consistency/internal/testkit/literal"
+	"github.com/consistency/consistency/internal/testkit/histories"
 	"github.com/consistency/consistency/internal/testkit/proptest"
 	"github.com/consistency/consistency/internal/testkit/workload"
 	"github.com/consistency/consistency/model"
+	"github.com/consistency/consistency/reference"
 	"github.com/consistency/consistency/staleness"
 	"github.com/consistency/consistency/uot"
 	"github.com/consistency/consistency/vclock"
 )
 
 func TestRealTimeModelsAgreeWithTheirDefinitions(t *testing.T) {
-	tally := literal.Tally{}
+	tally := histories.Tally{}
 	proptest.Check(t, proptest.Repeat(20, func(t *rapid.T) {
-		ops := literal.Shape{MaxOps: 24, MaxUsers: 6, MaxKeys: 2, Timed: true, Anomalies: true}.Draw(t)
+		ops := histories.Shape{MaxOps: 24, MaxUsers: 6, MaxKeys: 2, Timed: true, Anomalies: true}.Draw(t)
 		skew := time.Duration(rapid.IntRange(0, 3).Draw(t, "skew"))
-		history, want := literal.Table(t, ops), literal.New(ops)
+		history, want := histories.Table(t, ops), definitions{histories.Execution(ops)}
 		report, err := staleness.Audit(context.Background(), history, staleness.Options{Skew: skew})
 		require.NoError(t, err)
 		for _, result := range report.Results {
@@ -34,7 +35,7 @@ func TestRealTimeModelsAgreeWithTheirDefinitions(t *testing.T) {
 			}
 		}
 		afterWrite, linearizable := report.Results[0], report.Results[1]
-		if want.Causal.Cyclic() {
+		if want.HappensBefore.Cyclic() {
 			require.Equal(t, model.Violated, afterWrite.Verdict)
 			require.Equal(t, model.Violated, linearizable.Verdict)
 			return
@@ -42,13 +43,13 @@ func TestRealTimeModelsAgreeWithTheirDefinitions(t *testing.T) {
 
 		var late []int
 		for _, read := range want.Reads {
-			if _, violates := want.Age(read, skew); violates || want.Source[read] == literal.None {
+			if _, violates := want.Age(read, skew); violates || want.Source[read] == reference.NoSource {
 				late = append(late, read)
 			}
 		}
-		require.Equal(t, late, literal.Indexes(afterWrite.Violations))
+		require.Equal(t, late, histories.Indexes(afterWrite.Violations))
 
-		blamed := literal.Indexes(linearizable.Violations)
+		blamed := histories.Indexes(linearizable.Violations)
 		rest := slices.DeleteFunc(slices.Clone(want.Reads), func(read int) bool { return slices.Contains(blamed, read) })
 		require.Subset(t, blamed, late)
 		require.True(t, want.Linearizable(rest, skew), "the other reads are linearizable")
@@ -64,28 +65,28 @@ func TestRealTimeModelsAgreeWithTheirDefinitions(t *testing.T) {
 }
 
 func TestMeasuresAgreeWithTheirDefinitions(t *testing.T) {
-	tally := literal.Tally{}
-	property := func(shape literal.Shape) func(*rapid.T) {
+	tally := histories.Tally{}
+	property := func(shape histories.Shape) func(*rapid.T) {
 		return func(t *rapid.T) {
 			ops, skew := shape.Draw(t), time.Duration(rapid.IntRange(0, 3).Draw(t, "skew"))
-			h := literal.New(ops)
-			if h.Causal.Cyclic() {
+			h := definitions{histories.Execution(ops)}
+			if h.HappensBefore.Cyclic() {
 				return
 			}
-			got, err := staleness.Measure(context.Background(), literal.Table(t, ops), h.Reads, staleness.MeasureOptions{Skew: skew})
+			got, err := staleness.Measure(context.Background(), histories.Table(t, ops), h.Reads, staleness.MeasureOptions{Skew: skew})
 			require.NoError(t, err)
 			for i, read := range h.Reads {
-				require.Equal(t, literalStaleness(h, read, skew), got[i], "read %d", read)
+				require.Equal(t, definedStaleness(h, read, skew), got[i], "read %d", read)
 				tally[[]string{"fresh", "stale", "several latest"}[min(2, len(h.LatestWrites(read)))]]++
 			}
 		}
 	}
-	proptest.Check(t, proptest.Repeat(5, property(literal.Shape{MaxOps: 30, MaxUsers: 5, MaxKeys: 3})))
-	proptest.Check(t, property(literal.Shape{MaxOps: 90, MaxUsers: 2, MaxKeys: 1}))
+	proptest.Check(t, proptest.Repeat(5, property(histories.Shape{MaxOps: 30, MaxUsers: 5, MaxKeys: 3})))
+	proptest.Check(t, property(histories.Shape{MaxOps: 90, MaxUsers: 2, MaxKeys: 1}))
 	tally.Require(t, "fresh", "stale", "several latest")
 }
 
-func literalStaleness(h *literal.History, read int, skew time.Duration) staleness.Staleness {
+func definedStaleness(h definitions, read int, skew time.Duration) staleness.Staleness {
 	var want staleness.Staleness
 	source, timed := h.Source[read], !h.Ops[read].Start.IsZero()
 	for _, write := range h.LatestWrites(read) {
@@ -96,7 +97,7 @@ func literalStaleness(h *literal.History, read int, skew time.Duration) stalenes
 		for i, op := range h.Ops {
 			switch apart := h.Ops[write].Start.Sub(op.Start); {
 			case !timed:
-			case source == literal.Initial && h.Kept[i]:
+			case source == reference.Initial && h.Kept[i]:
 				want.Time = max(want.Time, apart)
 			case i == source && op.User == h.Ops[write].User:
 				want.Time = max(want.Time, apart.Abs())
@@ -121,7 +122,7 @@ func TestEqualTimesOverlapAndSkewWidensThem(t *testing.T) {
 		skew      time.Duration
 		want      model.Verdict
 	}{{30, 0, model.OK}, {31, 0, model.Violated}, {35, 5, model.OK}, {36, 5, model.Violated}, {36, math.MaxInt64, model.OK}} {
-		history := literal.Table(t, []uot.Op{
+		history := histories.Table(t, []uot.Op{
 			timed("a", uot.Write, "1", 0, 10), timed("b", uot.Write, "2", 20, 30), timed("c", uot.Read, "1", c.readStart, 40),
 		})
 		report, err := staleness.Audit(t.Context(), history, staleness.Options{Skew: c.skew})
@@ -137,7 +138,7 @@ func TestMissingTimesAreUnknown(t *testing.T) {
 		"no times":                           {read},
 		"no start or no end time at h.csv:3": {timed("a", uot.Write, "1", 0, 10), read},
 	} {
-		report, err := staleness.Audit(t.Context(), literal.Table(t, ops), staleness.Options{})
+		report, err := staleness.Audit(t.Context(), histories.Table(t, ops), staleness.Options{})
 		require.NoError(t, err)
 		require.Equal(t, []model.Result{{Model: model.ReadAfterWrite, Reason: reason}, {Model: model.Linearizable, Reason: reason}}, report.Results)
 	}
@@ -151,7 +152,7 @@ func TestHugeCountersAndTimesSaturate(t *testing.T) {
 	}
 	ops[0].Logical = vclock.MustParse("{a:1}")
 	ops[1].Logical = vclock.MustParse("{a:18446744073709551615,b:18446744073709551615}")
-	got, err := staleness.Measure(t.Context(), literal.Table(t, ops), []int{2}, staleness.MeasureOptions{})
+	got, err := staleness.Measure(t.Context(), histories.Table(t, ops), []int{2}, staleness.MeasureOptions{})
 	require.NoError(t, err)
 	require.Equal(t, staleness.Staleness{
 		Operations: math.MaxInt64, Time: math.MaxInt64, Age: 1, HasOperations: true, HasTime: true, HasAge: true,
@@ -179,7 +180,7 @@ func TestKeysGiveTheSameTogetherAsApart(t *testing.T) {
 	}
 	var apart [2][]int
 	for key, ops := range parts {
-		report, err := staleness.Audit(t.Context(), literal.Table(t, ops), staleness.Options{})
+		report, err := staleness.Audit(t.Context(), histories.Table(t, ops), staleness.Options{})
 		require.NoError(t, err)
 		for m, result := range report.Results {
 			require.NotEmpty(t, result.Violations)
@@ -189,7 +190,7 @@ func TestKeysGiveTheSameTogetherAsApart(t *testing.T) {
 		}
 	}
 	for m, result := range together.Results {
-		require.ElementsMatch(t, apart[m], literal.Indexes(result.Violations))
+		require.ElementsMatch(t, apart[m], histories.Indexes(result.Violations))
 		for _, v := range result.Violations {
 			require.NoError(t, together.Witness(v).Verify(whole))
 		}

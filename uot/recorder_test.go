@@ -14,9 +14,10 @@ import (
 	"pgregory.net/rapid"
 
 	"github.com/consistency/consistency/causal"
-	"github.com/consistency/consistency/internal/testkit/literal"
+	"github.com/consistency/consistency/internal/testkit/histories"
 	"github.com/consistency/consistency/internal/testkit/proptest"
 	"github.com/consistency/consistency/model"
+	"github.com/consistency/consistency/reference"
 	"github.com/consistency/consistency/uot"
 	"github.com/consistency/consistency/vclock"
 )
@@ -65,7 +66,7 @@ func replay(t rapid.TB, ops []uot.Op, user func(name string) *uot.User) map[mode
 // drawScript returns a history as a recorder can make it: with no vectors of its
 // own, and with messages that do not fail.
 func drawScript(t *rapid.T) []uot.Op {
-	ops := literal.Shape{MaxOps: 40, MaxUsers: 4, MaxKeys: 3}.Draw(t)
+	ops := histories.Shape{MaxOps: 40, MaxUsers: 4, MaxKeys: 3}.Draw(t)
 	for i, op := range ops {
 		if ops[i].Logical = (vclock.Clock{}); op.Kind == uot.Send || op.Kind == uot.Receive {
 			ops[i].Status = uot.OK
@@ -75,17 +76,17 @@ func drawScript(t *rapid.T) []uot.Op {
 }
 
 func TestOnlineChecksEqualTheOfflineAudit(t *testing.T) {
-	tally := literal.Tally{}
+	tally := histories.Tally{}
 	online := []model.Model{model.ReadYourWrites, model.MonotonicReads}
 	proptest.Check(t, proptest.Repeat(3, func(t *rapid.T) {
 		ops := drawScript(t)
-		want := literal.New(ops)
+		want := histories.Execution(ops)
 		for _, mode := range []uot.Mode{uot.Plain, uot.Stamped, uot.OnlineOnly} {
 			called := 0
 			recorder := uot.NewRecorder(uot.Options{Mode: mode, Now: ticking(), OnViolation: func(uot.Violation) { called++ }})
 			blamed := replay(t, ops, recorder.User)
 			for _, m := range online {
-				require.Equal(t, want.Violating(m), blamed[m], m)
+				require.Equal(t, want.Violations(m), blamed[m], m)
 			}
 			counters := recorder.Counters()
 			require.EqualValues(t, len(blamed[model.ReadYourWrites]), counters.ReadYourWrites)
@@ -101,18 +102,18 @@ func TestOnlineChecksEqualTheOfflineAudit(t *testing.T) {
 	tally.RequireBothVerdicts(t, model.Default()...)
 }
 
-func requireAuditAgrees(t *rapid.T, recorder *uot.Recorder, want *literal.History, tally literal.Tally) {
+func requireAuditAgrees(t *rapid.T, recorder *uot.Recorder, want *reference.Execution, tally histories.Tally) {
 	report, err := causal.Audit(context.Background(), recorder.History(), causal.Options{})
 	require.NoError(t, err)
 	for _, result := range report.Results {
-		require.Equal(t, want.Violating(result.Model), literal.Indexes(result.Violations), result.Model)
+		require.Equal(t, want.Violations(result.Model), histories.Indexes(result.Violations), result.Model)
 		tally.Add(result)
 	}
 }
 
 // Whatever the checks cannot see or have forgotten, what they report is true.
 func TestLimitsAndRestartsRaiseNoFalseAlarm(t *testing.T) {
-	tally := literal.Tally{}
+	tally := histories.Tally{}
 	proptest.Check(t, proptest.Repeat(3, func(t *rapid.T) {
 		ops, now := drawScript(t), func() time.Time { return time.Unix(1, 0) }
 		options := uot.Options{Mode: uot.OnlineOnly, Now: now, MaxKeys: rapid.IntRange(1, 3).Draw(t, "keys"), NoMergeOnRead: rapid.Bool().Draw(t, "paper")}
@@ -124,7 +125,7 @@ func TestLimitsAndRestartsRaiseNoFalseAlarm(t *testing.T) {
 			return processes[name].User(name)
 		})
 		for m, reads := range blamed {
-			want := literal.New(ops).Violating(m)
+			want := histories.Execution(ops).Violations(m)
 			require.Subset(t, want, reads)
 			tally[fmt.Sprint("missed some: ", len(reads) < len(want))]++
 		}
@@ -144,7 +145,7 @@ func TestThePapersVectorsMissAnOverwriteThatTheAuditFinds(t *testing.T) {
 	require.Equal(t, "{bob:3}", paper.History().At(3).Logical.String())
 	report, err := causal.Audit(t.Context(), paper.History(), causal.Options{})
 	require.NoError(t, err)
-	require.Equal(t, []int{3}, literal.Indexes(report.Results[0].Violations))
+	require.Equal(t, []int{3}, histories.Indexes(report.Results[0].Violations))
 }
 
 func TestReadsWithoutASingleSource(t *testing.T) {

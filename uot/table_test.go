@@ -9,7 +9,7 @@ import (
 	"github.com/stretchr/testify/require"
 	"pgregory.net/rapid"
 
-	"github.com/consistency/consistency/internal/testkit/literal"
+	"github.com/consistency/consistency/internal/testkit/histories"
 	"github.com/consistency/consistency/internal/testkit/proptest"
 	"github.com/consistency/consistency/uot"
 	"github.com/consistency/consistency/vclock"
@@ -17,13 +17,13 @@ import (
 
 func TestATableGivesBackWhatWasAdded(t *testing.T) {
 	proptest.Check(t, func(t *rapid.T) {
-		ops := literal.Shape{MaxOps: 20, MaxUsers: 3, MaxKeys: 2}.Draw(t)
+		ops := histories.Shape{MaxOps: 20, MaxUsers: 3, MaxKeys: 2}.Draw(t)
 		for i := range ops {
 			ops[i].Pos = uot.Position{File: rapid.SampledFrom([]string{"", "a", "b"}).Draw(t, "file"), Line: i}
 			ops[i].Physical = vclock.Clock{}.With(rapid.String().Draw(t, "id"), rapid.Uint64().Draw(t, "clock"))
 		}
 		var got []uot.Op
-		for _, op := range literal.Table(t, ops).All() {
+		for _, op := range histories.Table(t, ops).All() {
 			got = append(got, op)
 		}
 		require.Equal(t, ops, got)
@@ -38,7 +38,7 @@ func TestATableKeepsListsAndExpectedValues(t *testing.T) {
 			Expect: rapid.String().Draw(t, "expect"), NotSwapped: rapid.Bool().Draw(t, "not swapped"),
 			Logical: vclock.Clock{}.With("u", rapid.Uint64Range(0, 1).Draw(t, "counter")),
 		}
-		got := literal.Table(t, []uot.Op{want}).At(0)
+		got := histories.Table(t, []uot.Op{want}).At(0)
 		require.Equal(t, want.String(), got.String())
 		require.Equal(t, want.Expect, got.Expect)
 		require.Equal(t, elements, got.Elements())

@@ -10,7 +10,7 @@ import (
 	"pgregory.net/rapid"
 
 	"github.com/consistency/consistency"
-	"github.com/consistency/consistency/internal/testkit/literal"
+	"github.com/consistency/consistency/internal/testkit/histories"
 	"github.com/consistency/consistency/internal/testkit/proptest"
 	"github.com/consistency/consistency/model"
 	"github.com/consistency/consistency/uot"
@@ -42,8 +42,8 @@ func Example() {
 
 // eachWitness calls visit with the witnesses of a random history.
 func eachWitness(t *rapid.T, visit func(*consistency.Report, []uot.Op, witness.Witness)) {
-	ops := literal.Shape{MaxOps: 16, MaxUsers: 3, MaxKeys: 2, Anomalies: true}.Draw(t)
-	report, err := consistency.Check(context.Background(), literal.Table(t, ops), consistency.Options{AllModels: true})
+	ops := histories.Shape{MaxOps: 16, MaxUsers: 3, MaxKeys: 2, Anomalies: true}.Draw(t)
+	report, err := consistency.Check(context.Background(), histories.Table(t, ops), consistency.Options{AllModels: true})
 	require.NoError(t, err)
 	for _, result := range report.Results {
 		for _, v := range result.Violations {
@@ -55,7 +55,7 @@ func eachWitness(t *rapid.T, visit func(*consistency.Report, []uot.Op, witness.W
 // Whatever is done to a witness or to its history, it may verify only if the
 // model that it names is really violated.
 func TestAForgedWitnessProvesNothingFalse(t *testing.T) {
-	tally := literal.Tally{}
+	tally := histories.Tally{}
 	proptest.Check(t, proptest.Repeat(10, func(t *rapid.T) {
 		eachWitness(t, func(report *consistency.Report, ops []uot.Op, w witness.Witness) {
 			ops = slices.Clone(ops)
@@ -73,7 +73,7 @@ func TestAForgedWitnessProvesNothingFalse(t *testing.T) {
 			case 5:
 				ops[step.Index].Key = "another key"
 			}
-			history := literal.Table(t, ops)
+			history := histories.Table(t, ops)
 			if w = withOps(w, history); w.Verify(history) != nil {
 				tally["refused"]++
 				return
@@ -112,7 +112,7 @@ func TestAWitnessHoldsOnlyForItsOwnHistory(t *testing.T) {
 			for _, step := range w.Steps() {
 				changed := slices.Clone(ops)
 				changed[step.Index].User = "stranger"
-				require.Error(t, w.Verify(literal.Table(t, changed)))
+				require.Error(t, w.Verify(histories.Table(t, changed)))
 			}
 			require.Error(t, w.Verify(nil))
 		})
@@ -120,7 +120,7 @@ func TestAWitnessHoldsOnlyForItsOwnHistory(t *testing.T) {
 }
 
 func TestExplanationsTellEachEdgeAndNameEachStep(t *testing.T) {
-	tally := literal.Tally{}
+	tally := histories.Tally{}
 	proptest.Check(t, proptest.Repeat(10, func(t *rapid.T) {
 		eachWitness(t, func(_ *consistency.Report, _ []uot.Op, w witness.Witness) {
 			told, all := w.Explain(), w.String()

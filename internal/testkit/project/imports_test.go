@@ -20,7 +20,7 @@ var floors = [][]string{
 	{"vclock", "model", "window", "has", "driver"},
 	{"uot", "lww", "sim"},
 	{"witness", "uot/trace", "lww/objects", "window/probe"},
-	{"causal", "staleness", "window/probe/remote"},
+	{"causal", "staleness", "reference", "window/probe/remote"},
 	{"."},
 	{"report", "audit"},
 	{"consistencytest"},

@@ -1,21 +1,30 @@
-package literal
+package staleness_test
 
 import (
 	"slices"
 	"time"
 
+	"github.com/consistency/consistency/reference"
 	"github.com/consistency/consistency/uot"
 )
 
+// definitions has the measures of staleness, as they are defined.
+type definitions struct{ *reference.Execution }
+
+func (h definitions) overwrites(write, read int) bool {
+	source := h.Source[read]
+	return h.Ops[write].Key == h.Ops[read].Key && source != reference.NoSource && (source == reference.Initial || h.HappensBefore[source][write])
+}
+
 // precedes reports whether a surely ended before b started.
-func (h *History) precedes(a, b int, skew time.Duration) bool {
-	return a == Initial || h.Ops[a].Status == uot.OK && h.Ops[a].End.Add(skew).Before(h.Ops[b].Start)
+func (h definitions) precedes(a, b int, skew time.Duration) bool {
+	return a == reference.Initial || h.Ops[a].Status == uot.OK && h.Ops[a].End.Add(skew).Before(h.Ops[b].Start)
 }
 
 // Age returns the age of a read, if it violates read-after-write by its source.
-func (h *History) Age(read int, skew time.Duration) (age time.Duration, violates bool) {
+func (h definitions) Age(read int, skew time.Duration) (age time.Duration, violates bool) {
 	for _, write := range h.Writes {
-		if h.Source[read] != None && h.Ops[write].Key == h.Ops[read].Key && h.precedes(h.Source[read], write, skew) && h.precedes(write, read, skew) {
+		if h.Source[read] != reference.NoSource && h.Ops[write].Key == h.Ops[read].Key && h.precedes(h.Source[read], write, skew) && h.precedes(write, read, skew) {
 			age, violates = max(age, h.Ops[read].Start.Sub(h.Ops[write].End)), true
 		}
 	}
@@ -25,7 +34,7 @@ func (h *History) Age(read int, skew time.Duration) (age time.Duration, violates
 // Linearizable searches, for each key, all orders of the writes and the given
 // reads for one that keeps to real time and in which each read returns the last
 // write. A key has at most 64 operations.
-func (h *History) Linearizable(reads []int, skew time.Duration) bool {
+func (h definitions) Linearizable(reads []int, skew time.Duration) bool {
 	byKey := make(map[string][]int)
 	for _, i := range slices.Concat(h.Writes, reads) {
 		byKey[h.Ops[i].Key] = append(byKey[h.Ops[i].Key], i)
@@ -60,7 +69,7 @@ func (h *History) Linearizable(reads []int, skew time.Duration) bool {
 			}
 			return false
 		}
-		if !search(state{0, Initial}) {
+		if !search(state{0, reference.Initial}) {
 			return false
 		}
 	}
@@ -69,26 +78,26 @@ func (h *History) Linearizable(reads []int, skew time.Duration) bool {
 
 // LatestWrites returns the causally last of the writes that overwrite read's
 // source and were issued no later than it.
-func (h *History) LatestWrites(read int) []int {
+func (h definitions) LatestWrites(read int) []int {
 	timed := !slices.ContainsFunc(slices.Concat(h.Reads, h.Writes), func(i int) bool { return h.Ops[i].Start.IsZero() })
 	candidates := slices.DeleteFunc(slices.Clone(h.Writes), func(write int) bool {
-		issued := h.Causal[write][read] || timed && !h.Causal[read][write] && !h.Ops[write].Start.After(h.Ops[read].Start)
-		return !issued || !h.Overwrites(write, read)
+		issued := h.HappensBefore[write][read] || timed && !h.HappensBefore[read][write] && !h.Ops[write].Start.After(h.Ops[read].Start)
+		return !issued || !h.overwrites(write, read)
 	})
 	return slices.DeleteFunc(slices.Clone(candidates), func(write int) bool {
-		return slices.ContainsFunc(candidates, func(later int) bool { return h.Causal[write][later] })
+		return slices.ContainsFunc(candidates, func(later int) bool { return h.HappensBefore[write][later] })
 	})
 }
 
 // VectorSum returns the sum of a write's logical vector, which is derived unless
 // every write has one.
-func (h *History) VectorSum(write int) (sum int64) {
-	if write == Initial {
+func (h definitions) VectorSum(write int) (sum int64) {
+	if write == reference.Initial {
 		return 0
 	}
 	if slices.ContainsFunc(h.Writes, func(w int) bool { return h.Ops[w].Logical.IsZero() }) {
 		for other := range h.Ops {
-			if other == write || h.Causal[other][write] {
+			if other == write || h.HappensBefore[other][write] {
 				sum++
 			}
 		}

@@ -1,16 +1,17 @@
-package literal
+// Package histories draws random histories for property tests, and counts the
+// outcomes that they reach. Only tests import it.
+package histories
 
 import (
 	"fmt"
 	"maps"
 	"math/rand/v2"
 	"slices"
-	"testing"
 	"time"
 
 	"pgregory.net/rapid"
 
-	"github.com/consistency/consistency/model"
+	"github.com/consistency/consistency/reference"
 	"github.com/consistency/consistency/uot"
 	"github.com/consistency/consistency/vclock"
 )
@@ -96,7 +97,7 @@ func (g *generator) step() {
 	if g.IntN(100) < g.faults {
 		op.Status = []uot.Status{uot.Failed, uot.Unknown, uot.Unknown}[g.IntN(3)]
 	}
-	source := None
+	source := reference.NoSource
 	switch roll, sends := g.IntN(20), g.produced(uot.Send, ""); {
 	case roll < 8:
 		op.Kind = uot.Write
@@ -108,7 +109,7 @@ func (g *generator) step() {
 		source = g.chooseSource(u, op.Key)
 	}
 
-	if source == Initial {
+	if source == reference.Initial {
 		op.Value, op.Missing = "", true
 	} else if source >= 0 {
 		if op.Value = g.ops[source].Value; op.Status == uot.OK {
@@ -138,7 +139,7 @@ func (g *generator) produced(kind uot.Kind, key string) []int {
 
 func (g *generator) chooseSource(u *user, key string) int {
 	writes := g.produced(uot.Write, key)
-	choices := append([]int{Initial}, writes...)
+	choices := append([]int{reference.Initial}, writes...)
 	switch g.store {
 	case freshStore:
 		if g.IntN(12) > 0 {
@@ -146,14 +147,16 @@ func (g *generator) chooseSource(u *user, key string) int {
 		}
 	case orderedStore:
 		if g.IntN(4) > 0 {
-			choices = slices.DeleteFunc(choices, func(source int) bool { return source != Initial && !u.past[source] })
+			choices = slices.DeleteFunc(choices, func(source int) bool { return source != reference.Initial && !u.past[source] })
 		}
 		return choices[len(choices)-1]
 	case causalStore, stickyStore:
 		choices = slices.DeleteFunc(choices, func(source int) bool {
-			return slices.ContainsFunc(writes, func(w int) bool { return w != source && u.past[w] && (source == Initial || g.pasts[w][source]) })
+			return slices.ContainsFunc(writes, func(w int) bool {
+				return w != source && u.past[w] && (source == reference.Initial || g.pasts[w][source])
+			})
 		})
-		known := slices.DeleteFunc(slices.Clone(choices), func(source int) bool { return source != Initial && !u.past[source] })
+		known := slices.DeleteFunc(slices.Clone(choices), func(source int) bool { return source != reference.Initial && !u.past[source] })
 		if g.store == stickyStore && len(known) > 0 && g.IntN(3) > 0 {
 			choices = known
 		}
@@ -203,60 +206,4 @@ func (g *generator) corrupt() {
 			op.Value = g.ops[sends[len(sends)-1]].Value
 		}
 	}
-}
-
-// Interleave returns the operations with the users' lines mixed in another way,
-// and for each new index the old one.
-func Interleave(t *rapid.T, ops []uot.Op) (mixed []uot.Op, was []int) {
-	taken := make([]bool, len(ops))
-	for _, slot := range rapid.Permutation(ops).Draw(t, "users' turns") {
-		next := 0
-		for taken[next] || ops[next].User != slot.User {
-			next++
-		}
-		taken[next], mixed, was = true, append(mixed, ops[next]), append(was, next)
-	}
-	return mixed, was
-}
-
-// Table returns the operations as a table.
-func Table(t rapid.TB, ops []uot.Op) *uot.Table {
-	t.Helper()
-	table, err := uot.NewTable(ops...)
-	if err != nil {
-		t.Fatal(err)
-	}
-	return table
-}
-
-// A Tally counts the outcomes that a property test reached.
-type Tally map[string]int
-
-// Add counts a result's verdict, and the causes of its violations.
-func (c Tally) Add(result model.Result) {
-	c[fmt.Sprint(result.Model, " ", result.Verdict)]++
-	for _, v := range result.Violations {
-		c[fmt.Sprint(v.Model, " ", v.Cause)]++
-	}
-}
-
-// Require fails the test unless each of the outcomes was reached.
-func (c Tally) Require(t *testing.T, outcomes ...string) {
-	t.Helper()
-	t.Log(c)
-	for _, outcome := range outcomes {
-		if c[outcome] == 0 {
-			t.Errorf("no generated case was %q", outcome)
-		}
-	}
-}
-
-// RequireBothVerdicts fails the test unless each model was both kept and violated.
-func (c Tally) RequireBothVerdicts(t *testing.T, models ...model.Model) {
-	t.Helper()
-	var outcomes []string
-	for _, m := range models {
-		outcomes = append(outcomes, fmt.Sprint(m, " ", model.OK), fmt.Sprint(m, " ", model.Violated))
-	}
-	c.Require(t, outcomes...)
 }

@@ -1,0 +1,63 @@
+package reference
+
+import (
+	"slices"
+	"time"
+
+	"github.com/consistency/consistency/model"
+	"github.com/consistency/consistency/uot"
+)
+
+// Options has the settings that change what a model means.
+type Options struct {
+	// Skew is the largest difference between two users' clocks.
+	Skew time.Duration
+	// OrderedWrites makes a write overwrite also a source that ended before it
+	// started. It applies to the four session guarantees and to causal.
+	OrderedWrites bool
+}
+
+// Check says whether a history keeps a model. The verdict is unknown if the model
+// says nothing about the history: no read succeeded, times are missing, or the
+// model does not define one of the kinds of operation.
+func Check(ops []uot.Op, m model.Model, opts Options) model.Verdict {
+	switch m {
+	case model.ReadYourWrites, model.MonotonicReads, model.MonotonicWrites, model.WritesFollowReads,
+		model.Causal, model.Convergent, model.CausalMemory, model.ReadAfterWrite:
+		return someExecutionKeeps(ops, m, opts)
+	}
+	return model.Unknown
+}
+
+// someExecutionKeeps decides a model that is defined by the sources of reads. It
+// holds if it does for some choice of sources.
+func someExecutionKeeps(ops []uot.Op, m model.Model, opts Options) model.Verdict {
+	if slices.ContainsFunc(ops, undefined) || m.NeedsTimes() && slices.ContainsFunc(ops, lacksTimes) {
+		return model.Unknown
+	}
+	for e := range Executions(ops, opts) {
+		if !e.Keeps(m) {
+			continue
+		}
+		if len(e.Reads) == 0 {
+			return model.Unknown
+		}
+		return model.OK
+	}
+	return model.Violated
+}
+
+// undefined reports whether op is of a kind that has no single source or effect.
+func undefined(op uot.Op) bool {
+	return op.Kind == uot.Append && op.Status != uot.Failed || op.Kind == uot.Begin || op.Kind == uot.Commit || op.Kind == uot.Abort
+}
+
+func lacksTimes(op uot.Op) bool {
+	return (isRead(op) || isWrite(op)) && (op.Start.IsZero() || op.End.IsZero() && op.Status == uot.OK)
+}
+
+// precedes is the real-time order: a surely ended before b started. An operation
+// that timed out has no end.
+func precedes(a, b uot.Op, skew time.Duration) bool {
+	return a.Status == uot.OK && !a.End.IsZero() && !b.Start.IsZero() && a.End.Add(skew).Before(b.Start)
+}

@@ -1,0 +1,147 @@
+package reference
+
+import (
+	"iter"
+	"slices"
+
+	"github.com/consistency/consistency/uot"
+	"github.com/consistency/consistency/vclock"
+)
+
+// Two sources are no operation.
+const (
+	Initial  = -1 // the key's initial, empty state, which precedes every operation
+	NoSource = -2 // the operation reads nothing, or no write produced its value
+)
+
+// An Execution is a history together with one source for each read.
+type Execution struct {
+	Ops []uot.Op
+	// Source is the reads-from relation: the dictating write of each read, and the
+	// send of each receive.
+	Source []int
+	// Kept says which operations took effect: those that succeeded, and those that
+	// timed out and are a source.
+	Kept []bool
+	// Reads and Writes list the kept ones. A delete is a write. A compare-and-set
+	// that swapped is both, and one that timed out is only a write.
+	Reads, Writes []int
+	// ProgramOrder is each user's own order. An operation that timed out follows
+	// its user's earlier ones, and precedes none of the later ones.
+	ProgramOrder Relation
+	// HappensBefore, or causal order, is the transitive closure of program order,
+	// reads-from and the order of the logical vectors.
+	HappensBefore Relation
+
+	opts Options
+}
+
+// Executions yields an execution for each choice of sources. If no value is written
+// twice to a key and nothing is deleted, there is exactly one.
+func Executions(ops []uot.Op, opts Options) iter.Seq[*Execution] {
+	return func(yield func(*Execution) bool) {
+		source := make([]int, len(ops))
+		var choose func(i int) bool
+		choose = func(i int) bool {
+			if i == len(ops) {
+				return yield(newExecution(ops, slices.Clone(source), opts))
+			}
+			for _, candidate := range candidates(ops, i, opts) {
+				source[i] = candidate
+				if !choose(i + 1) {
+					return false
+				}
+			}
+			return true
+		}
+		choose(0)
+	}
+}
+
+// candidates returns what an operation may have read from.
+func candidates(ops []uot.Op, read int, opts Options) []int {
+	var all, inTime []int
+	if isRead(ops[read]) && valueRead(ops[read]).missing {
+		all, inTime = []int{Initial}, []int{Initial}
+	}
+	for write := range ops {
+		if write != read && produces(ops[write], ops[read]) {
+			all = append(all, write)
+			if !precedes(ops[read], ops[write], opts.Skew) {
+				inTime = append(inTime, write)
+			}
+		}
+	}
+	switch {
+	case len(inTime) > 0:
+		return inTime
+	case len(all) > 0:
+		return all
+	}
+	return []int{NoSource}
+}
+
+// produces reports whether b returned what a wrote or sent.
+func produces(a, b uot.Op) bool {
+	if b.Kind == uot.Receive {
+		return b.Status == uot.OK && a.Kind == uot.Send && a.Status != uot.Failed && a.Value == b.Value
+	}
+	return isRead(b) && isWrite(a) && a.Key == b.Key && valueWritten(a) == valueRead(b)
+}
+
+func isRead(op uot.Op) bool {
+	return op.Status == uot.OK && (op.Kind == uot.Read || op.Kind == uot.CompareAndSet && !op.NotSwapped)
+}
+
+func isWrite(op uot.Op) bool {
+	return op.Status != uot.Failed && (op.Kind == uot.Write || op.Kind == uot.Delete || op.Kind == uot.CompareAndSet && !op.NotSwapped)
+}
+
+// content is what a key holds: a text, or nothing.
+type content struct {
+	text    string
+	missing bool
+}
+
+func valueWritten(op uot.Op) content { return content{op.Value, op.Missing || op.Kind == uot.Delete} }
+
+func valueRead(op uot.Op) content {
+	if op.Kind == uot.CompareAndSet {
+		return content{op.Expect, op.ExpectMissing}
+	}
+	return content{op.Value, op.Missing}
+}
+
+func newExecution(ops []uot.Op, source []int, opts Options) *Execution {
+	e := &Execution{Ops: ops, Source: source, Kept: make([]bool, len(ops)), opts: opts}
+	for i, op := range ops {
+		e.Kept[i] = op.Status == uot.OK || slices.Contains(source, i)
+		if isRead(op) {
+			e.Reads = append(e.Reads, i)
+		}
+		if isWrite(op) && e.Kept[i] {
+			e.Writes = append(e.Writes, i)
+		}
+	}
+	e.ProgramOrder = newRelation(len(ops), func(a, b int) bool {
+		return ops[a].Status == uot.OK && e.Kept[b] && issuedBefore(ops, a, b)
+	})
+	e.HappensBefore = newRelation(len(ops), func(a, b int) bool {
+		byVectors := !ops[a].Logical.IsZero() && ops[a].Logical.Compare(ops[b].Logical) == vclock.Before
+		return e.ProgramOrder[a][b] || source[b] == a || byVectors && ops[a].Status == uot.OK && e.Kept[b]
+	}).Closure()
+	return e
+}
+
+// issuedBefore reports whether one user issued a, and later b. Start times say so
+// if all of that user's operations have one. Otherwise the history's order does.
+func issuedBefore(ops []uot.Op, a, b int) bool {
+	if ops[a].User != ops[b].User {
+		return false
+	}
+	untimed := slices.ContainsFunc(ops, func(op uot.Op) bool { return op.User == ops[a].User && op.Start.IsZero() })
+	if untimed || ops[a].Start.Equal(ops[b].Start) {
+		return a < b
+	}
+	return ops[a].Start.Before(ops[b].Start)
+}
