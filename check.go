@@ -7,14 +7,14 @@ import (
 	"time"
 
 	"github.com/consistency/consistency/causal"
-	"github.com/consistency/consistency/internal/index"
+	"github.com/consistency/consistency/internal/analysis"
 	"github.com/consistency/consistency/model"
 	"github.com/consistency/consistency/staleness"
 	"github.com/consistency/consistency/uot"
+	"github.com/consistency/consistency/witness"
 )
 
-// Options configure [Check]. The zero value checks the default models. It is
-// plain data.
+// Options configure [Check]. The zero value checks the default models.
 type Options struct {
 	// Models are the models to check. None means [model.Default].
 	Models []model.Model
@@ -32,77 +32,88 @@ type Options struct {
 //
 // A malformed history is a [*uot.InputError], and never a verdict. If ctx ends,
 // that is no error: what is still undecided is [model.Unknown], with the reason.
-// If ctx has no deadline, causal-memory gives up after a minute.
+// If ctx has no deadline, each model that needs a search gives up after a minute.
 //
 // The report refers to history, which must not change while Check runs.
 func Check(ctx context.Context, history *uot.Table, options Options) (*Report, error) {
-	if history == nil {
-		history = new(uot.Table)
-	}
 	if options.Skew < 0 {
 		return nil, errors.New("the clock skew is negative")
 	}
-	r := &Report{History: history, Skew: options.Skew}
-	models, err := r.chooseModels(ctx, options)
+	a := analysis.New(history)
+	r := analysis.With(a, Report{History: a.History, Skew: options.Skew, witnesses: make(map[model.Model]witnessFinder)})
+	models, err := r.chooseModels(ctx, a, options)
 	if err != nil {
 		return nil, err
 	}
 
-	// The real-time models go first, since they are quick.
-	var timed []model.Result
-	split := slices.IndexFunc(append(slices.Clip(models), model.Linearizable), model.Model.NeedsTimes)
-	if split < len(models) {
-		if r.timed, err = staleness.Audit(ctx, history, staleness.Options{Models: models[split:], Skew: options.Skew}); err != nil {
+	for _, family := range families {
+		own := slices.DeleteFunc(slices.Clone(models), func(m model.Model) bool { return !family.has(m) })
+		if len(own) == 0 {
+			continue
+		}
+		results, finder, err := family.audit(&r, ctx, a, own, options)
+		if err != nil {
 			return nil, err
 		}
-		timed = r.timed.Results
-	}
-	if split > 0 {
-		if r.causal, err = causal.Audit(ctx, history, causal.Options{Models: models[:split], MaxMemory: options.MaxMemory}); err != nil {
-			return nil, err
+		r.Results = append(r.Results, results...)
+		for _, m := range own {
+			r.witnesses[m] = finder
 		}
-		r.Results = r.causal.Results
 	}
-	r.Results = slices.Concat(r.Results, timed)
+	slices.SortFunc(r.Results, func(x, y model.Result) int { return slices.Index(models, x.Model) - slices.Index(models, y.Model) })
 
 	r.listViolations()
+	if err := r.measure(ctx, a, options); err != nil {
+		return nil, err
+	}
+	return &r, nil
+}
+
+// A family is a group of models that one package checks together.
+type family struct {
+	has   func(model.Model) bool
+	audit func(*Report, context.Context, *analysis.Analysis, []model.Model, Options) ([]model.Result, witnessFinder, error)
+}
+
+type witnessFinder func(model.Violation) witness.Witness
+
+// families are checked in this order.
+var families = []family{
+	{model.Model.NeedsTimes, (*Report).auditRealTime},
+	{func(m model.Model) bool { return !m.NeedsTimes() }, (*Report).auditCausal},
+}
+
+func (r *Report) auditRealTime(ctx context.Context, a *analysis.Analysis, models []model.Model, options Options) ([]model.Result, witnessFinder, error) {
+	audit, err := staleness.Audit(ctx, a.History, analysis.With(a, staleness.Options{Models: models, Skew: options.Skew}))
+	if err != nil {
+		return nil, nil, err
+	}
+	return audit.Results, audit.Witness, nil
+}
+
+func (r *Report) auditCausal(ctx context.Context, a *analysis.Analysis, models []model.Model, options Options) ([]model.Result, witnessFinder, error) {
+	audit, err := causal.Audit(ctx, a.History, analysis.With(a, causal.Options{Models: models, MaxMemory: options.MaxMemory}))
+	if err != nil {
+		return nil, nil, err
+	}
+	r.causal = audit
+	return audit.Results, audit.Witness, nil
+}
+
+// measure finds how stale each violating read was.
+func (r *Report) measure(ctx context.Context, a *analysis.Analysis, options Options) error {
+	if len(r.Violations) == 0 {
+		return nil
+	}
 	reads := make([]int, len(r.Violations))
 	for i, v := range r.Violations {
 		reads[i] = v.Index
 	}
-	if len(reads) > 0 {
-		r.staleness, err = staleness.Measure(ctx, history, reads, staleness.MeasureOptions{Skew: options.Skew, MaxMemory: options.MaxMemory})
-		if r.Unmeasured = index.Reason(ctx, err); r.Unmeasured == "" && err != nil {
-			return nil, err
-		}
+	var err error
+	r.staleness, err = staleness.Measure(ctx, a.History, reads, analysis.With(a, staleness.MeasureOptions{Skew: options.Skew, MaxMemory: options.MaxMemory}))
+	r.Unmeasured = analysis.Reason(ctx, err)
+	if r.Unmeasured != "" {
+		return nil
 	}
-	return r, nil
-}
-
-// chooseModels returns the models to check, each once and in the order of
-// [model.All], which has the real-time ones last.
-func (r *Report) chooseModels(ctx context.Context, options Options) ([]model.Model, error) {
-	var named []model.Model
-	for _, m := range options.Models {
-		m, err := model.Parse(string(m))
-		if err != nil {
-			return nil, err
-		}
-		named = append(named, m)
-	}
-	if len(named) == 0 {
-		named = model.Default()
-	}
-	if options.AllModels {
-		x, err := index.Of(ctx, r.History)
-		if err != nil && index.Reason(ctx, err) == "" {
-			return nil, err
-		}
-		if err == nil {
-			r.untimed = x.Untimed()
-		}
-	}
-	return slices.DeleteFunc(model.All(), func(m model.Model) bool {
-		return !slices.Contains(named, m) && (!options.AllModels || m.NeedsTimes() && r.untimed != "")
-	}), nil
+	return err
 }

@@ -7,6 +7,7 @@ import (
 	"time"
 
 	"github.com/consistency/consistency/causal"
+	"github.com/consistency/consistency/internal/analysis"
 	"github.com/consistency/consistency/model"
 	"github.com/consistency/consistency/staleness"
 	"github.com/consistency/consistency/uot"
@@ -30,10 +31,13 @@ type Report struct {
 	Unmeasured string
 
 	causal    *causal.Report
-	timed     *staleness.Report
+	witnesses map[model.Model]witnessFinder
 	staleness []staleness.Staleness // of Violations
 	untimed   string                // why AllModels left the real-time models out
+	slot
 }
+
+type slot = analysis.Slot
 
 func (r *Report) listViolations() {
 	for _, result := range r.Results {
@@ -80,10 +84,11 @@ func (r *Report) Result(m model.Model) model.Result {
 // Witness returns the evidence for a violation, which it finds on demand. It
 // panics if v is not one of r's.
 func (r *Report) Witness(v model.Violation) witness.Witness {
-	if v.Model.NeedsTimes() {
-		return r.timed.Witness(v)
+	find, checked := r.witnesses[v.Model]
+	if !checked {
+		panic("consistency: the violation is not in the report")
 	}
-	return r.causal.Witness(v)
+	return find(v)
 }
 
 // Staleness returns how stale the given violations' reads were: the largest

@@ -6,7 +6,7 @@ import (
 	"slices"
 	"time"
 
-	"github.com/consistency/consistency/internal/index"
+	"github.com/consistency/consistency/internal/analysis"
 	"github.com/consistency/consistency/model"
 	"github.com/consistency/consistency/uot"
 )
@@ -23,11 +23,11 @@ import (
 //
 // If ctx ends, Shrink returns its error. It panics if v is not one of r's.
 func (r *Report) Shrink(ctx context.Context, v model.Violation) (*uot.Table, error) {
-	x, err := index.Of(ctx, r.History)
+	x, err := analysis.Of(r, r.History).Graph(ctx)
 	if err != nil {
 		return nil, err
 	}
-	s := shrinker{report: r, index: x, violation: v}
+	s := shrinker{report: r, graph: x, violation: v}
 	var kept []int
 	for _, step := range r.Witness(v).Steps() {
 		kept = append(kept, step.Index)
@@ -69,7 +69,7 @@ func (r *Report) Shrink(ctx context.Context, v model.Violation) (*uot.Table, err
 
 type shrinker struct {
 	report    *Report
-	index     *index.Index
+	graph     *analysis.Graph
 	violation model.Violation
 	dropTimes bool
 }
@@ -78,7 +78,7 @@ type shrinker struct {
 // best and keeps each user's order, and removes the repeats.
 func (s *shrinker) inUsersOrder(rows []int) []int {
 	slices.SortFunc(rows, func(a, b int) int {
-		if order := s.index.NodeOf[a] - s.index.NodeOf[b]; order != 0 {
+		if order := s.graph.NodeOf[a] - s.graph.NodeOf[b]; order != 0 {
 			return int(order)
 		}
 		return a - b
@@ -90,7 +90,7 @@ func (s *shrinker) inUsersOrder(rows []int) []int {
 func (s *shrinker) try(ctx context.Context, rows []int) (*uot.Table, error) {
 	sub := new(uot.Table)
 	for _, row := range rows {
-		if source := s.index.SourceRow(row); source >= 0 && !slices.Contains(rows, source) {
+		if source := s.graph.SourceRow(row); source >= 0 && !slices.Contains(rows, source) {
 			return nil, nil
 		}
 		op := s.report.History.At(row)

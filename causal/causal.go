@@ -5,15 +5,13 @@ import (
 	"fmt"
 	"slices"
 
+	"github.com/consistency/consistency/internal/analysis"
 	"github.com/consistency/consistency/internal/graph"
-	"github.com/consistency/consistency/internal/index"
-	"github.com/consistency/consistency/internal/order"
 	"github.com/consistency/consistency/model"
 	"github.com/consistency/consistency/uot"
 )
 
-// Options configure [Audit]. The zero value checks the default models. It is
-// plain data.
+// Options configure [Audit]. The zero value checks the default models.
 type Options struct {
 	// Models are the models to check. None means [model.Default]. The real-time
 	// models are in package staleness.
@@ -21,7 +19,11 @@ type Options struct {
 	// MaxMemory limits the bytes that the operations' vector clocks take. Past it
 	// the verdicts are unknown. Zero means 4 GiB.
 	MaxMemory int64
+
+	slot
 }
+
+type slot = analysis.Slot
 
 // A Report is the outcome of an audit. It is safe for concurrent use, as long as
 // nobody changes its fields.
@@ -33,15 +35,15 @@ type Report struct {
 	// put in order, and causal-memory one for each user who changes its mind.
 	Results []model.Result
 
-	index *index.Index
-	order *order.Order
+	graph *analysis.Graph
+	order *analysis.Order
 	stale []staleRead // in the order of their nodes
 
 	// The reads by source and by user, if a check has needed them.
 	readsOf, readsBy graph.Groups
 }
 
-type node = index.Node
+type node = analysis.Node
 
 // A staleRead is a read that violates causal.
 type staleRead struct {
@@ -63,13 +65,13 @@ func Audit(ctx context.Context, history *uot.Table, options Options) (*Report, e
 		}
 	}
 
-	r := new(Report)
+	a, r := analysis.Of(&options, history), new(Report)
 	var err error
-	if r.index, err = index.Of(ctx, history); err != nil && index.Reason(ctx, err) == "" {
+	if r.graph, err = a.Graph(ctx); err != nil && analysis.Reason(ctx, err) == "" {
 		return nil, err
 	}
 	if err == nil {
-		r.order, err = order.Of(ctx, r.index, options.MaxMemory)
+		r.order, err = a.Order(ctx, options.MaxMemory)
 	}
 	var against *againstOrder
 	if err == nil {
@@ -81,7 +83,7 @@ func Audit(ctx context.Context, history *uot.Table, options Options) (*Report, e
 	}
 
 	r.Results = make([]model.Result, len(models))
-	causalHolds := err == nil && len(r.stale) == 0 && len(r.index.Anomalies) == 0
+	causalHolds := err == nil && len(r.stale) == 0 && len(r.graph.Anomalies) == 0
 	// Causal-memory goes last, so that it cannot use up the others' time.
 	for _, last := range []bool{false, true} {
 		for i, m := range models {
@@ -97,7 +99,7 @@ func Audit(ctx context.Context, history *uot.Table, options Options) (*Report, e
 			case m == model.CausalMemory && causalHolds:
 				found, stopped = r.findChangesOfMind(ctx)
 			}
-			r.Results[i] = r.index.Result(m, found, index.Reason(ctx, stopped))
+			r.Results[i] = r.graph.Result(m, found, analysis.Reason(ctx, stopped))
 		}
 	}
 	return r, nil
@@ -113,7 +115,7 @@ func (r *Report) findStaleReads(ctx context.Context) (*againstOrder, error) {
 			return nil, ctx.Err()
 		}
 		source := o.Ops[read].Source
-		if o.Ops[read].Kind != uot.Read || source == index.None {
+		if o.Ops[read].Kind != uot.Read || source == analysis.None {
 			continue
 		}
 		// If any write of a user overwrites the source, that user's last one does.
@@ -128,8 +130,8 @@ func (r *Report) findStaleReads(ctx context.Context) (*againstOrder, error) {
 	return against, nil
 }
 
-func (r *Report) groupReads(groups int, group func(read *index.Op) int32) graph.Groups {
-	ops := r.index.Ops
+func (r *Report) groupReads(groups int, group func(read *analysis.Op) int32) graph.Groups {
+	ops := r.graph.Ops
 	return graph.GroupBy(len(ops), groups, func(n node) int32 {
 		if ops[n].Kind != uot.Read {
 			return -1
@@ -143,7 +145,7 @@ func (r *Report) staleViolations(m model.Model) []model.Violation {
 	var found []model.Violation
 	for _, s := range r.stale {
 		if !isSessionGuarantee(m) || s.routes.of(m).found {
-			found = append(found, r.index.Violation(m, model.Overwritten, s.read))
+			found = append(found, r.graph.Violation(m, model.Overwritten, s.read))
 		}
 	}
 	return found

@@ -4,9 +4,8 @@ import (
 	"context"
 	"slices"
 
+	"github.com/consistency/consistency/internal/analysis"
 	"github.com/consistency/consistency/internal/graph"
-	"github.com/consistency/consistency/internal/index"
-	"github.com/consistency/consistency/internal/order"
 	"github.com/consistency/consistency/model"
 	"github.com/consistency/consistency/witness"
 )
@@ -42,9 +41,9 @@ func (a *againstOrder) stretches(yield func(low, high node) bool) {
 
 // conflicts is the graph of time, data and causal edges, from low on.
 type conflicts struct {
-	*order.Order
+	*analysis.Order
 	readsOf graph.Groups // by write
-	finder  *order.Finder
+	finder  *analysis.Finder
 	low     node
 	stopped func() bool
 }
@@ -57,7 +56,7 @@ func (r *Report) newConflicts(ctx context.Context) *conflicts {
 // come before one of these, or before the source, in causal order anyway.
 func (c *conflicts) older(read node) []node {
 	op := &c.Ops[read]
-	writes := c.finder.InPast(order.Span(c.Writes(op.Key), c.low, read), read)
+	writes := c.finder.InPast(analysis.Span(c.Writes(op.Key), c.low, read), read)
 	writes = slices.DeleteFunc(writes, func(w node) bool { return w == op.Source || c.Before(w, op.Source) })
 	if len(writes) == 0 {
 		return nil
@@ -87,7 +86,7 @@ func (r *Report) findConflicts(ctx context.Context, against *againstOrder) ([]mo
 	if against.reach == nil {
 		return nil, nil
 	}
-	r.readsOf = r.groupReads(len(r.order.Ops), func(read *index.Op) int32 { return read.Source })
+	r.readsOf = r.groupReads(len(r.order.Ops), func(read *analysis.Op) int32 { return read.Source })
 	c := r.newConflicts(ctx)
 	var found []model.Violation
 	for low, high := range against.stretches {
@@ -145,7 +144,7 @@ func (r *Report) conflictCycle(read node) []witness.Edge {
 
 // causalEdge returns the edge from a write in read's past to read's source.
 func (r *Report) causalEdge(write, read node) witness.Edge {
-	edge := r.index.Edge(witness.Causal, write, r.index.Ops[read].Source)
+	edge := r.graph.Edge(witness.Causal, write, r.graph.Ops[read].Source)
 	edge.Because = r.path(write, read)
 	return edge
 }

@@ -8,18 +8,14 @@ import (
 	"slices"
 	"sync"
 	"sync/atomic"
-	"time"
 
+	"github.com/consistency/consistency/internal/analysis"
 	"github.com/consistency/consistency/internal/graph"
-	"github.com/consistency/consistency/internal/index"
-	"github.com/consistency/consistency/internal/order"
 	"github.com/consistency/consistency/model"
 	"github.com/consistency/consistency/uot"
 )
 
 const (
-	// memoryTimeout is how long causal-memory may take if the caller sets no deadline.
-	memoryTimeout = time.Minute
 	// maxViews is how many users are checked at once. Each takes up to 40 bytes for
 	// each operation.
 	maxViews = 4
@@ -27,13 +23,10 @@ const (
 
 // findChangesOfMind checks causal-memory, given that causal holds.
 func (r *Report) findChangesOfMind(ctx context.Context) ([]model.Violation, error) {
-	if _, limited := ctx.Deadline(); !limited {
-		var cancel context.CancelFunc
-		ctx, cancel = context.WithTimeout(ctx, memoryTimeout)
-		defer cancel()
-	}
+	ctx, cancel := analysis.LimitSearch(ctx)
+	defer cancel()
 	o := r.order
-	r.readsBy = r.groupReads(o.Rows.Users.Len(), func(read *index.Op) int32 { return read.User })
+	r.readsBy = r.groupReads(o.Rows.Users.Len(), func(read *analysis.Op) int32 { return read.User })
 	var (
 		mu      sync.Mutex
 		found   []model.Violation
@@ -45,6 +38,7 @@ func (r *Report) findChangesOfMind(ctx context.Context) ([]model.Violation, erro
 		workers.Go(func() {
 			v := newView(o)
 			for user := next.Add(1) - 1; int(user) < r.readsBy.Len(); user = next.Add(1) - 1 {
+				analysis.Progress(ctx, model.CausalMemory, int(user), r.readsBy.Len(), "user")
 				fault, err := v.check(ctx, r.readsBy.Of(user))
 				mu.Lock()
 				if stopped = cmp.Or(stopped, err); fault != nil {
@@ -69,7 +63,7 @@ func (r *Report) findChangesOfMind(ctx context.Context) ([]model.Violation, erro
 // keeps, for each node, the first of the user's reads that it comes before. A new
 // edge can move that forward, which calls for new edges, until nothing changes.
 type view struct {
-	*order.Order
+	*analysis.Order
 	readsOf map[int32][]node // the user's reads, by key
 	low     node             // nodes below it cannot matter
 	first   []node           // by node: the first read that it comes before, or unseen
@@ -88,13 +82,13 @@ type viewEdge struct {
 }
 
 func (e *viewEdge) cause() model.Cause {
-	if e.to == index.Initial {
+	if e.to == analysis.Initial {
 		return model.Overwritten
 	}
 	return model.Conflict
 }
 
-func newView(o *order.Order) *view {
+func newView(o *analysis.Order) *view {
 	return &view{Order: o, first: slices.Repeat([]node{unseen}, len(o.Ops)), lastTo: make([]int32, len(o.Ops))}
 }
 
@@ -160,7 +154,7 @@ func (v *view) check(ctx context.Context, reads []node) (*viewEdge, error) {
 			if !ok {
 				continue
 			}
-			if v.add(e); e.to == index.Initial {
+			if v.add(e); e.to == analysis.Initial {
 				return &v.edges[len(v.edges)-1], nil
 			}
 			if v.Before(e.to, write) {
@@ -211,7 +205,7 @@ func (v *view) edgeFrom(write, before node) (viewEdge, bool) {
 		return viewEdge{}, false
 	}
 	e := viewEdge{from: write, read: reads[i], to: v.Ops[reads[i]].Source}
-	if e.to == index.Initial {
+	if e.to == analysis.Initial {
 		return e, true
 	}
 	last := v.lastTo[e.to]

@@ -4,8 +4,8 @@ import (
 	"context"
 	"slices"
 
+	"github.com/consistency/consistency/internal/analysis"
 	"github.com/consistency/consistency/internal/graph"
-	"github.com/consistency/consistency/internal/index"
 	"github.com/consistency/consistency/witness"
 )
 
@@ -14,7 +14,7 @@ func (r *Report) changeOfMind(w *witness.Witness, read node) {
 	v := newView(r.order)
 	fault, _ := v.check(context.Background(), r.readsBy.Of(v.Ops[read].User))
 	p := viewProver{v, make(map[int]witness.Edge)}
-	if fault.to == index.Initial {
+	if fault.to == analysis.Initial {
 		w.Overwriter, w.Edges = v.Step(fault.from), p.path(fault.from, read, len(v.edges))
 		return
 	}

@@ -5,9 +5,8 @@ import (
 	"slices"
 	"sort"
 
+	"github.com/consistency/consistency/internal/analysis"
 	"github.com/consistency/consistency/internal/graph"
-	"github.com/consistency/consistency/internal/index"
-	"github.com/consistency/consistency/internal/order"
 	"github.com/consistency/consistency/model"
 	"github.com/consistency/consistency/uot"
 )
@@ -129,7 +128,7 @@ func (s *sightings) clear() {
 // of all nodes, user by user, so a key's slots in rising order are grouped by
 // user as well.
 type sessions struct {
-	*order.Order
+	*analysis.Order
 	byUser        graph.Groups
 	nodeAt        []node  // by slot
 	slotOf        []int32 // by node
@@ -142,7 +141,7 @@ type sessions struct {
 	cleared map[[2]int32]int32
 }
 
-func newSessions(ctx context.Context, o *order.Order) (*sessions, error) {
+func newSessions(ctx context.Context, o *analysis.Order) (*sessions, error) {
 	n, keys := len(o.Ops), o.Rows.Keys.Len()
 	s := &sessions{Order: o, slotOf: make([]int32, n), newest: make([]node, n), cleared: make(map[[2]int32]int32)}
 	s.byUser = graph.GroupBy(n, o.Rows.Users.Len(), func(i node) int32 { return o.Ops[i].User })
@@ -173,15 +172,15 @@ func newSessions(ctx context.Context, o *order.Order) (*sessions, error) {
 
 // upTo returns those of a key's slots that are last's user's, up to last.
 func (s *sessions) upTo(slots []int32, last node) []int32 {
-	if last == index.None {
+	if last == analysis.None {
 		return nil
 	}
-	return order.Span(slots, s.byUser.Start(s.Ops[last].User), s.slotOf[last]+1)
+	return analysis.Span(slots, s.byUser.Start(s.Ops[last].User), s.slotOf[last]+1)
 }
 
 // wroteNewer looks for a write that overwrites the source of read among one
 // user's operations up to last.
-func (s *sessions) wroteNewer(read *index.Op, last node) route {
+func (s *sessions) wroteNewer(read *analysis.Op, last node) route {
 	slots := s.upTo(s.writes.Of(read.Key), last)
 	if len(slots) == 0 {
 		return route{}
@@ -192,7 +191,7 @@ func (s *sessions) wroteNewer(read *index.Op, last node) route {
 
 // readNewer looks for a read of a write that overwrites the source of read
 // among one user's operations up to last.
-func (s *sessions) readNewer(read *index.Op, last node) route {
+func (s *sessions) readNewer(read *analysis.Op, last node) route {
 	slots := s.upTo(s.reads.Of(read.Key), last)
 	if len(slots) == 0 || s.newest[slots[len(slots)-1]] <= read.Source {
 		return route{}
@@ -203,7 +202,7 @@ func (s *sessions) readNewer(read *index.Op, last node) route {
 
 	const long = 32
 	pair := [2]int32{read.Source, s.Ops[last].User}
-	if len(slots) > long && read.Source != index.Initial {
+	if len(slots) > long && read.Source != analysis.Initial {
 		skip, _ := slices.BinarySearch(slots, s.cleared[pair])
 		slots = slots[skip:]
 	}

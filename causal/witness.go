@@ -5,8 +5,7 @@ import (
 	"iter"
 	"slices"
 
-	"github.com/consistency/consistency/internal/index"
-	"github.com/consistency/consistency/internal/order"
+	"github.com/consistency/consistency/internal/analysis"
 	"github.com/consistency/consistency/model"
 	"github.com/consistency/consistency/witness"
 )
@@ -15,20 +14,20 @@ import (
 // search of the operations between the read and its source. Witness panics if v
 // is not one of r's.
 func (r *Report) Witness(v model.Violation) witness.Witness {
-	if !index.Listed(r.Results, v) {
+	if !analysis.Listed(r.Results, v) {
 		panic("causal: the violation is not in the report")
 	}
-	w, whole := r.index.Witness(v)
+	w, whole := r.graph.Witness(v)
 	if whole {
 		return w
 	}
 
-	read := r.index.NodeOf[v.Index]
+	read := r.graph.NodeOf[v.Index]
 	i, isStale := slices.BinarySearchFunc(r.stale, read, func(s staleRead, n node) int { return cmp.Compare(s.read, n) })
 	switch {
 	case isStale:
 		overwriter, route := r.route(r.stale[i], v.Model)
-		w.Overwriter, w.Edges = r.index.Step(overwriter), append(r.path(r.index.Ops[read].Source, overwriter), route...)
+		w.Overwriter, w.Edges = r.graph.Step(overwriter), append(r.path(r.graph.Ops[read].Source, overwriter), route...)
 	case v.Model == model.Convergent:
 		w.Edges = r.conflictCycle(read)
 	default:
@@ -39,10 +38,10 @@ func (r *Report) Witness(v model.Violation) witness.Witness {
 
 // path returns time and data edges from a to b, or none if a is Initial.
 func (r *Report) path(a, b node) []witness.Edge {
-	if a == index.Initial {
+	if a == analysis.Initial {
 		return nil
 	}
-	return r.index.Edges(r.order.Path(a, b), nil)
+	return r.graph.Edges(r.order.Path(a, b), nil)
 }
 
 // route returns a write that overwrites a stale read's source, and the edges
@@ -57,7 +56,7 @@ func (r *Report) route(s staleRead, m model.Model) (overwriter node, edges []wit
 		m = sessionGuarantees[i]
 	}
 
-	x, route := r.index, s.routes.of(m)
+	x, route := r.graph, s.routes.of(m)
 	overwriter, last := route.first, route.first
 	if m == model.MonotonicReads || m == model.WritesFollowReads {
 		overwriter = x.Ops[route.first].Source
@@ -102,7 +101,7 @@ func (r *Report) CausalEdges() iter.Seq2[int, int] {
 			if reads = reads[n:]; op.Source >= 0 {
 				to = int(o.Ops[op.Source].Row)
 			}
-			for _, write := range order.Span(o.Writes(op.Key), op.Source+1, slices.Max(same)) {
+			for _, write := range analysis.Span(o.Writes(op.Key), op.Source+1, slices.Max(same)) {
 				onRoute := o.Before(op.Source, write) && slices.ContainsFunc(same, func(read node) bool { return o.Before(write, read) })
 				if onRoute && !yield(int(o.Ops[write].Row), to) {
 					return

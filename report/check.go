@@ -5,7 +5,7 @@ import (
 	"slices"
 
 	"github.com/consistency/consistency"
-	"github.com/consistency/consistency/internal/table"
+	"github.com/consistency/consistency/internal/analysis"
 	"github.com/consistency/consistency/model"
 	"github.com/consistency/consistency/uot"
 )
@@ -22,6 +22,9 @@ type Check struct {
 	// with, and whose witness DOT draws. It must be one of the report's.
 	Focus *model.Violation
 }
+
+// analysis returns the analysis that the audit was made from.
+func (c Check) analysis() *analysis.Analysis { return analysis.Of(c.Report, c.Report.History) }
 
 const defaultExplained = 3
 
@@ -57,7 +60,7 @@ type census struct {
 }
 
 func takeCensus(history *uot.Table) census {
-	rows := (*table.Handle)(history).Table()
+	rows := analysis.New(history).Rows
 	c := census{operations: rows.Len(), users: rows.Users.Len()}
 	used := make([]bool, rows.Keys.Len())
 	for i := range rows.Len() {
@@ -120,7 +123,7 @@ func (c Check) violatedBy(v model.Violation) []model.Model {
 
 // violationsByUser counts each user's violating reads, each once.
 func (c Check) violationsByUser() map[string]int {
-	rows := (*table.Handle)(c.Report.History).Table()
+	rows := c.analysis().Rows
 	counts := make(map[string]int)
 	for _, v := range c.Report.Violations {
 		counts[rows.Users.Name(rows.Row(v.Index).User)]++

@@ -9,7 +9,7 @@ import (
 	"strconv"
 	"strings"
 
-	"github.com/consistency/consistency/internal/index"
+	"github.com/consistency/consistency/internal/analysis"
 	"github.com/consistency/consistency/internal/text"
 	"github.com/consistency/consistency/model"
 	"github.com/consistency/consistency/uot"
@@ -64,11 +64,11 @@ func (c Check) WriteDOT(w io.Writer) error {
 	if err := c.validate(); err != nil {
 		return err
 	}
-	x, err := index.Of(context.Background(), c.Report.History)
+	x, err := c.analysis().Graph(context.Background())
 	if err != nil {
 		return err
 	}
-	g := dotGraph{Check: c, index: x, out: bufio.NewWriter(w)}
+	g := dotGraph{Check: c, graph: x, out: bufio.NewWriter(w)}
 	fmt.Fprint(g.out, `digraph consistency {
   graph [rankdir=LR, newrank=true, labelloc=t, labeljust=l, fontname=Helvetica, nodesep=0.4, pad=0.2];
   node [shape=box, style=filled, fillcolor=white, fontname=Helvetica, fontsize=11, margin="0.15,0.08"];
@@ -85,7 +85,7 @@ func (c Check) WriteDOT(w io.Writer) error {
 
 type dotGraph struct {
 	Check
-	index *index.Index
+	graph *analysis.Graph
 	out   *bufio.Writer
 }
 
@@ -112,28 +112,28 @@ func (g dotGraph) writeWitness(w witness.Witness) {
 }
 
 func (g dotGraph) writeAudit() {
-	x := g.index
+	x := g.graph
 	rows := make([]int, len(x.Ops))
 	for node, op := range x.Ops {
 		rows[node] = int(op.Row)
 	}
 	g.writeUsers(rows, g.isViolation)
 
-	var in []index.Node
+	var in []analysis.Node
 	for node, op := range x.Ops {
 		row := int(op.Row)
 		if op.Prev >= 0 {
 			g.writeArrow(arrow{string(witness.Time), rows[op.Prev], row})
 		}
 		// By its row, since the index has cut a data edge that closes a cycle.
-		if source := x.SourceRow(row); source >= 0 && x.NodeOf[source] != index.None {
+		if source := x.SourceRow(row); source >= 0 && x.NodeOf[source] != analysis.None {
 			kind := witness.Data
 			if op.Kind == uot.Receive {
 				kind = witness.Message
 			}
 			g.writeArrow(arrow{string(kind), source, row})
 		}
-		in = x.In(in[:0], index.Node(node))
+		in = x.In(in[:0], analysis.Node(node))
 		for _, from := range in {
 			if from != op.Prev && from != op.Source {
 				g.writeArrow(arrow{string(witness.Vector), rows[from], row})
@@ -161,7 +161,7 @@ func (g dotGraph) writeAudit() {
 
 // writeUsers writes a node for each row, in a cluster for each user.
 func (g dotGraph) writeUsers(rows []int, wrong func(row int) bool) {
-	table := g.index.Rows
+	table := g.graph.Rows
 	byUser := make([][]int, table.Users.Len())
 	for _, row := range rows {
 		user := table.Row(row).User

@@ -7,8 +7,7 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/consistency/consistency/internal/index"
-	"github.com/consistency/consistency/internal/table"
+	"github.com/consistency/consistency/internal/analysis"
 	"github.com/consistency/consistency/internal/text"
 	"github.com/consistency/consistency/model"
 )
@@ -26,7 +25,7 @@ func (c Check) validate() error {
 	switch {
 	case c.Report == nil || c.Report.History == nil:
 		return errors.New("report: there is no audit to show")
-	case c.Focus != nil && !index.Listed(c.Report.Results, *c.Focus):
+	case c.Focus != nil && !analysis.Listed(c.Report.Results, *c.Focus):
 		return errors.New("report: the focus is not a violation of this audit")
 	}
 	return nil
@@ -133,7 +132,7 @@ func (c Check) verdictTile(result model.Result) tile {
 // files names the first few files that the history came from.
 func (c Check) files() string {
 	const most = 3
-	rows := (*table.Handle)(c.Report.History).Table()
+	rows := c.analysis().Rows
 	var names []string
 	last := ""
 	for i := 0; i < rows.Len() && len(names) <= most; i++ {

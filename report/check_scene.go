@@ -9,6 +9,7 @@ import (
 	"strconv"
 	"strings"
 
+	"github.com/consistency/consistency/internal/analysis"
 	"github.com/consistency/consistency/internal/table"
 	"github.com/consistency/consistency/internal/text"
 	"github.com/consistency/consistency/model"
@@ -44,11 +45,11 @@ type scene struct {
 }
 
 func newScene(c Check) (*scene, error) {
-	history := c.Report.History
+	a := c.analysis()
 	if c.stoppedEarly() {
-		history = new(uot.Table)
+		a = analysis.New(nil)
 	}
-	order, err := newSequence(history)
+	order, err := newSequence(a)
 	if err != nil {
 		return nil, err
 	}
@@ -77,8 +78,7 @@ func newScene(c Check) (*scene, error) {
 // stoppedEarly reports whether the check ran out of time or memory before it had put
 // the operations in order. Doing that for a page would overrun the same limit.
 func (c Check) stoppedEarly() bool {
-	rows := (*table.Handle)(c.Report.History).Table()
-	return rows.Len() > 0 && rows.Index.Load() == nil && c.Report.Verdict() == model.Unknown
+	return c.Report.History.Len() > 0 && !c.analysis().HasGraph() && c.Report.Verdict() == model.Unknown
 }
 
 // countOverTime fills the chart, from the whole history.

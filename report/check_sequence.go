@@ -6,7 +6,7 @@ import (
 	"slices"
 	"sort"
 
-	"github.com/consistency/consistency/internal/index"
+	"github.com/consistency/consistency/internal/analysis"
 	"github.com/consistency/consistency/internal/table"
 	"github.com/consistency/consistency/uot"
 )
@@ -15,7 +15,7 @@ import (
 // by time if each has one, and otherwise with causes before their effects. An
 // operation's place in that order is its rank.
 type sequence struct {
-	*index.Index
+	*analysis.Graph
 	rowAt  []int32 // by rank
 	rankOf []int32 // by row
 	timed  bool
@@ -24,17 +24,17 @@ type sequence struct {
 	span   float64
 }
 
-func newSequence(history *uot.Table) (*sequence, error) {
-	x, err := index.Of(context.Background(), history)
+func newSequence(a *analysis.Analysis) (*sequence, error) {
+	x, err := a.Graph(context.Background())
 	if err != nil {
 		return nil, err
 	}
 	n := x.Rows.Len()
-	s := &sequence{Index: x, rowAt: make([]int32, n), rankOf: make([]int32, n), timed: n > 0}
-	causal := make([]index.Node, n) // one that did not happen follows the row before it
+	s := &sequence{Graph: x, rowAt: make([]int32, n), rankOf: make([]int32, n), timed: n > 0}
+	causal := make([]analysis.Node, n) // one that did not happen follows the row before it
 	for row := range n {
 		s.rowAt[row], causal[row] = int32(row), x.NodeOf[row]
-		if causal[row] == index.None && row > 0 {
+		if causal[row] == analysis.None && row > 0 {
 			causal[row] = causal[row-1]
 		}
 		s.timed = s.timed && x.Rows.Row(row).Flags&(table.HasStart|table.HasEnd) != 0

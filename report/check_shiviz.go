@@ -11,7 +11,7 @@ import (
 	"unicode"
 	"unicode/utf8"
 
-	"github.com/consistency/consistency/internal/index"
+	"github.com/consistency/consistency/internal/analysis"
 	"github.com/consistency/consistency/internal/text"
 	"github.com/consistency/consistency/model"
 )
@@ -34,7 +34,7 @@ func (c Check) WriteShiViz(w io.Writer) error {
 	if err := c.validate(); err != nil {
 		return err
 	}
-	x, err := index.Of(context.Background(), c.Report.History)
+	x, err := c.analysis().Graph(context.Background())
 	if err != nil {
 		return err
 	}
@@ -47,9 +47,9 @@ func (c Check) WriteShiViz(w io.Writer) error {
 	out := bufio.NewWriter(w)
 	fmt.Fprint(out, shivizHeader)
 	clocks := make([]int32, len(x.Ops)*len(hosts))
-	clockOf := func(n index.Node) []int32 { return clocks[int(n)*len(hosts):][:len(hosts)] }
-	var in []index.Node
-	for node := range index.Node(len(x.Ops)) {
+	clockOf := func(n analysis.Node) []int32 { return clocks[int(n)*len(hosts):][:len(hosts)] }
+	var in []analysis.Node
+	for node := range analysis.Node(len(x.Ops)) {
 		clock := clockOf(node)
 		in = x.In(in[:0], node)
 		for _, before := range in {
@@ -72,7 +72,7 @@ func (c Check) WriteShiViz(w io.Writer) error {
 }
 
 // shivizHosts returns the hosts' names, and the number of each node's.
-func shivizHosts(x *index.Index) (hosts []string, hostOf []int) {
+func shivizHosts(x *analysis.Graph) (hosts []string, hostOf []int) {
 	hostOf = make([]int, len(x.Ops))
 	ofUser := slices.Repeat([]int{-1}, x.Rows.Users.Len())
 	for node, op := range x.Ops {

@@ -7,21 +7,25 @@ import (
 	"slices"
 	"time"
 
-	"github.com/consistency/consistency/internal/index"
+	"github.com/consistency/consistency/internal/analysis"
 	"github.com/consistency/consistency/model"
 	"github.com/consistency/consistency/uot"
 	"github.com/consistency/consistency/witness"
 )
 
 // Options configure [Audit]. The zero value checks both models, with clocks that
-// agree exactly. It is plain data.
+// agree exactly.
 type Options struct {
 	// Models are the models to check, of read-after-write and linearizable. None
 	// means both.
 	Models []model.Model
 	// Skew is θ: the most by which any two users' clocks differ.
 	Skew time.Duration
+
+	slot
 }
+
+type slot = analysis.Slot
 
 // A Report is the outcome of an audit. It is safe for concurrent use, as long as
 // nobody changes its fields.
@@ -33,7 +37,7 @@ type Report struct {
 	// linearizable. They include all that violate read-after-write.
 	Results []model.Result
 
-	index    *index.Index
+	graph    *analysis.Graph
 	skew     time.Duration
 	overruns map[model.Model][]overrun // each in the order of its reads' nodes
 }
@@ -56,21 +60,21 @@ func Audit(ctx context.Context, history *uot.Table, options Options) (*Report, e
 		return nil, errNegativeSkew
 	}
 
-	x, err := index.Of(ctx, history)
-	if err != nil && index.Reason(ctx, err) == "" {
+	x, err := analysis.Of(&options, history).Graph(ctx)
+	if err != nil && analysis.Reason(ctx, err) == "" {
 		return nil, err
 	}
-	reason := index.Reason(ctx, err)
+	reason := analysis.Reason(ctx, err)
 	if err == nil {
 		reason = x.Untimed()
 	}
 	var lines timelines
 	if reason == "" {
 		lines, err = newTimelines(ctx, x, options.Skew)
-		reason = index.Reason(ctx, err)
+		reason = analysis.Reason(ctx, err)
 	}
 
-	r := &Report{index: x, skew: options.Skew, overruns: make(map[model.Model][]overrun)}
+	r := &Report{graph: x, skew: options.Skew, overruns: make(map[model.Model][]overrun)}
 	for _, m := range models {
 		var found []model.Violation
 		if reason == "" {
@@ -79,7 +83,7 @@ func Audit(ctx context.Context, history *uot.Table, options Options) (*Report, e
 				check = (*timeline).linearizable
 			}
 			overruns, err := lines.check(ctx, check)
-			r.overruns[m], reason = overruns, index.Reason(ctx, err)
+			r.overruns[m], reason = overruns, analysis.Reason(ctx, err)
 			for _, o := range overruns {
 				found = append(found, x.Violation(m, o.cause(), o.read))
 			}
@@ -103,7 +107,7 @@ type overrun struct {
 }
 
 func (o overrun) cause() model.Cause {
-	if o.newer == index.None {
+	if o.newer == analysis.None {
 		return model.Premature
 	}
 	return model.Overwritten
@@ -111,10 +115,10 @@ func (o overrun) cause() model.Cause {
 
 // Witness returns the evidence for a violation. It panics if v is not one of r's.
 func (r *Report) Witness(v model.Violation) witness.Witness {
-	if !index.Listed(r.Results, v) {
+	if !analysis.Listed(r.Results, v) {
 		panic("staleness: the violation is not in the report")
 	}
-	x := r.index
+	x := r.graph
 	w, whole := x.Witness(v)
 	if w.Skew = r.skew; whole {
 		return w
@@ -137,7 +141,7 @@ func (r *Report) Witness(v model.Violation) witness.Witness {
 		return []witness.Edge{x.Edge(witness.Data, write, through), x.Edge(witness.RealTime, through, later)}
 	}
 	overwriter := writeOf(x, o.newer)
-	if source != index.Initial {
+	if source != analysis.Initial {
 		if w.Edges = precedes(source, o.old, o.newer); o.newer != overwriter {
 			edge := x.Edge(witness.Causal, source, overwriter)
 			edge.Because = w.Edges

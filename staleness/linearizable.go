@@ -6,8 +6,7 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/consistency/consistency/internal/index"
-	"github.com/consistency/consistency/internal/radix"
+	"github.com/consistency/consistency/internal/analysis"
 	"github.com/consistency/consistency/uot"
 )
 
@@ -23,14 +22,14 @@ func (t *timeline) linearizable(ctx context.Context) ([]overrun, error) {
 	}
 	var found []overrun
 	var reads []node
-	err = t.sweep(ctx, z.firstEnds(), z.settle, func(now int64, group []radix.Item) {
+	err = t.sweep(ctx, z.firstEnds(), z.settle, func(now int64, group []analysis.Item) {
 		reads = reads[:0]
 		for _, s := range group {
 			switch n := s.Value; {
 			case t.Ops[n].Kind == uot.Write:
 				z.extend(z.of(n), n, now)
 			case z.premature(n):
-				found = append(found, overrun{n, index.None, index.None, index.None})
+				found = append(found, overrun{n, analysis.None, analysis.None, analysis.None})
 			default:
 				reads = append(reads, n)
 			}
@@ -42,7 +41,7 @@ func (t *timeline) linearizable(ctx context.Context) ([]overrun, error) {
 			own := z.of(t.Ops[read].Source)
 			if other := z.leaders[t.Ops[read].Key].otherThan(own); other != nil && other.lastStart > own.firstEnd {
 				found = append(found, t.simplest(overrun{read, own.endsFirst, other.startsLast, other.endsFirst}))
-			} else if t.Ops[read].Source != index.Initial {
+			} else if t.Ops[read].Source != analysis.Initial {
 				z.extend(own, read, now)
 			}
 		}
@@ -70,7 +69,7 @@ type zones struct {
 func (t *timeline) findZones(ctx context.Context) (*zones, error) {
 	z := &zones{
 		timeline: t, all: make([]zone, 0, len(t.starts)*9/16), place: make([]int32, len(t.Ops)),
-		initial: zone{firstEnd: always, endsFirst: index.Initial}, leaders: make([]leaders, t.Rows.Keys.Len()),
+		initial: zone{firstEnd: always, endsFirst: analysis.Initial}, leaders: make([]leaders, t.Rows.Keys.Len()),
 	}
 	// open returns a write's zone, which a read of it may be the first to need.
 	open := func(write node) *zone {
@@ -85,8 +84,8 @@ func (t *timeline) findZones(ctx context.Context) (*zones, error) {
 			return nil, ctx.Err()
 		}
 		n := s.Value
-		write := writeOf(t.Index, n)
-		if write == index.Initial {
+		write := writeOf(t.Graph, n)
+		if write == analysis.Initial {
 			continue
 		}
 		if own, end := open(write), t.end(n); end < own.lastStart {
@@ -99,7 +98,7 @@ func (t *timeline) findZones(ctx context.Context) (*zones, error) {
 }
 
 func (z *zones) of(write node) *zone {
-	if write == index.Initial {
+	if write == analysis.Initial {
 		return &z.initial
 	}
 	return &z.all[z.place[write]-1]
@@ -108,10 +107,10 @@ func (z *zones) of(write node) *zone {
 // premature reports whether a read ended before its source started.
 func (z *zones) premature(read node) bool { return z.place[read] < 0 }
 
-func (z *zones) firstEnds() []radix.Item {
-	ends := make([]radix.Item, len(z.all))
+func (z *zones) firstEnds() []analysis.Item {
+	ends := make([]analysis.Item, len(z.all))
 	for i := range z.all {
-		ends[i] = radix.Item{Key: z.all[i].firstEnd, Value: int32(i)}
+		ends[i] = analysis.Item{Key: z.all[i].firstEnd, Value: int32(i)}
 	}
 	return ends
 }
@@ -161,7 +160,7 @@ func (l *leaders) otherThan(own *zone) *zone {
 
 // simplest puts writes in the place of their reads where that proves the same.
 func (t *timeline) simplest(o overrun) overrun {
-	source, overwriter := t.Ops[o.read].Source, writeOf(t.Index, o.newer)
+	source, overwriter := t.Ops[o.read].Source, writeOf(t.Graph, o.newer)
 	if t.end(o.old) < t.start(overwriter) {
 		o.newer = overwriter
 	}

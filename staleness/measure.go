@@ -8,14 +8,12 @@ import (
 	"sort"
 	"time"
 
-	"github.com/consistency/consistency/internal/index"
-	"github.com/consistency/consistency/internal/order"
-	"github.com/consistency/consistency/internal/radix"
+	"github.com/consistency/consistency/internal/analysis"
 	"github.com/consistency/consistency/uot"
 )
 
 // A Staleness says how far behind a read was. Each measure has a flag that says
-// whether it applies. It is plain data.
+// whether it applies.
 type Staleness struct {
 	// Operations is the largest sum of the differences between a latest write's
 	// logical vector and the source's. Vectors are derived unless every write has
@@ -45,13 +43,15 @@ func (s Staleness) Max(other Staleness) Staleness {
 }
 
 // MeasureOptions configure [Measure]. The zero value is for clocks that agree
-// exactly. It is plain data.
+// exactly.
 type MeasureOptions struct {
 	// Skew is θ: the most by which any two users' clocks differ.
 	Skew time.Duration
 	// MaxMemory limits the bytes that the operations' vector clocks take. Past it
 	// Measure returns an error. Zero means 4 GiB.
 	MaxMemory int64
+
+	slot
 }
 
 // Measure returns the staleness of the reads with the given indexes in the
@@ -65,7 +65,8 @@ func Measure(ctx context.Context, history *uot.Table, reads []int, options Measu
 	if options.Skew < 0 {
 		return nil, errNegativeSkew
 	}
-	x, err := index.Of(ctx, history)
+	a := analysis.Of(&options, history)
+	x, err := a.Graph(ctx)
 	if err != nil {
 		return nil, err
 	}
@@ -80,7 +81,7 @@ func Measure(ctx context.Context, history *uot.Table, reads []int, options Measu
 	if err := ctx.Err(); err != nil {
 		return nil, err
 	}
-	o, err := order.Of(ctx, x, options.MaxMemory)
+	o, err := a.Order(ctx, options.MaxMemory)
 	if err != nil {
 		return nil, err
 	}
@@ -90,11 +91,11 @@ func Measure(ctx context.Context, history *uot.Table, reads []int, options Measu
 	}
 
 	// Reads that are close in causal order look at the same writes.
-	inOrder := make([]radix.Item, len(reads))
+	inOrder := make([]analysis.Item, len(reads))
 	for i, row := range reads {
-		inOrder[i] = radix.Item{Key: int64(x.NodeOf[row]), Value: int32(i)}
+		inOrder[i] = analysis.Item{Key: int64(x.NodeOf[row]), Value: int32(i)}
 	}
-	if inOrder, err = radix.Sort(ctx, inOrder); err != nil {
+	if inOrder, err = analysis.RadixSort(ctx, inOrder); err != nil {
 		return nil, err
 	}
 	measured := make([]Staleness, len(reads))
@@ -102,7 +103,7 @@ func Measure(ctx context.Context, history *uot.Table, reads []int, options Measu
 		if err := ctx.Err(); err != nil {
 			return nil, err
 		}
-		if read := node(item.Key); read >= 0 && x.Ops[read].Kind == uot.Read && x.Ops[read].Source != index.None {
+		if read := node(item.Key); read >= 0 && x.Ops[read].Kind == uot.Read && x.Ops[read].Source != analysis.None {
 			measured[item.Value] = m.measure(read)
 		}
 	}
@@ -140,7 +141,7 @@ func (m *meter) issuedWrites(read node) []node {
 	}
 	op, later := &m.Ops[read], m.soonest[read:]
 	high := read + node(sort.Search(len(later), func(i int) bool { return later[i] > m.issued[read] }))
-	return m.finder.Where(order.Span(m.Writes(op.Key), op.Source+1, high), func(write node) bool {
+	return m.finder.Where(analysis.Span(m.Writes(op.Key), op.Source+1, high), func(write node) bool {
 		return m.issued[write] <= m.issued[read] && !m.Before(read, write) || m.Before(write, read)
 	})
 }
@@ -150,7 +151,7 @@ func (m *meter) between(source, write node) Staleness {
 	s := Staleness{Operations: m.operationsBetween(source, write), HasOperations: true, HasTime: m.clock != nil}
 	switch {
 	case m.clock == nil:
-	case source == index.Initial:
+	case source == analysis.Initial:
 		s.Time = distance(m.origin, m.clock[write], 0)
 	case m.Ops[source].User == m.Ops[write].User:
 		s.Time = distance(m.clock[source], m.clock[write], 0)

@@ -7,16 +7,15 @@ import (
 	"math/big"
 	"time"
 
-	"github.com/consistency/consistency/internal/index"
-	"github.com/consistency/consistency/internal/order"
+	"github.com/consistency/consistency/internal/analysis"
 	"github.com/consistency/consistency/internal/table"
 	"github.com/consistency/consistency/uot"
 )
 
 // A meter has the vectors and clocks that a history offers for measuring.
 type meter struct {
-	*order.Order
-	finder *order.Finder
+	*analysis.Order
+	finder *analysis.Finder
 	skew   time.Duration
 	nodes  iter.Seq[node] // all, but only until the context ends
 
@@ -38,7 +37,7 @@ type meter struct {
 // A clockSource gives the time of a node, if it has one.
 type clockSource func(node) (int64, bool)
 
-func newMeter(ctx context.Context, o *order.Order, skew time.Duration) (*meter, error) {
+func newMeter(ctx context.Context, o *analysis.Order, skew time.Duration) (*meter, error) {
 	m := &meter{Order: o, finder: o.NewFinder(), skew: skew, sums: make(map[node]*big.Int), pasts: make([]int32, len(o.Ops))}
 	m.nodes = o.Nodes(ctx)
 	m.hasLogical = m.all(uot.Write, func(n node) (int64, bool) {
@@ -59,7 +58,7 @@ func newMeter(ctx context.Context, o *order.Order, skew time.Duration) (*meter, 
 		return m, ctx.Err()
 	}
 
-	lines, err := newTimelines(ctx, o.Index, skew)
+	lines, err := newTimelines(ctx, o.Graph, skew)
 	if err != nil {
 		return nil, err
 	}
@@ -117,7 +116,7 @@ func (m *meter) setIssued(source clockSource) {
 		if !ok {
 			t = always
 		}
-		if prev := m.Ops[n].Prev; prev != index.None {
+		if prev := m.Ops[n].Prev; prev != analysis.None {
 			t = max(t, m.issued[prev])
 		}
 		m.issued[n] = t
@@ -143,7 +142,7 @@ func (m *meter) operationsBetween(source, write node) int64 {
 }
 
 func (m *meter) past(write node) int64 {
-	if write == index.Initial {
+	if write == analysis.Initial {
 		return 0
 	}
 	if m.pasts[write] == 0 {
@@ -156,7 +155,7 @@ func (m *meter) past(write node) int64 {
 func (m *meter) sum(write node) *big.Int {
 	if m.sums[write] == nil {
 		sum, counter := new(big.Int), new(big.Int)
-		if write != index.Initial {
+		if write != analysis.Initial {
 			logical, _ := m.Rows.Vectors(int(m.Ops[write].Row))
 			for _, n := range logical.All() {
 				sum.Add(sum, counter.SetUint64(n))

@@ -4,32 +4,32 @@ import (
 	"context"
 	"sort"
 
-	"github.com/consistency/consistency/internal/radix"
+	"github.com/consistency/consistency/internal/analysis"
 	"github.com/consistency/consistency/uot"
 )
 
 // readAfterWrite finds each read that is preceded by a write that its source
 // precedes. The write that it names is the one that ended first.
 func (t *timeline) readAfterWrite(ctx context.Context) ([]overrun, error) {
-	ends := make([]radix.Item, 0, len(t.starts)*9/16)
+	ends := make([]analysis.Item, 0, len(t.starts)*9/16)
 	for _, s := range t.starts {
 		if t.Ops[s.Value].Kind == uot.Write {
-			ends = append(ends, radix.Item{Key: t.end(s.Value), Value: s.Value})
+			ends = append(ends, analysis.Item{Key: t.end(s.Value), Value: s.Value})
 		}
 	}
 
 	// For each key, the writes that have ended and that started later than all
 	// that ended before them, by their starts.
-	records := make([][]radix.Item, t.Rows.Keys.Len())
+	records := make([][]analysis.Item, t.Rows.Keys.Len())
 	ended := func(write node) {
 		list := &records[t.Ops[write].Key]
 		if start := t.start(write); len(*list) == 0 || start > (*list)[len(*list)-1].Key {
-			*list = append(*list, radix.Item{Key: start, Value: write})
+			*list = append(*list, analysis.Item{Key: start, Value: write})
 		}
 	}
 
 	var found []overrun
-	err := t.sweep(ctx, ends, ended, func(_ int64, group []radix.Item) {
+	err := t.sweep(ctx, ends, ended, func(_ int64, group []analysis.Item) {
 		for _, s := range group {
 			op := &t.Ops[s.Value]
 			if op.Kind != uot.Read {

@@ -7,13 +7,11 @@ import (
 	"slices"
 	"time"
 
-	"github.com/consistency/consistency/internal/index"
-	"github.com/consistency/consistency/internal/radix"
-	"github.com/consistency/consistency/internal/wait"
+	"github.com/consistency/consistency/internal/analysis"
 	"github.com/consistency/consistency/uot"
 )
 
-type node = index.Node
+type node = analysis.Node
 
 // Two times are outside any history.
 const (
@@ -24,33 +22,33 @@ const (
 // A timeline has the reads and writes of some of a history's keys in the order
 // of time. Keys do not affect each other, so each timeline gets a core.
 type timeline struct {
-	*index.Index
+	*analysis.Graph
 	skew   int64
-	starts []radix.Item // each node by its start, without the anomalies
+	starts []analysis.Item // each node by its start, without the anomalies
 }
 
 // timelines are those of all keys.
 type timelines []*timeline
 
-func newTimelines(ctx context.Context, x *index.Index, skew time.Duration) (timelines, error) {
-	all := timelines{{Index: x, skew: int64(skew)}}
-	if len(x.Ops) >= index.Large && x.Rows.Keys.Len() > 1 {
-		all = append(all, &timeline{Index: x, skew: int64(skew)})
+func newTimelines(ctx context.Context, x *analysis.Graph, skew time.Duration) (timelines, error) {
+	all := timelines{{Graph: x, skew: int64(skew)}}
+	if len(x.Ops) >= analysis.Large && x.Rows.Keys.Len() > 1 {
+		all = append(all, &timeline{Graph: x, skew: int64(skew)})
 	}
 	return all, all.each(func(i int, t *timeline) (err error) {
-		t.starts = make([]radix.Item, 0, len(x.Ops)/len(all)*9/8)
+		t.starts = make([]analysis.Item, 0, len(x.Ops)/len(all)*9/8)
 		for n := range x.Nodes(ctx) {
-			if op := &x.Ops[n]; op.Key&int32(len(all)-1) == int32(i) && (op.Kind == uot.Write || op.Kind == uot.Read && op.Source != index.None) {
-				t.starts = append(t.starts, radix.Item{Key: t.start(n), Value: n})
+			if op := &x.Ops[n]; op.Key&int32(len(all)-1) == int32(i) && (op.Kind == uot.Write || op.Kind == uot.Read && op.Source != analysis.None) {
+				t.starts = append(t.starts, analysis.Item{Key: t.start(n), Value: n})
 			}
 		}
-		t.starts, err = radix.Sort(ctx, t.starts)
+		t.starts, err = analysis.RadixSort(ctx, t.starts)
 		return cmp.Or(err, ctx.Err())
 	})
 }
 
 func (all timelines) each(do func(i int, t *timeline) error) error {
-	return wait.All(len(all), true, func(i int) error { return do(i, all[i]) })
+	return analysis.InParallel(len(all), true, func(i int) error { return do(i, all[i]) })
 }
 
 // check returns what a check finds on all the timelines, in the order of the reads.
@@ -70,7 +68,7 @@ func (t *timeline) start(n node) int64 { return t.Row(n).Start }
 // end returns the time after which n has surely taken effect, on every user's
 // clock. So a precedes b if end(a) < start(b).
 func (t *timeline) end(n node) int64 {
-	if n == index.Initial {
+	if n == analysis.Initial {
 		return always
 	}
 	if end := t.Row(n).End; !t.Ops[n].TimedOut && end <= never-t.skew {
@@ -80,7 +78,7 @@ func (t *timeline) end(n node) int64 {
 }
 
 // writeOf returns n if it is a write, and its source if it is a read.
-func writeOf(x *index.Index, n node) node {
+func writeOf(x *analysis.Graph, n node) node {
 	if op := &x.Ops[n]; op.Kind == uot.Read {
 		return op.Source
 	}
@@ -90,8 +88,8 @@ func writeOf(x *index.Index, n node) node {
 // sweep goes through time. It calls ended for each of the ends, and started for
 // each group of operations that start at one time, after the ends that precede
 // them.
-func (t *timeline) sweep(ctx context.Context, ends []radix.Item, ended func(value int32), started func(time int64, group []radix.Item)) error {
-	ends, err := radix.Sort(ctx, ends)
+func (t *timeline) sweep(ctx context.Context, ends []analysis.Item, ended func(value int32), started func(time int64, group []analysis.Item)) error {
+	ends, err := analysis.RadixSort(ctx, ends)
 	if err != nil {
 		return err
 	}

@@ -6,12 +6,14 @@ import (
 	"fmt"
 	"os"
 	"strings"
+	"sync/atomic"
 	"time"
 
 	"github.com/spf13/cobra"
 
 	"github.com/consistency/consistency"
 	"github.com/consistency/consistency/cmd/consistency/internal/memlimit"
+	"github.com/consistency/consistency/internal/analysis"
 	"github.com/consistency/consistency/internal/text"
 	"github.com/consistency/consistency/model"
 	"github.com/consistency/consistency/report"
@@ -56,7 +58,7 @@ there is no violation but something is unknown.`,
 	flags.StringVar(&f.format, "format", "", "jsonl, csv, edn, jepsen-json or plume (default: told from the content)")
 	flags.StringVar(&f.initial, "initial", "", "the `value` that every key starts with")
 	flags.DurationVar(&f.skew, "skew", 0, "the most by which two users' clocks differ")
-	flags.DurationVar(&f.timeout, "timeout", 0, "call unknown what is undecided after this long (default: 1m for causal-memory only)")
+	flags.DurationVar(&f.timeout, "timeout", 0, "call unknown what is undecided after this long (default: 1m for each model that needs a search)")
 	flags.StringVar(&f.maxMemory, "max-memory", "", "call unknown what needs more than this `size`, such as 2GiB (default: 2/3 of what is free)")
 	flags.IntVar(&f.explain, "explain", 3, "how many violations to tell in full, or -1 for all")
 	flags.BoolVar(&f.json, "json", false, "print JSON")
@@ -163,6 +165,9 @@ func loadAndCheck(ctx context.Context, cmd *cobra.Command, files []string, loadi
 		notice(cmd, "stopped before the history was read, so none of it is counted or checked")
 		history = new(uot.Table) // for which the ended ctx gives unknown, and the reason
 	}
-	defer progress.count("checking " + text.Plural(history.Len(), "operation"))()
+	var stage atomic.Pointer[string]
+	stage.Store(new("checking " + text.Plural(history.Len(), "operation")))
+	defer progress.count(func() string { return *stage.Load() })()
+	ctx = analysis.WithProgress(ctx, func(message string) { stage.Store(new("checking " + message)) })
 	return consistency.Check(ctx, history, checking)
 }

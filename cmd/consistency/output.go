@@ -95,12 +95,12 @@ func (p *progressLine) show(message string) {
 }
 
 // count shows message with the seconds that have passed, until stop is called.
-func (p *progressLine) count(message string) (stop func()) {
+func (p *progressLine) count(message func() string) (stop func()) {
 	done, start := make(chan struct{}), time.Now()
 	var counting sync.WaitGroup
 	counting.Go(func() {
 		for {
-			p.show(fmt.Sprintf("%s: %v", message, time.Since(start).Round(time.Second)))
+			p.show(fmt.Sprintf("%s, %v", message(), time.Since(start).Round(time.Second)))
 			select {
 			case <-done:
 				return

@@ -7,7 +7,6 @@ import (
 	"encoding/binary"
 	"sort"
 	"strings"
-	"sync/atomic"
 	"time"
 
 	"github.com/consistency/consistency/internal/wire"
@@ -71,14 +70,7 @@ type Table struct {
 	next      chan *chunk // gives the chunk that is being prepared, if one is
 	files     []fileRun
 	ids       Names // of the vectors' entries, which need not be users
-
-	// Index is kept here by the package that derives it, so that checkers of
-	// one table share it. A change of the table clears it.
-	Index atomic.Pointer[Derived]
 }
-
-// Derived is data that was computed from a table.
-type Derived interface{ Of() *Table }
 
 // A fileRun says that the rows from first on come from a file.
 type fileRun struct {
@@ -96,7 +88,6 @@ func (t *Table) Size() int64 {
 
 // Add appends a row. It keeps none of the strings' memory but the file's.
 func (t *Table) Add(row Row, value, expect, file string, logical, physical vclock.Clock) {
-	t.changed()
 	if t.rows%chunkRows == 0 {
 		next := new(chunk)
 		if n := len(t.chunks); n > 0 {
@@ -146,18 +137,11 @@ func (t *Table) Annotate(n Note) {
 	t.textBytes += int64(64 + len(n.Text))
 }
 
-func (t *Table) changed() {
-	if t.Index.Load() != nil {
-		t.Index.Store(nil)
-	}
-}
-
 // Row returns row i, which the caller must not change.
 func (t *Table) Row(i int) *Row { return &t.chunks[i>>chunkBits].rows[i%chunkRows] }
 
 // SetMissing makes row i a read that found nothing.
 func (t *Table) SetMissing(i int) {
-	t.changed()
 	t.Row(i).Flags |= Missing
 }
 

@@ -1,4 +1,4 @@
-package index
+package analysis
 
 import (
 	"hash/maphash"

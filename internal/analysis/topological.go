@@ -1,4 +1,4 @@
-package index
+package analysis
 
 import (
 	"cmp"
@@ -26,10 +26,10 @@ func (b *builder) in(buffer []int32, row int32) []int32 {
 	return buffer
 }
 
-// sortCausally puts the operations in an order that all edges follow. If there
+// sortTopologically puts the operations in an order that all edges follow. If there
 // is none, it blames the reads that lie on a cycle and cuts their edges. A cycle
 // that is left consists of messages and vectors, and is cut likewise.
-func (b *builder) sortCausally() error {
+func (b *builder) sortTopologically() error {
 	for _, readsOnly := range []bool{true, false} {
 		if acyclic, err := b.trySort(); acyclic || err != nil {
 			return err
@@ -114,8 +114,8 @@ func (b *builder) cutCycles(readsOnly bool) error {
 }
 
 // renumber returns the graph with its nodes numbered in causal order.
-func (b *builder) renumber() *Index {
-	x := &Index{Rows: b.rows, NodeOf: b.sequence, allTimed: b.allTimed, vectors: b.vectors}
+func (b *builder) renumber() *Graph {
+	x := &Graph{Rows: b.rows, NodeOf: b.sequence, allTimed: b.allTimed, vectors: b.vectors}
 	inPlace := len(b.sorted) == len(b.ops)
 	for row := range x.NodeOf {
 		x.NodeOf[row] = None

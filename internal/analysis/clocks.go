@@ -1,8 +1,8 @@
-package order
+package analysis
 
 import "math/bits"
 
-// A forest holds the vector clocks of a history in little memory, by two means.
+// A clockStore holds the vector clocks of a history in little memory, by two means.
 //
 // Counters are packed into 64-bit words, each in a lane just wide enough for
 // the longest chain, and a few word operations take the maximum of all lanes at
@@ -11,7 +11,7 @@ import "math/bits"
 // A clock is an immutable tree with those words in its leaves, and clocks share
 // the subtrees in which they agree. Users who left long ago are known equally to
 // all, so they cost neither memory nor time.
-type forest struct {
+type clockStore struct {
 	laneBits  uint
 	guards    uint64 // the top bit of each lane, which no counter uses
 	lanes     []lane // by chain
@@ -48,8 +48,8 @@ type lane struct {
 	word, shift uint8
 }
 
-func newForest(chains int, longest int32) forest {
-	f := forest{laneBits: uint(bits.Len32(uint32(longest))) + 1, lanes: make([]lane, chains)}
+func newClockStore(chains int, longest int32) clockStore {
+	f := clockStore{laneBits: uint(bits.Len32(uint32(longest))) + 1, lanes: make([]lane, chains)}
 	perWord := 64 / int(f.laneBits)
 	for i := range perWord {
 		f.guards |= 1 << (uint(i+1)*f.laneBits - 1)
@@ -68,27 +68,27 @@ func newForest(chains int, longest int32) forest {
 	return f
 }
 
-func (f *forest) leaf(t tree) []uint64 {
+func (f *clockStore) leaf(t tree) []uint64 {
 	return f.leaves[t>>chunkBits][int(t%chunkSize)*f.leafWords:][:f.leafWords]
 }
 
-func (f *forest) branch(t tree) *branch { return &f.branches[t>>chunkBits][t%chunkSize] }
+func (f *clockStore) branch(t tree) *branch { return &f.branches[t>>chunkBits][t%chunkSize] }
 
 // spareLeaf returns the next free leaf, which stays free until keepLeaf.
-func (f *forest) spareLeaf() tree {
+func (f *clockStore) spareLeaf() tree {
 	if int(f.nLeaves>>chunkBits) == len(f.leaves) {
 		f.leaves = append(f.leaves, make([]uint64, chunkSize*f.leafWords))
 	}
 	return tree(f.nLeaves)
 }
 
-func (f *forest) keepLeaf(t tree) tree {
+func (f *clockStore) keepLeaf(t tree) tree {
 	f.nLeaves++
 	f.size += 8 * int64(f.leafWords)
 	return t
 }
 
-func (f *forest) addBranch(b *branch) tree {
+func (f *clockStore) addBranch(b *branch) tree {
 	if f.nBranch%chunkSize == 0 {
 		f.branches = append(f.branches, make([]branch, chunkSize))
 	}
@@ -103,7 +103,7 @@ func (f *forest) addBranch(b *branch) tree {
 func (l lane) child(level int) int { return int(l.leaf>>(fanoutBits*(level-1)&31)) % fanout }
 
 // get returns a chain's counter in the clock t.
-func (f *forest) get(t tree, chain int32) int32 {
+func (f *clockStore) get(t tree, chain int32) int32 {
 	l := f.lanes[chain]
 	for level := f.height; level > 0; level-- {
 		t = f.branch(t)[l.child(level)]
@@ -114,14 +114,14 @@ func (f *forest) get(t tree, chain int32) int32 {
 
 // merge returns the clock with the larger counters of a and b, in which chain's
 // counter is at least count.
-func (f *forest) merge(a, b tree, chain, count int32) tree {
+func (f *clockStore) merge(a, b tree, chain, count int32) tree {
 	return f.mergeLevel(f.height, a, b, f.lanes[chain], uint64(count))
 }
 
 // mergeLevel recurses over the tree's few levels. A count of 0 raises nothing.
 // Where the result equals an input it is that input, the older if it equals
 // both, so that equal subtrees come to be one.
-func (f *forest) mergeLevel(level int, a, b tree, raised lane, count uint64) tree {
+func (f *clockStore) mergeLevel(level int, a, b tree, raised lane, count uint64) tree {
 	a, b = min(a, b), max(a, b)
 	if count == 0 && (a == b || a == empty) {
 		return b
@@ -150,7 +150,7 @@ func (f *forest) mergeLevel(level int, a, b tree, raised lane, count uint64) tre
 	return f.addBranch(&merged)
 }
 
-func (f *forest) mergeLeaves(a, b tree, raised lane, count uint64) tree {
+func (f *clockStore) mergeLeaves(a, b tree, raised lane, count uint64) tree {
 	spare := f.spareLeaf()
 	merged := f.leaf(spare)
 	left, right := f.leaf(a)[:len(merged)], f.leaf(b)[:len(merged)]
@@ -173,7 +173,7 @@ func (f *forest) mergeLeaves(a, b tree, raised lane, count uint64) tree {
 }
 
 // larger returns the larger of a's and b's counters in each lane.
-func (f *forest) larger(a, b uint64) uint64 {
+func (f *clockStore) larger(a, b uint64) uint64 {
 	// A lane's guard bit survives the subtraction if a's counter is at least b's.
 	guards := ((a | f.guards) - b) & f.guards
 	useA := guards - guards>>((f.laneBits-1)&63)
@@ -181,9 +181,9 @@ func (f *forest) larger(a, b uint64) uint64 {
 }
 
 // sum returns the sum of the counters in the clock t.
-func (f *forest) sum(t tree) int64 { return f.sumLevel(f.height, t) }
+func (f *clockStore) sum(t tree) int64 { return f.sumLevel(f.height, t) }
 
-func (f *forest) sumLevel(level int, t tree) (sum int64) {
+func (f *clockStore) sumLevel(level int, t tree) (sum int64) {
 	switch {
 	case t == empty:
 	case level > 0:

@@ -1,4 +1,4 @@
-package index
+package analysis
 
 import (
 	"slices"
@@ -13,7 +13,7 @@ import (
 
 func TestSourcesOfALargeHistoryAgreeWithAMap(t *testing.T) {
 	history := workload.Atomic{Ops: 70_000, Users: 8, Keys: 50, Stale: 0.3}.Table()
-	x, err := Of(t.Context(), history)
+	x, err := New(history).Graph(t.Context())
 	require.NoError(t, err)
 	written := map[[2]string]int{}
 	for i, op := range history.All() {
@@ -28,7 +28,7 @@ func TestSourcesOfALargeHistoryAgreeWithAMap(t *testing.T) {
 	repeat := x.Step(x.Ops[read].Source).Op
 	repeat.User = "late"
 	require.NoError(t, history.Add(repeat))
-	_, err = Of(t.Context(), history)
+	_, err = New(history).Graph(t.Context())
 	require.ErrorContains(t, err, "has no single source")
 }
 

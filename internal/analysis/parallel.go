@@ -1,14 +1,13 @@
-// Package wait waits for the parts of a job.
-package wait
+package analysis
 
 import (
 	"cmp"
 	"sync"
 )
 
-// All calls do for each of one or more parts, and returns the error of the first
+// InParallel calls do for each of one or more parts, and returns the error of the first
 // part that has one. If together is true, the parts run at the same time.
-func All(parts int, together bool, do func(part int) error) error {
+func InParallel(parts int, together bool, do func(part int) error) error {
 	errs := make([]error, parts)
 	var others sync.WaitGroup
 	for part := 1; part < parts; part++ {

@@ -1,4 +1,4 @@
-package order
+package analysis
 
 import (
 	"math/rand/v2"
@@ -18,7 +18,7 @@ func TestForestAgreesWithPlainVectors(t *testing.T) {
 		chains := []int{1, 5, 70, 300, 1500}[random.IntN(5)]
 		longest := int32(1)<<random.IntN(31) - int32(random.IntN(2))
 		longest = max(longest, 1)
-		f := newForest(chains, longest)
+		f := newClockStore(chains, longest)
 		heights[f.height] = true
 
 		trees, plain := []tree{empty}, [][]int32{make([]int32, chains)}

@@ -1,10 +1,4 @@
-// Package order answers in constant time whether one operation is in the causal
-// past of another.
-//
-// It splits the history into chains, mostly one for each user, and gives every
-// operation a vector clock over them, in one pass that takes
-// O(operations × users) at worst. The clocks are packed and shared: see forest.
-package order
+package analysis
 
 import (
 	"context"
@@ -12,19 +6,18 @@ import (
 	"slices"
 
 	"github.com/consistency/consistency/internal/graph"
-	"github.com/consistency/consistency/internal/index"
-	"github.com/consistency/consistency/internal/table"
 )
 
-// A Node is an operation's number in the index.
-type Node = index.Node
-
-// An Order is the causal order of a history. It is safe for concurrent use.
+// An Order is the happens-before order of a history. It answers in constant time
+// whether one operation happens before another.
+//
+// It covers the graph with chains, and gives every node a vector clock with one
+// counter for each chain, in one pass that takes O(operations × chains) at worst.
 type Order struct {
-	*index.Index
+	*Graph
 	places []place // by node
 	chains int
-	clocks forest
+	clocks clockStore
 	writes keyWrites
 }
 
@@ -34,27 +27,18 @@ type place struct {
 	clock        tree  // how many of each other chain's nodes precede it
 }
 
-// DefaultMemory is the limit on the clocks' memory if none is given.
-const DefaultMemory = 4 << 30
-
-// Of returns the causal order of an index. It is built once and kept with the
-// index. The error is ctx's, or wraps index.ErrMemory.
-func Of(ctx context.Context, x *index.Index, maxMemory int64) (*Order, error) {
+// NewOrder returns the happens-before order of a graph. The error is ctx's, or
+// wraps ErrMemory.
+func NewOrder(ctx context.Context, x *Graph, maxMemory int64) (*Order, error) {
 	if maxMemory <= 0 {
 		maxMemory = DefaultMemory
 	}
-	x.Order.Lock()
-	defer x.Order.Unlock()
-	if kept, ok := x.Order.Derived.(*Order); ok {
-		return kept, nil
-	}
-
-	o := &Order{Index: x, places: make([]place, len(x.Ops))}
+	o := &Order{Graph: x, places: make([]place, len(x.Ops))}
 	longest := o.findChains(ctx)
 	if err := ctx.Err(); err != nil {
 		return nil, err
 	}
-	o.clocks = newForest(o.chains, longest)
+	o.clocks = newClockStore(o.chains, longest)
 	listed := make(chan struct{})
 	go func() {
 		defer close(listed)
@@ -65,12 +49,8 @@ func Of(ctx context.Context, x *index.Index, maxMemory int64) (*Order, error) {
 	if err != nil {
 		return nil, err
 	}
-	x.Order.Derived = o
 	return o, nil
 }
-
-// Of implements table.Derived.
-func (o *Order) Of() *table.Table { return o.Rows }
 
 // findChains puts each node in its user's chain, and returns the length of the
 // longest. A write that timed out precedes none of its user's later operations,
@@ -80,12 +60,12 @@ func (o *Order) findChains(ctx context.Context) (longest int32) {
 	for i := range o.Ops {
 		operations[o.Ops[i].User]++
 	}
-	last := slices.Repeat([]Node{index.None}, len(operations))
+	last := slices.Repeat([]Node{None}, len(operations))
 	for n := range o.Nodes(ctx) {
 		op := &o.Ops[n]
 		operations[op.User]--
 		alone := op.TimedOut && (operations[op.User] > 0 || op.Prev != last[op.User])
-		if alone || op.Prev == index.None {
+		if alone || op.Prev == None {
 			o.places[n] = place{chain: int32(o.chains), count: 1}
 			o.chains++
 		} else {
@@ -116,7 +96,7 @@ func (o *Order) findClocks(ctx context.Context, maxMemory int64) error {
 			}
 		}
 		if o.clocks.size > maxMemory {
-			return fmt.Errorf("%w: causal order needs more than the limit of %d MiB", index.ErrMemory, maxMemory>>20)
+			return fmt.Errorf("%w: causal order needs more than the limit of %d MiB", ErrMemory, maxMemory>>20)
 		}
 	}
 	return nil

@@ -1,5 +1,4 @@
-// Package radix sorts by integer keys in linear time.
-package radix
+package analysis
 
 import (
 	"context"
@@ -14,9 +13,10 @@ type Item struct {
 
 const digitBits = 11
 
-// Sort returns the items in the order of their keys. Items with equal keys keep
+// RadixSort returns the items in the order of their keys, in linear time.
+// Items with equal keys keep
 // their order. The result may use the memory of items, and the error is ctx's.
-func Sort(ctx context.Context, items []Item) ([]Item, error) {
+func RadixSort(ctx context.Context, items []Item) ([]Item, error) {
 	if insertionSort(ctx, items) {
 		return items, nil
 	}

@@ -1,19 +1,11 @@
-// Package index turns a history into a graph that the checkers share.
-//
-// It validates the history, drops what did not happen, finds each read's
-// source, and numbers the operations so that every edge of causal order leads
-// from a lower number to a higher one. All of that takes linear time.
-package index
+package analysis
 
 import (
 	"context"
-	"errors"
 	"fmt"
 	"iter"
-	"sync"
 
 	"github.com/consistency/consistency/internal/table"
-	"github.com/consistency/consistency/internal/wait"
 	"github.com/consistency/consistency/model"
 	"github.com/consistency/consistency/uot"
 )
@@ -50,8 +42,10 @@ type Anomaly struct {
 	sourceRow int32
 }
 
-// An Index is the graph of a history. It does not change once it is built.
-type Index struct {
+// A Graph has a node for each operation that took effect. The nodes are numbered
+// in a topological order: every edge leads from a lower number to a higher one. It
+// is built in linear time, and does not change afterwards.
+type Graph struct {
 	History *uot.Table
 	Rows    *table.Table
 	Ops     []Op   // by node
@@ -64,30 +58,11 @@ type Index struct {
 	cut       map[Node][]Node
 	vectors   vectorEdges
 	allTimed  bool // whether every row has a start and an end
-
-	// Order is for the package that derives causal order from the index.
-	Order struct {
-		sync.Mutex
-		table.Derived
-	}
 }
 
-// Of implements table.Derived.
-func (x *Index) Of() *table.Table { return x.Rows }
-
-// Of returns the index of a history. It is built once and kept with the table.
-// The error is a *uot.InputError, or ctx's.
-func Of(ctx context.Context, history *uot.Table) (*Index, error) {
-	if history == nil {
-		history = new(uot.Table)
-	}
-	rows := (*table.Handle)(history).Table()
-	if kept := rows.Index.Load(); kept != nil {
-		return (*kept).(*Index), nil
-	}
-
-	b := builder{ctx: ctx, rows: rows, ops: make([]Op, rows.Len())}
-	for _, step := range []func() error{b.findSourcesAndSequence, b.orderUsers, b.followVectors, b.sortCausally} {
+func newGraph(ctx context.Context, a *Analysis) (*Graph, error) {
+	b := builder{ctx: ctx, rows: a.Rows, ops: make([]Op, a.Rows.Len())}
+	for _, step := range []func() error{b.findSourcesAndSequence, b.findProgramOrder, b.followVectors, b.sortTopologically} {
 		if err := ctx.Err(); err != nil {
 			return nil, err
 		}
@@ -99,14 +74,12 @@ func Of(ctx context.Context, history *uot.Table) (*Index, error) {
 	if err := ctx.Err(); err != nil {
 		return nil, err
 	}
-	x.History = history
-	var derived table.Derived = x
-	rows.Index.Store(&derived)
+	x.History = a.History
 	return x, nil
 }
 
 // Nodes yields each node in order, and stops early if ctx ends.
-func (x *Index) Nodes(ctx context.Context) iter.Seq[Node] {
+func (x *Graph) Nodes(ctx context.Context) iter.Seq[Node] {
 	return func(yield func(Node) bool) {
 		for n := range Node(len(x.Ops)) {
 			if n%4096 == 0 && ctx.Err() != nil || !yield(n) {
@@ -117,7 +90,7 @@ func (x *Index) Nodes(ctx context.Context) iter.Seq[Node] {
 }
 
 // In appends to buffer the nodes that have an edge to n.
-func (x *Index) In(buffer []Node, n Node) []Node {
+func (x *Graph) In(buffer []Node, n Node) []Node {
 	op := &x.Ops[n]
 	if op.Prev >= 0 {
 		buffer = append(buffer, op.Prev)
@@ -134,7 +107,7 @@ func (x *Index) In(buffer []Node, n Node) []Node {
 }
 
 // Row returns the stored form of a node.
-func (x *Index) Row(n Node) *table.Row { return x.Rows.Row(int(x.Ops[n].Row)) }
+func (x *Graph) Row(n Node) *table.Row { return x.Rows.Row(int(x.Ops[n].Row)) }
 
 // A builder holds the graph while its nodes are still numbered by row.
 type builder struct {
@@ -151,7 +124,7 @@ type builder struct {
 
 func (b *builder) findSourcesAndSequence() error {
 	steps := [...]func() error{b.findSources, b.findSequence}
-	return wait.All(len(steps), len(b.ops) >= Large, func(i int) error { return steps[i]() })
+	return InParallel(len(steps), len(b.ops) >= Large, func(i int) error { return steps[i]() })
 }
 
 // Large is the number of operations from which a pass over them is worth sharing
@@ -163,7 +136,7 @@ const (
 
 // inShards calls do for each shard of the numbers below n.
 func (b *builder) inShards(n int, do func(shard, from, to int)) {
-	_ = wait.All(shards, len(b.ops) >= Large, func(shard int) error { // no part has an error
+	_ = InParallel(shards, len(b.ops) >= Large, func(shard int) error { // no part has an error
 		do(shard, shard*n/shards, (shard+1)*n/shards)
 		return nil
 	})
@@ -172,10 +145,10 @@ func (b *builder) inShards(n int, do func(shard, from, to int)) {
 // stopped reports, now and then, whether the context has ended.
 func (b *builder) stopped(step int) bool { return step%4096 == 0 && b.ctx.Err() != nil }
 
-func (b *builder) place(row int32) string { return place(b.rows, row) }
+func (b *builder) place(row int32) string { return rowName(b.rows, row) }
 
-// place names a row in a message.
-func place(rows *table.Table, row int32) string {
+// rowName names a row in a message.
+func rowName(rows *table.Table, row int32) string {
 	if pos := position(rows, row); pos.Line > 0 {
 		return pos.String()
 	}
@@ -193,24 +166,4 @@ func (b *builder) malformed(row int32, reason string) error {
 		reason = b.place(row) + ": " + reason
 	}
 	return &uot.InputError{Pos: pos, Reason: reason}
-}
-
-// ErrMemory is the error of a check that would pass its limit on memory.
-var ErrMemory = errors.New("out of memory")
-
-// Reason returns why a check that ended with err has no verdict, or "" if err
-// is a fault of the history, or nil.
-func Reason(ctx context.Context, err error) string {
-	switch {
-	case errors.Is(err, context.DeadlineExceeded):
-		return "out of time"
-	case errors.Is(err, ErrMemory):
-		return err.Error()
-	case !errors.Is(err, context.Canceled):
-		return ""
-	}
-	if cause := context.Cause(ctx); cause != nil && !errors.Is(cause, context.Canceled) {
-		return cause.Error()
-	}
-	return "cancelled"
 }

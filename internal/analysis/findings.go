@@ -1,4 +1,4 @@
-package index
+package analysis
 
 import (
 	"cmp"
@@ -12,14 +12,14 @@ import (
 )
 
 // Violation returns the violation of m by a node.
-func (x *Index) Violation(m model.Model, cause model.Cause, n Node) model.Violation {
+func (x *Graph) Violation(m model.Model, cause model.Cause, n Node) model.Violation {
 	return model.Violation{Model: m, Cause: cause, Index: int(x.Ops[n].Row)}
 }
 
 // Result returns the result for a model from the violations that its checker
 // found, to which it adds the anomalies. The reason says why the checker did
 // not finish, and is "" if it did. If the index was not built, x is nil.
-func (x *Index) Result(m model.Model, found []model.Violation, reason string) model.Result {
+func (x *Graph) Result(m model.Model, found []model.Violation, reason string) model.Result {
 	result := model.Result{Model: m, Reason: reason}
 	if x == nil {
 		return result
@@ -56,7 +56,7 @@ func (x *Index) Result(m model.Model, found []model.Violation, reason string) mo
 
 // Untimed returns why the real-time models cannot be checked, or "" if each read
 // and write has the times that they need.
-func (x *Index) Untimed() string {
+func (x *Graph) Untimed() string {
 	if x.allTimed {
 		return ""
 	}
@@ -75,7 +75,7 @@ func (x *Index) Untimed() string {
 	case lacking < 0:
 		return ""
 	case some:
-		return "no start or no end time at " + place(x.Rows, int32(lacking))
+		return "no start or no end time at " + rowName(x.Rows, int32(lacking))
 	}
 	return "no times"
 }
@@ -92,7 +92,7 @@ func Listed(results []model.Result, v model.Violation) bool {
 
 // SourceRow returns the row that produced a read's value or a receive's message,
 // even if that is a failed write or closes a cycle. If there is none it is negative.
-func (x *Index) SourceRow(row int) int {
+func (x *Graph) SourceRow(row int) int {
 	n := x.NodeOf[row]
 	if n == None {
 		return -1
@@ -110,29 +110,29 @@ func (x *Index) SourceRow(row int) int {
 }
 
 // Step returns a node as a witness has it, or nil for no operation.
-func (x *Index) Step(n Node) *witness.Step {
+func (x *Graph) Step(n Node) *witness.Step {
 	if n < 0 {
 		return nil
 	}
 	return x.stepAt(x.Ops[n].Row)
 }
 
-func (x *Index) stepAt(row int32) *witness.Step {
+func (x *Graph) stepAt(row int32) *witness.Step {
 	return &witness.Step{Index: int(row), Op: x.History.At(int(row))}
 }
 
 // Edge returns an edge as a witness has it.
-func (x *Index) Edge(kind witness.Kind, from, to Node) witness.Edge {
+func (x *Graph) Edge(kind witness.Kind, from, to Node) witness.Edge {
 	return witness.Edge{Kind: kind, From: *x.Step(from), To: *x.Step(to)}
 }
 
 // Follows reports whether to is the next operation of from's user.
-func (x *Index) Follows(from, to Node) bool { return x.Ops[to].Prev == from }
+func (x *Graph) Follows(from, to Node) bool { return x.Ops[to].Prev == from }
 
 // Edges returns a path of the graph as a witness has it, with each run of one
 // user's operations as a single edge. If added is not nil, it supplies the edges
 // that a checker added to the graph.
-func (x *Index) Edges(path []Node, added func(from, to Node) (witness.Edge, bool)) []witness.Edge {
+func (x *Graph) Edges(path []Node, added func(from, to Node) (witness.Edge, bool)) []witness.Edge {
 	sameUser := func(from, to Node) bool {
 		return x.Ops[from].User == x.Ops[to].User && !x.Ops[from].TimedOut && from <= x.Ops[to].Prev
 	}
@@ -166,7 +166,7 @@ func (x *Index) Edges(path []Node, added func(from, to Node) (witness.Edge, bool
 
 // Witness returns the part of v's witness that every cause has. For an anomaly
 // that is all of it, and whole is true.
-func (x *Index) Witness(v model.Violation) (w witness.Witness, whole bool) {
+func (x *Graph) Witness(v model.Violation) (w witness.Witness, whole bool) {
 	read := x.NodeOf[v.Index]
 	w = witness.Witness{Model: v.Model, Cause: v.Cause, Read: *x.Step(read), Source: x.Step(x.Ops[read].Source)}
 	switch v.Cause {

@@ -1,16 +1,15 @@
-package index
+package analysis
 
 import (
 	"fmt"
 	"slices"
 
-	"github.com/consistency/consistency/internal/radix"
 	"github.com/consistency/consistency/internal/table"
 	"github.com/consistency/consistency/internal/text"
 )
 
-// orderUsers links each operation to its user's one before it.
-func (b *builder) orderUsers() error {
+// findProgramOrder links each operation to its user's one before it.
+func (b *builder) findProgramOrder() error {
 	last := slices.Repeat([]int32{None}, b.rows.Users.Len())
 	for _, row := range b.sequence {
 		op := &b.ops[row]
@@ -57,16 +56,16 @@ func (b *builder) findSequence() error {
 		}
 	}
 
-	starts := make([]radix.Item, 0, timed)
+	starts := make([]Item, 0, timed)
 	for i := range b.ops {
 		if b.stopped(i) {
 			return b.ctx.Err()
 		}
 		if row := b.rows.Row(i); !untimed[row.User] {
-			starts = append(starts, radix.Item{Key: row.Start, Value: int32(i)})
+			starts = append(starts, Item{Key: row.Start, Value: int32(i)})
 		}
 	}
-	starts, err := radix.Sort(b.ctx, starts)
+	starts, err := RadixSort(b.ctx, starts)
 	if err != nil {
 		return err
 	}
