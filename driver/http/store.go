@@ -19,6 +19,7 @@ import (
 
 	"github.com/consistency/consistency/driver/internal/outcome"
 	"github.com/consistency/consistency/driver/internal/web"
+	"github.com/consistency/consistency/internal/perreader"
 	"github.com/consistency/consistency/internal/refusal"
 )
 
@@ -29,16 +30,25 @@ const maxRedirects = 10
 // key with a path segment that is empty, "." or "..", which a server would
 // resolve. Its errors show no part of the URL but the host. It is safe for
 // concurrent use.
+//
+// A write that returns an error may still have taken effect, unless the error has
+// a method NotApplied that returns true. It has if no connection could be made, or
+// if the only request was refused, as with 403 or 405.
 type Store struct {
-	client nethttp.Client
-	base   url.URL
+	client     nethttp.Client
+	transports *perreader.Clients[nethttp.RoundTripper]
+	base       url.URL
 }
 
 // NewStore returns a store whose keys are paths under base. The query of base
 // goes with each request, and its user and password as basic authentication.
 // A nil client stands for [net/http.DefaultClient].
+//
+// If the client's transport is a [net/http.Transport], each reader of a probe gets
+// a copy of it, and so a connection of its own.
 func NewStore(client *nethttp.Client, base *url.URL) *Store {
-	s := &Store{*cmp.Or(client, nethttp.DefaultClient), *base}
+	client = cmp.Or(client, nethttp.DefaultClient)
+	s := &Store{*client, transportsLike(client.Transport), *base}
 	policy := s.client.CheckRedirect
 	s.client.CheckRedirect = func(next *nethttp.Request, via []*nethttp.Request) error {
 		switch {
@@ -55,19 +65,31 @@ func NewStore(client *nethttp.Client, base *url.URL) *Store {
 	return s
 }
 
-// Put sets key to value. After an error the write may still have landed, unless
-// the error has a method NotApplied that returns true. It has if no connection
-// could be made, or if the only request was refused, as with 403 or 405.
+func transportsLike(shared nethttp.RoundTripper) *perreader.Clients[nethttp.RoundTripper] {
+	transports := &perreader.Clients[nethttp.RoundTripper]{Shared: shared}
+	if shared == nil {
+		shared = nethttp.DefaultTransport
+	}
+	if original, ok := shared.(*nethttp.Transport); ok {
+		transports.New = func() (nethttp.RoundTripper, error) { return original.Clone(), nil }
+		transports.Close = func(own nethttp.RoundTripper) { own.(*nethttp.Transport).CloseIdleConnections() }
+	}
+	return transports
+}
+
+// Put sets key to value.
 func (s *Store) Put(ctx context.Context, key, value string) error {
+	_, err := s.write(ctx, nethttp.MethodPut, key, value)
+	return err
+}
+
+func (s *Store) write(ctx context.Context, method, key, value string) (status int, err error) {
 	if err := cmp.Or(web.CheckKey(key), web.CheckValue(value)); err != nil {
-		return refusal.Mark(fmt.Errorf("http: PUT: %w", err))
+		return 0, refusal.Mark(fmt.Errorf("http: %s: %w", method, err))
 	}
 	var attempts outcome.Attempts
-	status, _, err := s.do(attempts.Watch(ctx), nethttp.MethodPut, key, value)
-	if err != nil {
-		return attempts.Judge(err, status)
-	}
-	return nil
+	status, _, err = s.do(attempts.Watch(ctx), method, key, value)
+	return status, attempts.Judge(err, status)
 }
 
 // Get returns the value of key, and whether it has one. With the status 404 or
@@ -82,7 +104,7 @@ func (s *Store) Get(ctx context.Context, key string) (value string, found bool, 
 
 // Delete removes key. It is no error if there is none.
 func (s *Store) Delete(ctx context.Context, key string) error {
-	status, _, err := s.do(ctx, nethttp.MethodDelete, key, "")
+	status, err := s.write(ctx, nethttp.MethodDelete, key, "")
 	if absent(status) {
 		return nil
 	}
@@ -111,7 +133,9 @@ func (s *Store) do(ctx context.Context, method, key, value string) (status int, 
 	if method == nethttp.MethodPut {
 		request.Header.Set("Content-Type", "application/octet-stream")
 	}
-	response, err := s.client.Do(request)
+	client := s.client
+	client.Transport, _ = s.transports.For(ctx) // a copy cannot fail
+	response, err := client.Do(request)
 	if err != nil {
 		return 0, "", err
 	}
