@@ -77,10 +77,8 @@ func TestWriteFailsOnlyIfItCannotHaveLanded(t *testing.T) {
 
 	addr := serve(t, new(testserver.Origin))
 	proxy := testserver.NewProxy(t, addr)
-	proxy.LoseReplies()
-	deaf, direct := at(t, "http://"+proxy.Addr), at(t, "http://"+addr)
-	storetest.LostReply(t, deaf, direct, "cancelled", func(cancel func()) { cancel() })
-	storetest.LostReply(t, deaf, direct, "disconnected", func(func()) { proxy.Heal() })
+	storetest.LostReplies(t, proxy, at(t, "http://"+proxy.Addr), at(t, "http://"+addr))
+	storetest.Refuses(t, answering(t, nethttp.StatusForbidden), "403")
 }
 
 func TestRedirectNeverTurnsAWriteIntoARead(t *testing.T) {

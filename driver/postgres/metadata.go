@@ -3,14 +3,12 @@ package postgres
 import (
 	"cmp"
 	"context"
-	"errors"
 	"fmt"
 	"math"
 	"math/rand/v2"
 	"strconv"
 
 	"github.com/jackc/pgx/v5"
-	"github.com/jackc/pgx/v5/pgconn"
 	"github.com/jackc/pgx/v5/pgxpool"
 )
 
@@ -146,8 +144,7 @@ func (m *Metadata) Commit(ctx context.Context, epoch uint64, swaps []struct{ Key
 	batch.Queue("COMMIT")
 
 	err = m.send(ctx, "commit", &batch)
-	const divisionByZero, uniqueViolation = "22012", "23505"
-	if refusal, ok := errors.AsType[*pgconn.PgError](err); ok && (refusal.Code == divisionByZero || refusal.Code == uniqueViolation) {
+	if code := sqlState(err); code == divisionByZero || code == uniqueViolation {
 		return false, nil
 	}
 	return err == nil, err

@@ -19,18 +19,22 @@ import (
 	"github.com/consistency/consistency/internal/testkit/testserver"
 )
 
+func connect(t *testing.T, url string) *pgxpool.Pool {
+	config, err := pgxpool.ParseConfig(url)
+	require.NoError(t, err)
+	config.ShouldPing = func(context.Context, pgxpool.ShouldPingParams) bool { return false }
+	pool, err := pgxpool.NewWithConfig(context.Background(), config)
+	require.NoError(t, err)
+	t.Cleanup(pool.Close)
+	return pool
+}
+
 func TestStore(t *testing.T) {
 	t.Parallel()
 	primary := testserver.Postgres(t)
 	standby := testserver.PostgresStandby(t, primary.Addr, time.Hour)
 	open := func(t *testing.T, addr, table string) *postgres.Store {
-		config, err := pgxpool.ParseConfig(strings.Replace(primary.URL, primary.Addr, addr, 1))
-		require.NoError(t, err)
-		config.ShouldPing = func(context.Context, pgxpool.ShouldPingParams) bool { return false }
-		pool, err := pgxpool.NewWithConfig(context.Background(), config)
-		require.NoError(t, err)
-		t.Cleanup(pool.Close)
-		return postgres.NewStore(pool, postgres.StoreOptions{Table: table})
+		return postgres.NewStore(connect(t, strings.Replace(primary.URL, primary.Addr, addr, 1)), postgres.StoreOptions{Table: table})
 	}
 	direct := open(t, primary.Addr, "")
 	var creators sync.WaitGroup
@@ -44,6 +48,7 @@ func TestStore(t *testing.T) {
 		require.NoError(t, store.CreateTable(t.Context()))
 		storetest.Run(t, store)
 	})
+	t.Run("no table is created that would be published", func(t *testing.T) { refusesPublishedTables(t, primary) })
 	t.Run("a standby without the table is stale", func(t *testing.T) {
 		require.NoError(t, direct.Put(t.Context(), "k", "v"))
 		_, found, err := open(t, standby.Addr, "").Get(t.Context(), "k")
@@ -51,30 +56,16 @@ func TestStore(t *testing.T) {
 		require.False(t, found)
 	})
 	t.Run("a refused write is not applied", func(t *testing.T) {
-		for cause, store := range map[string]*postgres.Store{
-			"does not exist": open(t, primary.Addr, "absent"),
-			"dial":           open(t, testserver.FreeAddr(t), ""),
-		} {
-			err := store.Put(t.Context(), "k", "v")
-			require.ErrorContains(t, err, cause)
-			require.True(t, refusal.Is(err), "%v", err)
-		}
+		storetest.Refuses(t, open(t, testserver.FreeAddr(t), ""), "dial")
+		storetest.Refuses(t, postgres.NewStore(connect(t, primary.URL+"&default_transaction_read_only=on"), postgres.StoreOptions{}), "read-only")
+		err := open(t, primary.Addr, "absent").Put(t.Context(), "k", "v")
+		require.ErrorContains(t, err, "does not exist")
+		require.True(t, refusal.Is(err))
 		require.ErrorContains(t, open(t, standby.Addr, "").CreateTable(t.Context()), "read-only")
 	})
 	t.Run("a write without a reply is not a failure", func(t *testing.T) {
 		proxy := testserver.NewProxy(t, primary.Addr)
-		deaf := open(t, proxy.Addr, "")
-		defer proxy.Heal()
-		for how, giveUp := range map[string]func(func()){
-			"cancelled":    func(cancel func()) { cancel() },
-			"disconnected": func(func()) { proxy.Heal() },
-		} {
-			proxy.Heal()
-			require.NoError(t, direct.Put(t.Context(), "warm", how))
-			storetest.Await(t, deaf, "warm", how)
-			proxy.LoseReplies()
-			storetest.LostReply(t, deaf, direct, how, giveUp)
-		}
+		storetest.LostReplies(t, proxy, open(t, proxy.Addr, ""), direct)
 	})
 }
 

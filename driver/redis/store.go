@@ -1,9 +1,13 @@
 // Package redis is a key-value store on Redis, for probing and auditing it.
 //
-// Each call is one SET, GET or DEL, sent once whatever the client's MaxRetries.
+// Each call is one command, sent once whatever the client's MaxRetries.
 // A hidden retry would stretch the time of a call, could land an old value on
 // top of a newer one, and could report "connection refused" for a write whose
 // first try had been applied.
+//
+// The client may be that of one node, of a Sentinel group or of a cluster. A
+// cluster's client still follows redirects, since a node that redirects a command
+// has not run it. After an error it reloads its slots, to find a failover.
 //
 // Two settings of the client still matter. With DialerRetries at 1 a server that
 // is down fails a call at once, and with a PoolSize of at least the number of
@@ -23,38 +27,66 @@ import (
 
 // A Store keeps each value as a Redis string under its key. It is safe for
 // concurrent use.
+//
+// A write that returns an error may still have taken effect, unless the error has
+// a method NotApplied that returns true. It has if no connection could be made, or
+// if the server refused the write, as a replica does.
 type Store struct{ client goredis.UniversalClient }
 
 // NewStore returns a store that uses client, which remains the caller's to close.
 func NewStore(client goredis.UniversalClient) *Store { return &Store{client} }
 
-// Put sets key to value. After an error the write may still have landed, unless
-// the error has a method NotApplied that returns true. It has if no connection
-// could be made, or if the server refused the write, as a replica does.
-func (s *Store) Put(ctx context.Context, key, value string) error {
-	_, err := s.do(ctx, "set", key, value)
-	if err != nil && refused(err) {
-		return refusal.Mark(err)
-	}
-	return err
-}
-
 // Get returns the value of key, and whether it has one.
 func (s *Store) Get(ctx context.Context, key string) (value string, found bool, err error) {
 	cmd, err := s.do(ctx, "get", key)
-	if errors.Is(err, goredis.Nil) {
-		return "", false, nil
-	} else if err != nil {
+	if err != nil || cmd.Val() == nil {
 		return "", false, err
 	}
 	value, err = cmd.Text()
 	return value, err == nil, err
 }
 
+// Put sets key to value.
+func (s *Store) Put(ctx context.Context, key, value string) error {
+	_, err := s.write(ctx, "set", key, value)
+	return err
+}
+
 // Delete removes key. It is no error if there is none.
 func (s *Store) Delete(ctx context.Context, key string) error {
-	_, err := s.do(ctx, "del", key)
+	_, err := s.write(ctx, "del", key)
 	return err
+}
+
+// setIfEqual answers as SET NX does: OK, or nil. Its SETRANGE changes nothing, but
+// makes a replica refuse, which would otherwise compare with its stale value.
+const setIfEqual = `redis.call('setrange', KEYS[1], 0, '')
+if redis.call('get', KEYS[1]) == ARGV[1] then return redis.call('set', KEYS[1], ARGV[2]) end
+return nil`
+
+// CompareAndSet sets key to value if it holds expect or, with found false, if it
+// holds nothing. It reports whether it did. The first case runs a script with EVAL.
+func (s *Store) CompareAndSet(ctx context.Context, key, expect string, found bool, value string) (swapped bool, err error) {
+	if !found {
+		return s.write(ctx, "set", key, value, "nx")
+	}
+	return s.write(ctx, "eval", setIfEqual, 1, key, expect, value)
+}
+
+// Append adds value at the end of what key holds, which may be nothing.
+func (s *Store) Append(ctx context.Context, key, value string) error {
+	_, err := s.write(ctx, "append", key, value)
+	return err
+}
+
+// write runs a command that changes a key, and reports whether its answer is other
+// than nil.
+func (s *Store) write(ctx context.Context, args ...any) (bool, error) {
+	cmd, err := s.do(ctx, args...)
+	if refused(err) {
+		return false, refusal.Mark(err)
+	}
+	return err == nil && cmd.Val() != nil, err
 }
 
 // once is a command that the client does not repeat.
@@ -62,8 +94,8 @@ type once struct{ *goredis.Cmd }
 
 func (once) NoRetry() bool { return true }
 
-// do runs a command. It returns when ctx ends, which the client does not while
-// it waits for an answer.
+// do runs a command, for which the answer nil is no error. It returns when ctx
+// ends, which the client does not while it waits for an answer.
 func (s *Store) do(ctx context.Context, args ...any) (*goredis.Cmd, error) {
 	cmd, done := goredis.NewCmd(ctx, args...), make(chan error, 1)
 	err := ctx.Err()
@@ -75,10 +107,14 @@ func (s *Store) do(ctx context.Context, args ...any) (*goredis.Cmd, error) {
 			err = ctx.Err()
 		}
 	}
-	if err != nil {
-		return nil, fmt.Errorf("redis: %s: %w", args[0], err)
+	if err == nil || errors.Is(err, goredis.Nil) {
+		return cmd, nil
 	}
-	return cmd, nil
+	// By itself the client reloads its slots only between the tries of a command.
+	if cluster, ok := s.client.(interface{ ReloadState(context.Context) }); ok {
+		cluster.ReloadState(ctx) // in the background
+	}
+	return nil, fmt.Errorf("redis: %s: %w", args[0], err)
 }
 
 // refused reports whether err shows that a command was not run. Other errors
@@ -87,7 +123,8 @@ func refused(err error) bool {
 	if failure, ok := errors.AsType[*net.OpError](err); ok {
 		return failure.Op == "dial"
 	}
-	return goredis.IsReadOnlyError(err) || goredis.IsAuthError(err) || goredis.IsPermissionError(err) ||
-		goredis.IsOOMError(err) || goredis.IsLoadingError(err) || goredis.IsMasterDownError(err) ||
-		goredis.IsNoReplicasError(err)
+	_, moved := goredis.IsMovedError(err)
+	return moved || goredis.IsClusterDownError(err) || goredis.IsReadOnlyError(err) || goredis.IsAuthError(err) ||
+		goredis.IsPermissionError(err) || goredis.IsOOMError(err) || goredis.IsLoadingError(err) ||
+		goredis.IsMasterDownError(err) || goredis.IsNoReplicasError(err)
 }

@@ -7,10 +7,8 @@ import (
 	"testing"
 
 	goredis "github.com/redis/go-redis/v9"
-	"github.com/stretchr/testify/require"
 
 	"github.com/consistency/consistency/driver/redis"
-	"github.com/consistency/consistency/internal/refusal"
 	"github.com/consistency/consistency/internal/testkit/storetest"
 	"github.com/consistency/consistency/internal/testkit/testserver"
 )
@@ -33,24 +31,12 @@ func TestStore(t *testing.T) {
 			"WRONGPASS": open(t, primary.Addr, "wrong"),
 			"dial":      open(t, testserver.FreeAddr(t), ""),
 		} {
-			err := store.Put(t.Context(), "k", "v")
-			require.ErrorContains(t, err, cause)
-			require.True(t, refusal.Is(err), "%v", err)
+			storetest.Refuses(t, store, cause)
 		}
 	})
 	t.Run("a write without a reply is neither repeated nor a failure", func(t *testing.T) {
 		proxy := testserver.NewProxy(t, primary.Addr)
-		deaf := open(t, proxy.Addr, testserver.Password)
-		for how, giveUp := range map[string]func(func()){
-			"cancelled":    func(cancel func()) { cancel() },
-			"disconnected": func(func()) { proxy.Heal() }, // a retry would now succeed
-		} {
-			proxy.Heal()
-			require.NoError(t, direct.Put(t.Context(), "warm", how))
-			storetest.Await(t, deaf, "warm", how)
-			proxy.LoseReplies()
-			storetest.LostReply(t, deaf, direct, how, giveUp)
-		}
+		storetest.LostReplies(t, proxy, open(t, proxy.Addr, testserver.Password), direct)
 	})
 }
 

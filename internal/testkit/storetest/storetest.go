@@ -4,13 +4,17 @@ package storetest
 
 import (
 	"context"
+	"fmt"
 	"strings"
+	"sync"
 	"testing"
 	"time"
 
+	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 
 	"github.com/consistency/consistency/internal/refusal"
+	"github.com/consistency/consistency/internal/testkit/testserver"
 )
 
 // A Store is what the suite tests.
@@ -20,7 +24,18 @@ type Store interface {
 	Delete(ctx context.Context, key string) error
 }
 
-// Run tests a store that is empty and strongly consistent.
+// A Swapper is a store with compare-and-set.
+type Swapper interface {
+	CompareAndSet(ctx context.Context, key, expect string, found bool, value string) (swapped bool, err error)
+}
+
+// An Appender is a store with appends.
+type Appender interface {
+	Append(ctx context.Context, key, value string) error
+}
+
+// Run tests a store that is empty and strongly consistent, with the optional
+// methods that it has.
 func Run(t *testing.T, store Store) {
 	t.Helper()
 	keys := []string{"k", "K", "a b", "a+b", "a%20b", "a?b#c", "dir/é", `'; DROP TABLE x; --`, `\x6b`}
@@ -49,33 +64,150 @@ func Run(t *testing.T, store Store) {
 	}
 	require.NoError(t, store.Delete(t.Context(), "k"))
 
+	if swapper, ok := store.(Swapper); ok {
+		swaps(t, store, swapper)
+		oneSwapWins(t, store, swapper)
+	}
+	if appender, ok := store.(Appender); ok {
+		appends(t, store, appender)
+	}
+
 	ended, cancel := context.WithCancel(t.Context())
 	cancel()
 	_, _, err := store.Get(ended, "k")
 	require.ErrorIs(t, err, context.Canceled)
 }
 
+// swaps tries every expectation on every state of a key.
+func swaps(t *testing.T, store Store, swapper Swapper) {
+	type state struct {
+		value string
+		found bool
+	}
+	states := []state{{"", false}, {"", true}, {"a", true}, {"a\x00\xff", true}, {"1", true}, {"1.0", true}}
+	for _, before := range states {
+		for _, expect := range states {
+			require.NoError(t, store.Delete(t.Context(), "k"))
+			if before.found {
+				require.NoError(t, store.Put(t.Context(), "k", before.value))
+			}
+			swapped, err := swapper.CompareAndSet(t.Context(), "k", expect.value, expect.found, "new")
+			require.NoError(t, err)
+			require.Equal(t, before == expect, swapped, "%#v, expecting %#v", before, expect)
+			want := before
+			if swapped {
+				want = state{"new", true}
+			}
+			value, found, err := store.Get(t.Context(), "k")
+			require.NoError(t, err)
+			require.Equal(t, want, state{value, found})
+		}
+	}
+	require.NoError(t, store.Delete(t.Context(), "k"))
+}
+
+func oneSwapWins(t *testing.T, store Store, swapper Swapper) {
+	held := ""
+	for round := range 5 {
+		winners := make(chan string, 4)
+		var racers sync.WaitGroup
+		for racer := range cap(winners) {
+			racers.Go(func() {
+				value := fmt.Sprint(round, racer)
+				swapped, err := swapper.CompareAndSet(t.Context(), "k", held, round > 0, value)
+				assert.NoError(t, err)
+				if swapped {
+					winners <- value
+				}
+			})
+		}
+		racers.Wait()
+		require.Len(t, winners, 1)
+		held = <-winners
+		Await(t, store, "k", held)
+	}
+	require.NoError(t, store.Delete(t.Context(), "k"))
+}
+
+func appends(t *testing.T, store Store, appender Appender) {
+	var racers sync.WaitGroup
+	for range 4 {
+		racers.Go(func() { assert.NoError(t, appender.Append(t.Context(), "k", "\x00a")) })
+	}
+	racers.Wait()
+	require.NoError(t, appender.Append(t.Context(), "k", "z"))
+	Await(t, store, "k", strings.Repeat("\x00a", 4)+"z")
+	require.NoError(t, store.Delete(t.Context(), "k"))
+}
+
 // Await waits until store holds value under key.
 func Await(t *testing.T, store Store, key, value string) {
 	t.Helper()
 	require.Eventually(t, func() bool {
-		got, _, _ := store.Get(t.Context(), key)
-		return got == value
+		got, _, err := store.Get(t.Context(), key)
+		return err == nil && got == value
 	}, 30*time.Second, 2*time.Millisecond)
 }
 
-// LostReply writes through deaf, whose replies are being lost. Once direct shows
-// the write, it calls giveUp with a function that cancels the write. The write
-// must then end in an error that leaves open whether it landed.
-func LostReply(t *testing.T, deaf, direct Store, value string, giveUp func(cancel func())) {
+// Writes returns, by name, a call of each kind of write that store has. Each changes
+// a key that holds "old".
+func Writes(store Store, key string) map[string]func(context.Context) error {
+	writes := map[string]func(context.Context) error{
+		"put":    func(ctx context.Context) error { return store.Put(ctx, key, "new") },
+		"delete": func(ctx context.Context) error { return store.Delete(ctx, key) },
+	}
+	if swapper, ok := store.(Swapper); ok {
+		writes["compare-and-set"] = func(ctx context.Context) error {
+			_, err := swapper.CompareAndSet(ctx, key, "old", true, "new")
+			return err
+		}
+	}
+	if appender, ok := store.(Appender); ok {
+		writes["append"] = func(ctx context.Context) error { return appender.Append(ctx, key, "+") }
+	}
+	return writes
+}
+
+// Refuses tests that each kind of write fails with cause, and says that it was not
+// applied.
+func Refuses(t *testing.T, store Store, cause string) {
 	t.Helper()
-	ctx, cancel := context.WithCancel(t.Context())
-	defer cancel()
-	result := make(chan error, 1)
-	go func() { result <- deaf.Put(ctx, "lost", value) }()
-	Await(t, direct, "lost", value)
-	giveUp(cancel)
-	err := <-result
-	require.Error(t, err)
-	require.False(t, refusal.Is(err), "%v", err)
+	for kind, write := range Writes(store, "k") {
+		err := write(t.Context())
+		require.ErrorContains(t, err, cause, kind)
+		require.True(t, refusal.Is(err), "%s: %v", kind, err)
+	}
+}
+
+// LostReplies makes each kind of write through proxied, whose replies the proxy
+// loses. Once direct shows the write, it is cancelled or its connection is cut, so
+// that a retry would succeed. The write must end in an error that leaves open
+// whether it took effect, and must have taken effect once.
+func LostReplies(t *testing.T, proxy *testserver.Proxy, proxied, direct Store) {
+	t.Helper()
+	defer proxy.Heal()
+	after := map[string]string{"put": "new", "delete": "", "compare-and-set": "new", "append": "old+"}
+	for kind, write := range Writes(proxied, "lost") {
+		for _, cut := range []bool{false, true} {
+			proxy.Heal()
+			require.NoError(t, direct.Put(t.Context(), "lost", "old"))
+			Await(t, proxied, "lost", "old") // opens a connection
+			proxy.LoseReplies()
+
+			ctx, cancel := context.WithCancel(t.Context())
+			result := make(chan error, 1)
+			go func() { result <- write(ctx) }()
+			Await(t, direct, "lost", after[kind])
+			if cut {
+				proxy.Heal()
+			} else {
+				cancel()
+			}
+			err := <-result
+			cancel()
+			require.Error(t, err, kind)
+			require.False(t, refusal.Is(err), "%s: %v", kind, err)
+			Await(t, direct, "lost", after[kind])
+		}
+	}
 }
