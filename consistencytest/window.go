@@ -17,7 +17,8 @@ import (
 
 // RequireWindow probes store, and fails the test unless every reader catches up,
 // and none gets an older value more than limit after a write was acknowledged.
-// Readers poll the zones, or store if there are none.
+// Readers poll the zones, or store if there are none. The test also fails, as
+// unknown, if a reader got no answer for longer than limit: see [probe.Result.Judge].
 //
 // The options are those of [probe.Run], with two defaults that suit a test:
 // writes are 100 ms apart, and the last one's window gets 2 s more than the limit

@@ -30,6 +30,14 @@ var errNoProbeResult = errors.New("report: there is no probe result to show")
 func (v Window) headline() string {
 	r := v.Result
 	stats := r.Windows.Stats(window.Ack)
+	var gap time.Duration
+	for _, zone := range r.Zones {
+		gap = max(gap, v.longGap(zone).Length)
+	}
+	but := "."
+	if gap > stats.Max.Duration {
+		but = fmt.Sprintf(", but a reader got no answer for %s.", windowTime(gap))
+	}
 	switch {
 	case len(r.Windows) == 0:
 		return "Nothing was measured: no write was acknowledged."
@@ -40,9 +48,20 @@ func (v Window) headline() string {
 	case stats.Max.AtLeast:
 		return fmt.Sprintf("Reads were stale for at least %s after a write was acknowledged.", windowTime(stats.Max.Duration))
 	case stats.Max.Duration == 0:
-		return "No read was stale once a write had been acknowledged."
+		return "No read was stale once a write had been acknowledged" + but
 	}
-	return fmt.Sprintf("Reads were stale for up to %s after a write was acknowledged.", windowTime(stats.Max.Duration))
+	return fmt.Sprintf("Reads were stale for up to %s after a write was acknowledged%s", windowTime(stats.Max.Duration), but)
+}
+
+// longGap returns the longest gap of a zone's readers if it is far longer than
+// their poll interval, or else the zero value.
+func (v Window) longGap(zone window.Zone) window.Gap {
+	for _, run := range v.Result.Runs {
+		if zone.Gap.Length <= 2*run.Poll+100*time.Millisecond {
+			return window.Gap{}
+		}
+	}
+	return zone.Gap
 }
 
 // notes returns a sentence or two on each thing that limits the result. They
@@ -57,6 +76,11 @@ func (v Window) notes() []string {
 	unfinished := r.Windows.Stats(window.Ack).Unfinished
 	note(unfinished > 0, "Unfinished: %s of %s. Not every reader had caught up when the run ended, so only a lower bound is known.",
 		text.Count(unfinished), text.Plural(len(r.Windows), "window"))
+	for _, zone := range r.Zones {
+		gap := v.longGap(zone)
+		note(gap.Length > 0, "Gap: a reader in zone %s got no answer for %s from %s. Windows may be longer than shown.",
+			text.Quote(zone.Name), windowTime(gap.Length), gap.From.Format("2006-01-02 15:04:05.000 MST"))
+	}
 	note(r.Overflows > 0, "Older than a reader's buffer: %s. The windows in doubt count as unfinished; a larger buffer mends that.", text.Plural(r.Overflows, "read"))
 	note(r.FailedWrites > 0, "Not acknowledged: %s. Such a write has no window, and if it lands late it makes later ones look stale.", text.Plural(r.FailedWrites, "write"))
 	note(r.LostSummaries > 0, "Lost: %s of the readers' summaries. Windows may be longer than shown.", text.Count(r.LostSummaries))

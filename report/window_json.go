@@ -77,7 +77,13 @@ type windowZoneJSON struct {
 	Name    string `json:"name"`
 	Readers int    `json:"readers"`
 	windowReadsJSON
-	SlowestShare float64 `json:"slowest_share"`
+	SlowestShare float64       `json:"slowest_share"`
+	Gap          windowGapJSON `json:"gap,omitzero"`
+}
+
+type windowGapJSON struct {
+	From   time.Time `json:"from"`
+	Length float64   `json:"length_ms"`
 }
 
 type windowPhaseJSON struct {
@@ -129,7 +135,8 @@ func (v Window) WriteJSON(w io.Writer) error {
 			return windowRunJSON{run.Key, run.Start, windowMillis(run.Interval), windowMillis(run.Poll), run.Ending, agents}
 		}),
 		Zones: windowEach(r.Zones, func(z window.Zone) windowZoneJSON {
-			return windowZoneJSON{z.Name, z.Readers, newWindowReadsJSON(z.Counts, z.FromStart, z.FromAck), z.SlowestShare}
+			gap := v.longGap(z)
+			return windowZoneJSON{z.Name, z.Readers, newWindowReadsJSON(z.Counts, z.FromStart, z.FromAck), z.SlowestShare, windowGapJSON{gap.From, windowMillis(gap.Length)}}
 		}),
 		Phases: windowEach(r.Windows.Phases(window.Start), func(p window.Phase) windowPhaseJSON {
 			return windowPhaseJSON{p.From, p.To, p.Period, newWindowStatsJSON(p.Stats)}

@@ -26,6 +26,10 @@ type Reader struct {
 	newest uint64 // the highest version seen
 	reads  int64  // how many succeeded, which gives each read an ordinal
 
+	lastRead    int64 // when the latest of them began
+	longestGap  gap
+	reportedGap gap // longestGap at the last Flush
+
 	run    stretch            // the latest reads, all of one version
 	buffer map[uint64]stretch // for each version, its last reads before the run
 	report report             // what has left the buffer since the last Flush
@@ -60,6 +64,7 @@ func (r *Reader) Observe(start time.Time, version uint64) {
 		r.newest = version
 	}
 
+	r.endGap(at)
 	if r.run.count > 0 && at < r.run.last { // the clock was set back
 		r.spill()
 	}
@@ -70,6 +75,21 @@ func (r *Reader) Observe(start time.Time, version uint64) {
 	r.run.last = at
 	r.run.count++
 	r.reads++
+}
+
+// Stop records that the reader's last answer came at answered and that it stopped
+// at end, so that a slow last read and the time after it each count as a [Gap].
+// Call it before the last Flush.
+func (r *Reader) Stop(answered, end time.Time) {
+	r.endGap(answered.UnixNano())
+	r.endGap(end.UnixNano())
+}
+
+func (r *Reader) endGap(at int64) {
+	if r.reads > 0 && at-r.lastRead > r.longestGap.length {
+		r.longestGap = gap{r.lastRead, at - r.lastRead}
+	}
+	r.lastRead = at
 }
 
 // Fail records a read that returned an error or timed out.
@@ -88,6 +108,10 @@ func (r *Reader) Flush() Summary {
 	slices.SortStableFunc(done.sightings, func(a, b sighting) int {
 		return cmp.Or(cmp.Compare(a.first, b.first), cmp.Compare(a.version, b.version))
 	})
+	if r.longestGap != r.reportedGap && r.longestGap != evidentGap(done.sightings) {
+		done.gap = r.longestGap
+	}
+	r.reportedGap = r.longestGap
 	r.report = report{reader: done.reader, zone: done.zone, sequence: done.sequence + 1}
 	return Summary{[]report{done}}
 }

@@ -80,6 +80,8 @@ type Zone struct {
 	// zone. A tie counts for each zone in it, and a write without a stale read
 	// for none, so the shares need not add up to 1.
 	SlowestShare float64
+	// Gap is the longest that any of these readers had.
+	Gap Gap
 }
 
 // Result returns the result so far. The collector can go on afterwards.
@@ -114,11 +116,15 @@ func Pool(runs ...*Collector) Result {
 	var own Series // reused, since it is as long as the result
 	for _, name := range slices.Sorted(maps.Keys(zones)) {
 		zone, slowest := Zone{Name: name}, int64(0)
+		var longestGap gap
 		own = own[:0]
 		for _, part := range zones[name] {
 			zone.Readers = max(zone.Readers, len(part.readers))
 			for _, r := range part.readers {
 				zone.add(r.counts)
+				if acked := part.run.acked; len(acked) > 0 {
+					longestGap = longer(longestGap, r.longestGap(acked[0].end, acked[len(acked)-1].end))
+				}
 			}
 			from := len(own)
 			own = part.run.windows(own, part.run.acked, part.readers)
@@ -130,6 +136,7 @@ func Pool(runs ...*Collector) Result {
 		}
 		zone.FromStart, zone.FromAck = own.Stats(Start), own.Stats(Ack)
 		zone.SlowestShare = share(slowest, int64(len(own)))
+		zone.Gap = longestGap.public()
 		result.Zones = append(result.Zones, zone)
 	}
 	return result

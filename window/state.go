@@ -13,13 +13,25 @@ type readerState struct {
 	received  sequenceSet
 	counts    Counts
 	newest    uint64
-	lastRead  int64 // valid once counts.Reads > 0
+	firstRead int64 // valid once counts.Reads > 0
+	lastRead  int64 // likewise
 	lastReads staircase
 	overflow  overflow
+	gap       gap // the longest between two reads, or after the last
 }
 
 func (r *readerState) add(report report) {
+	r.gap = longer(r.gap, longer(report.gap, evidentGap(report.sightings)))
+	// A report from an earlier release names no gap. If the reports come in order,
+	// the time between two of them is one.
+	inOrder := report.sequence == r.received.highest && len(r.received.absent) == 0
+	if inOrder && r.counts.Reads > 0 && len(report.sightings) > 0 {
+		r.gap = longer(r.gap, gap{r.lastRead, report.sightings[0].first - r.lastRead})
+	}
 	for _, s := range report.sightings {
+		if r.counts.Reads == 0 || s.first < r.firstRead {
+			r.firstRead = s.first
+		}
 		if r.counts.Reads == 0 || s.last > r.lastRead {
 			r.lastRead = s.last
 		}
@@ -31,8 +43,19 @@ func (r *readerState) add(report report) {
 	r.overflow.add(report.overflow)
 }
 
+// longestGap returns the reader's longest gap, given that it was to read from
+// the first acknowledgement of a write to the last.
+func (r *readerState) longestGap(firstAck, lastAck int64) gap {
+	if r.counts.Reads == 0 {
+		return gap{firstAck, lastAck - firstAck}
+	}
+	before := gap{firstAck, r.firstRead - firstAck}
+	after := gap{r.lastRead, lastAck - r.lastRead}
+	return longer(longer(r.gap, before), after)
+}
+
 // entries returns how much the state holds, in units of 16 bytes.
-func (r *readerState) entries() int { return len(r.lastReads) + len(r.received.gaps) }
+func (r *readerState) entries() int { return len(r.lastReads) + len(r.received.absent) }
 
 // lengthen raises the window of each write to what this reader observed.
 func (r *readerState) lengthen(windows []Window, writes []ackedWrite, quiet time.Duration) {
@@ -91,33 +114,33 @@ func (s *staircase) add(version uint64, at int64) {
 // A sequenceSet is a set of numbers from 1 up that mostly arrive in order.
 type sequenceSet struct {
 	highest int64
-	gaps    []gap // below highest, in order
+	absent  []interval // below highest, in order
 }
 
-// A gap is the missing numbers from first to last.
-type gap struct{ first, last int64 }
+// An interval is the numbers from first to last.
+type interval struct{ first, last int64 }
 
 // add reports whether n is new.
 func (s *sequenceSet) add(n int64) bool {
 	if n > s.highest {
 		if n > s.highest+1 {
-			s.gaps = append(s.gaps, gap{s.highest + 1, n - 1})
+			s.absent = append(s.absent, interval{s.highest + 1, n - 1})
 		}
 		s.highest = n
 		return true
 	}
-	i := sort.Search(len(s.gaps), func(i int) bool { return s.gaps[i].last >= n })
-	if i == len(s.gaps) || s.gaps[i].first > n {
+	i := sort.Search(len(s.absent), func(i int) bool { return s.absent[i].last >= n })
+	if i == len(s.absent) || s.absent[i].first > n {
 		return false
 	}
-	halves := []gap{{s.gaps[i].first, n - 1}, {n + 1, s.gaps[i].last}}
-	s.gaps = slices.Replace(s.gaps, i, i+1, slices.DeleteFunc(halves, func(g gap) bool { return g.first > g.last })...)
+	halves := []interval{{s.absent[i].first, n - 1}, {n + 1, s.absent[i].last}}
+	s.absent = slices.Replace(s.absent, i, i+1, slices.DeleteFunc(halves, func(g interval) bool { return g.first > g.last })...)
 	return true
 }
 
 // missing returns how many numbers below the highest are not in the set.
 func (s *sequenceSet) missing() (count int64) {
-	for _, g := range s.gaps {
+	for _, g := range s.absent {
 		count += g.last - g.first + 1
 	}
 	return count

@@ -26,6 +26,7 @@ type report struct {
 	failures     int64
 	notMonotonic int64
 	overflow     overflow
+	gap          gap // the reader's longest so far, unless an earlier report or the sightings show it
 	uncertainty  time.Duration
 }
 
@@ -55,6 +56,9 @@ func (s Summary) Shift(offset, uncertainty time.Duration) Summary {
 		if r.overflow.reads > 0 {
 			r.overflow.last += int64(offset)
 		}
+		if r.gap.length > 0 {
+			r.gap.from += int64(offset)
+		}
 		r.sightings = slices.Clone(r.sightings)
 		for j := range r.sightings {
 			r.sightings[j].first += int64(offset)
@@ -80,6 +84,14 @@ type sighting struct {
 // ones returns a pattern of n consecutive reads, for n up to patternBits.
 func ones(n int64) uint64 { return 1<<n - 1 }
 
+// steps returns how many reads the reader made after the first, up to the last.
+func (s *sighting) steps() int64 {
+	if s.pattern != 0 {
+		return int64(bits.Len64(s.pattern)) - 1
+	}
+	return s.count - 1
+}
+
 // before returns how many of the reads began before t, taking the reader's
 // pace to have been even.
 func (s *sighting) before(t int64) int64 {
@@ -89,10 +101,7 @@ func (s *sighting) before(t int64) int64 {
 	case t > s.last:
 		return s.count
 	}
-	steps := s.count - 1
-	if s.pattern != 0 {
-		steps = int64(bits.Len64(s.pattern)) - 1
-	}
+	steps := s.steps()
 	n := min(steps, int64(math.Ceil(float64(t-s.first)*float64(steps)/float64(s.last-s.first))))
 	if s.pattern == 0 {
 		return n

@@ -45,6 +45,7 @@ type reportJSON struct {
 	Errors       int64          `json:"errors,omitempty"`
 	NotMonotonic int64          `json:"not_monotonic,omitempty"`
 	Overflow     overflowJSON   `json:"overflow,omitzero"`
+	Gap          gapJSON        `json:"gap,omitzero"`
 	Uncertainty  time.Duration  `json:"uncertainty_ns,omitempty"`
 }
 
@@ -62,6 +63,11 @@ type overflowJSON struct {
 	Last   time.Duration `json:"last_ns"`
 }
 
+type gapJSON struct {
+	From   time.Time     `json:"from"`
+	Length time.Duration `json:"length_ns"`
+}
+
 // MarshalJSON encodes s as an object that carries the version of its format.
 func (s Summary) MarshalJSON() ([]byte, error) {
 	out := summaryJSON{Version: summaryFormat, Readers: make([]reportJSON, len(s.reports))}
@@ -74,7 +80,7 @@ func (s Summary) MarshalJSON() ([]byte, error) {
 func (r report) encode() reportJSON {
 	out := reportJSON{
 		Reader: r.reader, Zone: r.zone, Sequence: r.sequence,
-		Errors: r.failures, NotMonotonic: r.notMonotonic, Uncertainty: r.uncertainty,
+		Errors: r.failures, NotMonotonic: r.notMonotonic, Gap: gapJSON(r.gap.public()), Uncertainty: r.uncertainty,
 	}
 	if len(r.sightings) == 0 {
 		return out
@@ -95,8 +101,11 @@ func (r report) encode() reportJSON {
 }
 
 // UnmarshalJSON decodes what MarshalJSON wrote. It refuses a summary that no
-// reader can have made, and then leaves s as it was.
+// reader can have made, and then leaves s as it was. So does null, with no error.
 func (s *Summary) UnmarshalJSON(data []byte) error {
+	if string(data) == "null" {
+		return nil
+	}
 	var in summaryJSON
 	if err := json.Unmarshal(data, &in); err != nil {
 		return err
@@ -141,6 +150,12 @@ func (in reportJSON) decode() (report, error) {
 		}
 		r.overflow = overflow{o.Count, o.Oldest, last.UnixNano()}
 	}
+	if g := in.Gap; g.Length != 0 {
+		if !inRange(g.From) {
+			return r, errTimeRange
+		}
+		r.gap = gap{g.From.UnixNano(), int64(g.Length)}
+	}
 	return r, r.validate()
 }
 
@@ -171,6 +186,8 @@ func (r report) validate() error {
 		return fmt.Errorf("%d of its %d reads are not monotonic", r.notMonotonic, reads)
 	case r.overflow.reads < 0 || r.overflow.reads > r.notMonotonic:
 		return fmt.Errorf("%d reads overflowed, but %d are not monotonic", r.overflow.reads, r.notMonotonic)
+	case r.gap.length < 0:
+		return fmt.Errorf("the gap of %v is negative", time.Duration(r.gap.length))
 	case r.uncertainty < 0:
 		return fmt.Errorf("the uncertainty %v is negative", r.uncertainty)
 	}

@@ -33,6 +33,29 @@ func TestTheJSONFormOfASummary(t *testing.T) {
 	require.Equal(t, want, got)
 }
 
+func TestNullLeavesASummaryAsItWas(t *testing.T) {
+	want := window.NewReader("r", window.ReaderOptions{}).Flush()
+	got := struct{ Summary window.Summary }{want}
+	require.NoError(t, json.Unmarshal([]byte(`{"Summary": null}`), &got))
+	require.Equal(t, want, got.Summary)
+}
+
+func TestASummaryNamesAGapThatItsReadsDoNotShow(t *testing.T) {
+	const golden = `{"version":1,"readers":[{"reader":"r","sequence":1,"start":"2011-08-29T08:30:00Z",` +
+		`"reads":[{"version":1,"first_ns":0,"last_ns":520000000,"count":4}],"gap":{"from":"2011-08-29T08:30:00.01Z","length_ns":500000000}}]}`
+	reader := window.NewReader("r", window.ReaderOptions{})
+	for _, millis := range []int{0, 10, 510, 520} {
+		reader.Observe(at(millis), 1)
+	}
+	want := reader.Flush()
+	data, err := json.Marshal(want)
+	require.NoError(t, err)
+	require.Equal(t, golden, string(data))
+	var got window.Summary
+	require.NoError(t, json.Unmarshal(data, &got))
+	require.Equal(t, want, got)
+}
+
 var damagedSummaries = []struct{ old, new, cause string }{
 	{`"version":1,"readers"`, `"version":2,"readers"`, "version 2"},
 	{`"sequence":1`, `"sequence":0`, "sequence number"},
@@ -46,6 +69,8 @@ var damagedSummaries = []struct{ old, new, cause string }{
 	{`"not_monotonic":2`, `"not_monotonic":6`, "6 of its 5"},
 	{`{"count":1`, `{"count":3`, "3 reads overflowed"},
 	{`"uncertainty_ns":5`, `"uncertainty_ns":-5`, "negative"},
+	{`"errors":1`, `"gap":{"from":"2011-08-29T08:30:00Z","length_ns":-5}`, "gap of -5ns"},
+	{`"errors":1`, `"gap":{"length_ns":5}`, "a time is missing"},
 }
 
 func TestAnImpossibleSummaryIsRefused(t *testing.T) {

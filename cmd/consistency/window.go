@@ -92,8 +92,9 @@ func readProbeLog(cmd *cobra.Command, path string) (*probe.Result, error) {
 }
 
 const windowExitHelp = `With --max-window the exit status is 1 if a window, measured from the write's
-acknowledgement, is longer or unfinished, and 3 if the run cannot tell. Without
-it, the status is 0 unless nothing was measured, which is 3.`
+acknowledgement, is longer, or if reads were still stale at the end. It is 3 if
+the run cannot tell, as when a reader got no answer for longer than the limit.
+Without it, the status is 0 unless nothing was measured, which is 3.`
 
 // windowOutput holds the flags that say how "probe" and "window" show a result.
 type windowOutput struct {

@@ -6,7 +6,6 @@ import (
 	"time"
 
 	"github.com/consistency/consistency/internal/text"
-	"github.com/consistency/consistency/model"
 	"github.com/consistency/consistency/window"
 )
 
@@ -101,64 +100,4 @@ func pool(tallies []*tally) (*Result, error) {
 		seen[t.info.Key] = true
 	}
 	return newResult(tallies), nil
-}
-
-// Judge tells whether every window was at most limit, and why. It measures from
-// the acknowledgement, so a slow but strongly consistent store passes any limit.
-//
-// An unfinished window violates every limit. The verdict is unknown if no write
-// was acknowledged, if a run did not complete or lost summaries or an agent, or
-// if the clocks' uncertainty could change it. Failed calls do not decide it:
-// a reader sees nothing stale while its reads fail, and the reason counts them.
-func (r *Result) Judge(limit time.Duration) (verdict model.Verdict, reason string) {
-	over := 0
-	for _, w := range r.Windows {
-		if w.From(window.Ack).Duration-r.Uncertainty > limit {
-			over++
-		}
-	}
-	stats := r.Windows.Stats(window.Ack)
-	longest := window.Length{Duration: stats.Max.Duration.Round(time.Microsecond), AtLeast: stats.Max.AtLeast}
-	of := text.Plural(len(r.Windows), "window")
-	incomplete := slices.ContainsFunc(r.Runs, func(run RunInfo) bool { return run.Ending != Completed })
-	switch {
-	case over > 0:
-		return model.Violated, fmt.Sprintf("%s of %s exceeded %v, and the longest was %v", text.Count(over), of, limit, longest)
-	case stats.Unfinished > 0 && incomplete: // the store may not be to blame
-		return model.Violated, fmt.Sprintf("%s of %s did not finish, in a run that did not complete", text.Count(stats.Unfinished), of) + r.missing(", and ")
-	case stats.Unfinished > 0:
-		return model.Violated, fmt.Sprintf("%s of %s did not finish", text.Count(stats.Unfinished), of) + r.missing(", and ")
-	case len(r.Windows) == 0:
-		return model.Unknown, "no write was acknowledged"
-	case stats.Max.Duration > limit-r.Uncertainty:
-		return model.Unknown, fmt.Sprintf("the longest window was %v, and the clocks may be off by %v", longest, r.Uncertainty)
-	case r.missing("") != "":
-		return model.Unknown, r.missing("")
-	case r.LostSummaries > 0:
-		return model.Unknown, "some of the readers' summaries were lost"
-	case incomplete:
-		return model.Unknown, fmt.Sprintf("the longest window so far was %v, but the run did not complete", longest)
-	case r.Errors() > 0:
-		return model.OK, fmt.Sprintf("the longest of %s was %v, though %s failed", of, longest, text.Plural(r.Errors(), "call"))
-	}
-	return model.OK, fmt.Sprintf("the longest of %s was %v", of, longest)
-}
-
-// missing returns a clause on the missing agents after prefix, or "" if none is.
-func (r *Result) missing(prefix string) string {
-	var names []string
-	for _, run := range r.Runs {
-		for _, agent := range run.Agents {
-			if agent.Missing {
-				names = append(names, text.Quote(agent.Name))
-			}
-		}
-	}
-	switch len(names) {
-	case 0:
-		return ""
-	case 1:
-		return fmt.Sprintf("%sagent %s is missing", prefix, names[0])
-	}
-	return fmt.Sprintf("%sagent %s and %s are missing", prefix, names[0], text.Plural(len(names)-1, "other"))
 }

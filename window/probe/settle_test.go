@@ -1,8 +1,6 @@
 package probe_test
 
 import (
-	"context"
-	"errors"
 	"testing"
 	"testing/synctest"
 	"time"
@@ -32,28 +30,4 @@ func TestSlowOrRareReadsDoNotLetACutOffReplicaPass(t *testing.T) {
 			})
 		}
 	}
-}
-
-func TestAPassTellsOfTheCallsThatFailed(t *testing.T) {
-	synctest.Test(t, func(t *testing.T) {
-		cluster, began := newCluster(t, sim.Options{}), time.Now()
-		down := hooked{cluster.Client(), func(context.Context, string, string) error {
-			if since := time.Since(began); since >= time.Second && since < 2*time.Second {
-				return errors.New("down")
-			}
-			return nil
-		}}
-		result := measure(t.Context(), t, cluster.Client(), []probe.Zone{{Store: down}}, probe.Options{Writes: 3})
-		requireVerdict(t, result, 0, model.OK, "was 0s, though 400 calls failed")
-	})
-}
-
-func TestAWindowThatAnInterruptionLeftOpenSaysSo(t *testing.T) {
-	synctest.Test(t, func(t *testing.T) {
-		cluster := newCluster(t, sim.Options{Lag: sim.ConstantLag(300 * ms)})
-		ctx, cancel := context.WithTimeout(t.Context(), 1100*ms)
-		defer cancel()
-		result := measure(ctx, t, cluster.ClientAt(0), []probe.Zone{{Store: cluster.ClientAt(1)}}, probe.Options{})
-		requireVerdict(t, result, time.Second, model.Violated, "1 of 2 windows did not finish, in a run that did not complete")
-	})
 }

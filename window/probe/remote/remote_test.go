@@ -75,8 +75,8 @@ func TestAnAgentThatGoesIsNamedAndTheRunEndsOnTime(t *testing.T) {
 			require.False(r, result.Windows[0].Unfinished)
 			require.True(r, result.Windows[9].Unfinished)
 			verdict, reason := result.Judge(time.Second)
-			require.Equal(r, model.Violated, verdict)
-			require.Contains(r, reason, `agent "`+name+`" is missing`)
+			require.Equal(r, model.Unknown, verdict)
+			require.Equal(r, `agent "`+name+`" is missing`, reason)
 		})
 	}
 }

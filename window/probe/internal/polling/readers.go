@@ -49,9 +49,10 @@ type poller struct {
 	offset time.Duration // of its reads within the poll interval
 	caller Caller
 
-	mu      sync.Mutex
-	reader  *window.Reader
-	failure error // the first
+	mu       sync.Mutex
+	reader   *window.Reader
+	answered time.Time // when the latest answer came
+	failure  error     // the first
 }
 
 // Start implements [Source]. It fails if a target answers with nothing but
@@ -77,10 +78,15 @@ func (r *Readers) Start(ctx context.Context, plan Plan, deliver func(Batch)) err
 	return nil
 }
 
-// Stop implements [Source]. A read that is under way counts for nothing.
+// Stop implements [Source]. A read that is under way is neither an answer nor a
+// failure, but its time is part of the reader's last gap.
 func (r *Readers) Stop(context.Context) {
+	end := r.Now()
 	r.cancel()
 	r.running.Wait()
+	for _, p := range r.pollers {
+		p.reader.Stop(p.answered, end)
+	}
 	r.flush()
 }
 
@@ -150,6 +156,7 @@ func (r *Readers) poll(ctx context.Context, p *poller, next time.Time) {
 		p.mu.Lock()
 		if err == nil {
 			p.reader.Observe(start, version)
+			p.answered = r.Now()
 		} else if ctx.Err() == nil {
 			p.reader.Fail()
 			if p.failure == nil {
