@@ -184,7 +184,7 @@ func aKilledAgentIsNamed(t *testing.T) {
 	startAgentProcess(t, 0, "--bus", bus, "--zone", "alive", "--read", store.url)
 	doomed := startAgentProcess(t, 0, "--bus", bus, "--zone", "doomed", "--name", "host-7", "--read", store.url)
 	got := store.inMidRun(t, func(string) { assert.NoError(t, doomed.Kill()) }, "--bus", bus, "--agents", "2", "--max-window", "1m", "--settle", "2s")
-	require.Equal(t, 1, got.status)
+	require.Equal(t, 3, got.status)
 	require.Equal(t, 10, got.Writes)
 	require.False(t, got.Runs[0].Agents[0].Missing)
 	require.True(t, got.Runs[0].Agents[1].Missing)

@@ -9,6 +9,7 @@ import (
 	"sync"
 	"time"
 
+	"github.com/consistency/consistency/internal/perreader"
 	"github.com/consistency/consistency/internal/sleep"
 	"github.com/consistency/consistency/internal/text"
 	"github.com/consistency/consistency/window"
@@ -47,6 +48,7 @@ type Readers struct {
 type poller struct {
 	Target
 	offset time.Duration // of its reads within the poll interval
+	id     *perreader.ID // gives it a connection of its own
 	caller Caller
 
 	mu       sync.Mutex
@@ -59,19 +61,21 @@ type poller struct {
 // errors.
 func (r *Readers) Start(ctx context.Context, plan Plan, deliver func(Batch)) error {
 	r.plan, r.deliver, r.reported = plan, deliver, map[string]bool{}
-	r.hire()
+	running, cancel := context.WithCancel(context.WithoutCancel(ctx))
+	r.cancel = cancel
+	r.makePollers(running)
 	if err := r.tryTargets(ctx); err != nil {
+		cancel()
 		return err
 	}
 	r.flush()
 
-	ctx, r.cancel = context.WithCancel(context.WithoutCancel(ctx))
 	began := time.Now()
 	for _, p := range r.pollers {
-		r.running.Go(func() { r.poll(ctx, p, began.Add(p.offset)) })
+		r.running.Go(func() { r.poll(running, p, began.Add(p.offset)) })
 	}
 	r.running.Go(func() {
-		for sleep.For(ctx, plan.Flush) {
+		for sleep.For(running, plan.Flush) {
 			r.flush()
 		}
 	})
@@ -90,9 +94,9 @@ func (r *Readers) Stop(context.Context) {
 	r.flush()
 }
 
-// hire makes the pollers. Those of a target are evenly spread over the poll
+// makePollers makes the pollers. Those of a target are evenly spread over the poll
 // interval, and those of the other targets fall in between.
-func (r *Readers) hire() {
+func (r *Readers) makePollers(running context.Context) {
 	inZone := map[string]int{}
 	for t, target := range r.Targets {
 		for i := range target.Readers {
@@ -102,6 +106,7 @@ func (r *Readers) hire() {
 			r.pollers = append(r.pollers, &poller{
 				Target: target,
 				offset: time.Duration(turn * float64(r.plan.Poll)),
+				id:     perreader.NewID(running),
 				caller: NewCaller(),
 				reader: window.NewReader(name, window.ReaderOptions{Zone: target.Zone, Buffer: r.plan.Buffer}),
 			})
@@ -117,7 +122,7 @@ func (r *Readers) tryTargets(ctx context.Context) error {
 	for i, p := range r.pollers {
 		tries.Go(func() {
 			errs[i] = p.caller.Try(ctx, r.plan.Timeout, func(ctx context.Context) error {
-				_, err := r.read(ctx, p.Store)
+				_, err := r.read(ctx, p)
 				return err
 			})
 		})
@@ -134,8 +139,8 @@ func (r *Readers) tryTargets(ctx context.Context) error {
 }
 
 // read returns the version in the store. A store without the key is at 0.
-func (r *Readers) read(ctx context.Context, store Getter) (uint64, error) {
-	value, found, err := store.Get(ctx, r.plan.Key())
+func (r *Readers) read(ctx context.Context, p *poller) (uint64, error) {
+	value, found, err := p.Store.Get(perreader.With(ctx, p.id), r.plan.Key())
 	if err != nil || !found {
 		return 0, err
 	}
@@ -149,7 +154,7 @@ func (r *Readers) poll(ctx context.Context, p *poller, next time.Time) {
 		var version uint64
 		start := r.Now()
 		err := p.caller.Do(ctx, r.plan.Timeout, func(ctx context.Context) (err error) {
-			version, err = r.read(ctx, p.Store)
+			version, err = r.read(ctx, p)
 			return err
 		})
 
