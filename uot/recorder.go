@@ -5,6 +5,7 @@ import (
 	"maps"
 	"math/rand/v2"
 	"slices"
+	"strings"
 	"sync"
 	"time"
 )
@@ -25,7 +26,7 @@ const (
 	OnlineOnly
 )
 
-// Options configure a [Recorder]. The zero value suits a test. It is plain data.
+// Options configure a [Recorder]. The zero value suits a test.
 type Options struct {
 	Mode Mode
 	// OnViolation, if set, is called for each violation that the online checks
@@ -33,9 +34,20 @@ type Options struct {
 	OnViolation func(Violation)
 	// MaxKeys is how many keys the online checks remember for each user. Past it
 	// they forget the key that was used longest ago, which can hide a violation
-	// but never invents one. A key takes about 100 bytes for each user of the
-	// store. Zero means 4,096, or no limit in mode Plain.
+	// but never invents one. A key keeps 2 to 10 stamps, of about 60 bytes for each
+	// user of the store. Zero means 4,096, or no limit in mode Plain.
 	MaxKeys int
+	// MaxUsers is how many users a recorder in mode OnlineOnly remembers. Past it
+	// the recorder forgets the one that [Recorder.User] returned longest ago, and
+	// that name starts anew. Whoever holds the old User can go on using it. Zero
+	// means 4,096.
+	MaxUsers int
+	// MayVanish reports whether key can expire, or be deleted other than through
+	// this recorder, as by another process. A read that finds nothing there, and no
+	// stamp, counts as Unchecked and has status Unknown in the table. For any other
+	// key, finding nothing after a write is a violation unless a delete that this
+	// recorder has seen explains it. MayVanish may be called concurrently.
+	MayVanish func(key string) bool
 	// NoMergeOnRead merges vectors on messages only, as "Consistency as a
 	// Service" does. The online checks then miss that a user overwrote a value
 	// that it had read. An offline audit finds the same either way.
@@ -45,7 +57,7 @@ type Options struct {
 	Now func() time.Time
 }
 
-const defaultMaxKeys = 4096
+const defaultMaxKeys, defaultMaxUsers = 4096, 4096
 
 // A Recorder records the operations of the users in one process. It is safe for
 // concurrent use.
@@ -53,9 +65,10 @@ type Recorder struct {
 	options Options
 	sources sources    // in mode Plain
 	stamps  stampCache // in the other modes
+	deletes deleteLog
 
 	mu          sync.Mutex // before any User.mu
-	users       map[string]*User
+	users       lru[*User]
 	closed      Counters // of the users that are gone
 	annotations []Annotation
 }
@@ -65,28 +78,65 @@ func NewRecorder(options Options) *Recorder {
 	if options.MaxKeys <= 0 && options.Mode != Plain {
 		options.MaxKeys = defaultMaxKeys
 	}
+	if options.MaxUsers <= 0 {
+		options.MaxUsers = defaultMaxUsers
+	}
 	if options.Now == nil {
 		start := time.Now()
 		options.Now = func() time.Time { return start.Add(time.Since(start)) }
 	}
-	return &Recorder{options: options, users: make(map[string]*User)}
+	return &Recorder{options: options, deletes: deleteLog{bounded: options.Mode == OnlineOnly}}
 }
 
-// User returns the user with the given name, and adds it if it is new. It
-// panics if name is empty.
+// User returns the user with the given name, and adds it if it is new.
+//
+// In mode OnlineOnly the empty name, as of an anonymous request, gives a new user
+// each time, which is called "anonymous" and which the recorder does not keep. In
+// the other modes a table needs a name, and User panics if it is empty.
 //
 // The online checks stay right when a restarted process uses a name again. For
 // an offline audit, the tables of two processes must not share a name.
 func (r *Recorder) User(name string) *User {
 	if name == "" {
-		panic("uot: a user needs a name")
+		if r.options.Mode != OnlineOnly {
+			panic("uot: a user needs a name")
+		}
+		u := newUser(r, session{"anonymous", rand.Uint32()})
+		u.gone = true
+		return u
 	}
 	r.mu.Lock()
 	defer r.mu.Unlock()
-	if r.users[name] == nil {
-		r.users[name] = newUser(r, session{name, rand.Uint32()})
+	if known := r.users.get(name); known != nil {
+		return *known
 	}
-	return r.users[name]
+	if r.options.Mode == OnlineOnly && r.users.len() == r.options.MaxUsers {
+		r.removeLocked(*r.users.get(r.users.oldest()))
+	}
+	u := newUser(r, session{strings.Clone(name), rand.Uint32()})
+	*r.users.add(name) = u
+	return u
+}
+
+// remove forgets u, keeps its counts, and reports whether u was known.
+func (r *Recorder) remove(u *User) bool {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	return r.removeLocked(u)
+}
+
+// removeLocked does not wait for an operation of u that is under way.
+func (r *Recorder) removeLocked(u *User) bool {
+	u.mu.Lock()
+	defer u.mu.Unlock()
+	if u.gone {
+		return false
+	}
+	u.gone = true
+	r.users.remove(u.Name())
+	r.closed.add(u.counters)
+	r.closed.add(Counters{Forgotten: uint64(u.keys), ForgottenUsers: 1})
+	return true
 }
 
 // Annotate notes in the history that something happens now, such as a fault
@@ -105,8 +155,8 @@ func (r *Recorder) Counters() Counters {
 	r.mu.Lock()
 	defer r.mu.Unlock()
 	sum := r.closed
-	for _, u := range r.users {
-		sum.add(u.Counters())
+	for _, e := range r.users.entries {
+		sum.add(e.value.Counters())
 	}
 	return sum
 }
@@ -126,8 +176,8 @@ func (r *Recorder) History() *Table {
 		start int64
 	}
 	var places []place
-	for _, name := range slices.Sorted(maps.Keys(r.users)) {
-		u := r.users[name]
+	for _, name := range slices.Sorted(maps.Keys(r.users.entries)) {
+		u := r.users.entries[name].value
 		u.mu.Lock()
 		defer u.mu.Unlock()
 		for i := range u.table.Len() {
@@ -152,40 +202,4 @@ func (r *Recorder) History() *Table {
 		history.Annotate(a)
 	}
 	return history
-}
-
-// sources finds the write of a value, in mode Plain.
-type sources struct {
-	mu     sync.Mutex
-	writes map[keyValue][]Stamp // those that have not failed
-}
-
-type keyValue struct{ key, value string }
-
-func (s *sources) add(written keyValue, stamp Stamp) {
-	s.mu.Lock()
-	defer s.mu.Unlock()
-	if s.writes == nil {
-		s.writes = make(map[keyValue][]Stamp)
-	}
-	s.writes[written] = append(s.writes[written], stamp)
-}
-
-func (s *sources) fail(written keyValue, stamp Stamp) {
-	s.mu.Lock()
-	defer s.mu.Unlock()
-	id := stamp.ID()
-	s.writes[written] = slices.DeleteFunc(s.writes[written], func(other Stamp) bool { return other.ID() == id })
-}
-
-// find returns the one write of a value, if there is just one; how many there
-// are that have not failed; and whether any was tried.
-func (s *sources) find(read keyValue) (source Stamp, writes int, tried bool) {
-	s.mu.Lock()
-	defer s.mu.Unlock()
-	stamps, tried := s.writes[read]
-	if len(stamps) == 1 {
-		source = stamps[0]
-	}
-	return source, len(stamps), tried
 }

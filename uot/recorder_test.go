@@ -46,6 +46,11 @@ func replay(t rapid.TB, ops []uot.Op, user func(name string) *uot.User) map[mode
 				stamps[op.Value] = s.String()
 				return outcomes[op.Status]
 			}))
+		case uot.Delete:
+			require.Equal(t, outcomes[op.Status], u.Delete(context.Background(), op.Key, func(s uot.Stamp) error {
+				stamps[op.Value] = s.String()
+				return outcomes[op.Status]
+			}))
 		case uot.Read:
 			violations, err := u.Read(context.Background(), op.Key, func() (uot.Reply, error) {
 				return uot.Reply{Value: op.Value, Found: !op.Missing, Stamp: stamp}, outcomes[op.Status]
@@ -362,6 +367,10 @@ func TestAUserThatGoesOnAfterCloseStillCounts(t *testing.T) {
 			replay(t, script, func(string) *uot.User { return u })
 			u.Close()
 		}
-		require.Equal(t, uot.Counters{Reads: 2, Writes: 2, ReadYourWrites: 2, Forgotten: 1}, recorder.Counters())
+		want := uot.Counters{Reads: 2, Writes: 2, ReadYourWrites: 2, Forgotten: 1}
+		if mode == uot.OnlineOnly {
+			want.ForgottenUsers = 1
+		}
+		require.Equal(t, want, recorder.Counters())
 	}
 }

@@ -72,6 +72,18 @@ func (s Stamp) in(p past) bool {
 	return p.has(own.session, own.last, s.own)
 }
 
+// overwrites reports whether the write s has source in its causal past. The zero
+// source is the initial state, which every write overwrites.
+func (s Stamp) overwrites(source Stamp) bool {
+	return !s.IsZero() && (source.IsZero() || source.in(s.past) && !s.is(source))
+}
+
+// is reports whether s and other, which are not zero, stamp the same operation.
+func (s Stamp) is(other Stamp) bool {
+	a, b := &s.past[s.own], &other.past[other.own]
+	return a.last == b.last && a.session == b.session
+}
+
 // before appends to the empty slice into the operations before s's own.
 func (s Stamp) before(into past) past {
 	into = append(into, s.past...)

@@ -21,7 +21,28 @@ type Store interface {
 // checks it. Unless the mode is Plain, it attaches a stamp to each value that
 // it puts, and detaches it from each that it gets; a damaged stamp is an error
 // of Get. A violation is no error: it goes to the counters and OnViolation.
-func (u *User) Wrap(store Store) Store { return recordedStore{u, store} }
+//
+// If store has a method Delete(ctx context.Context, key string) error, so has the
+// result.
+func (u *User) Wrap(store Store) Store {
+	if d, ok := store.(deleter); ok {
+		return recordedDeleter{recordedStore{u, store}, d}
+	}
+	return recordedStore{u, store}
+}
+
+type deleter interface {
+	Delete(ctx context.Context, key string) error
+}
+
+type recordedDeleter struct {
+	recordedStore
+	deleter deleter
+}
+
+func (s recordedDeleter) Delete(ctx context.Context, key string) error {
+	return s.user.Delete(ctx, key, func(Stamp) error { return s.deleter.Delete(ctx, key) })
+}
 
 type recordedStore struct {
 	user  *User
@@ -58,6 +79,17 @@ func (s recordedStore) Get(ctx context.Context, key string) (string, bool, error
 // is wrapped. Of joined errors, such as those of several tries, all must say so.
 // NotApplied(nil) is nil.
 func NotApplied(err error) error { return refusal.Mark(err) }
+
+// writeStatus returns the status of a write or a commit that ended with err.
+func writeStatus(err error) Status {
+	switch {
+	case err == nil:
+		return OK
+	case refusal.Is(err):
+		return Failed
+	}
+	return Unknown
+}
 
 // readStatus returns the status of a read that ended with err.
 func readStatus(err error) Status {

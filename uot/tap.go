@@ -35,6 +35,9 @@ func (t *userTap) tell(u *User, op *Op, counted Counters) {
 	}
 	r := &t.record
 	r.Kind, r.Status, r.Key, r.Missing = uint8(op.Kind), uint8(op.Status), op.Key, op.Missing
+	if op.Kind == Delete {
+		r.Kind = uint8(Write)
+	}
 	r.Took = u.now().Sub(op.Start)
 	r.Own, r.Heard = u.run.tapped(), u.heard.appendTapped(r.Heard[:0])
 	r.Trimmed = len(u.heard)-users >= maxOlderSpans || users >= maxOnlineUsers

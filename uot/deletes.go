@@ -1,0 +1,85 @@
+package uot
+
+import (
+	"hash/maphash"
+	"slices"
+	"strings"
+	"sync"
+)
+
+const (
+	maxDeletes = 4096    // in a bounded log
+	filterBits = 1 << 20 // 128 KiB
+)
+
+// A deleteLog has the deletes of each key, which are the possible sources of a
+// read of nothing. It is safe for concurrent use.
+//
+// Losing a delete would turn a correct read into an alarm. So a bounded log that
+// is full moves its keys into a Bloom filter with one hash function, and says from
+// then on that it does not know their deletes.
+type deleteLog struct {
+	bounded bool
+
+	mu      sync.RWMutex
+	byKey   map[string][]Stamp // in the order of their starts; zero for one that failed
+	size    int
+	dropped []byte // the filter, or nil if nothing was dropped
+	seed    maphash.Seed
+}
+
+// add notes a delete that is about to start. It returns how many deletes it
+// dropped to make room.
+func (l *deleteLog) add(key string, stamp Stamp) (dropped int) {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	if l.bounded && l.size == maxDeletes {
+		if l.dropped == nil {
+			l.dropped, l.seed = make([]byte, filterBits/8), maphash.MakeSeed()
+		}
+		for key := range l.byKey {
+			cell, mask := l.bit(key)
+			*cell |= mask
+		}
+		dropped, l.byKey, l.size = l.size, nil, 0
+	}
+	if l.byKey == nil {
+		l.byKey = make(map[string][]Stamp)
+	}
+	l.byKey[strings.Clone(key)] = append(l.byKey[key], stamp)
+	l.size++
+	return dropped
+}
+
+// fail notes that a delete did not happen.
+func (l *deleteLog) fail(key string, stamp Stamp) {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	for i, d := range slices.Backward(l.byKey[key]) {
+		if !d.IsZero() && d.is(stamp) {
+			deletes := slices.Clone(l.byKey[key]) // a reader may hold the old slice
+			deletes[i] = Stamp{}
+			l.byKey[strings.Clone(key)] = deletes
+			return
+		}
+	}
+}
+
+// of returns the deletes of key, and whether those are all. While they are, each
+// keeps its index.
+func (l *deleteLog) of(key string) (deletes []Stamp, complete bool) {
+	l.mu.RLock()
+	defer l.mu.RUnlock()
+	if l.dropped != nil {
+		if cell, mask := l.bit(key); *cell&mask != 0 {
+			return nil, false
+		}
+	}
+	return l.byKey[key], true
+}
+
+// bit returns the place of key in the filter.
+func (l *deleteLog) bit(key string) (cell *byte, mask byte) {
+	i := maphash.String(l.seed, key) % filterBits
+	return &l.dropped[i/8], 1 << (i % 8)
+}

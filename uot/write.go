@@ -1,0 +1,123 @@
+package uot
+
+import "context"
+
+// Write records a write of value to key, which put carries out, and returns
+// put's error. Unless the mode is Plain, put stores the stamp with the value.
+//
+// An error or a panic leaves the write's status [Unknown], since it may still
+// land. It is [Failed] only if the error says so: see [NotApplied]. If ctx ends
+// before it is this call's turn, nothing is called or recorded.
+func (u *User) Write(ctx context.Context, key, value string, put func(Stamp) error) error {
+	return u.write(ctx, &Op{Kind: Write, Key: key, Value: value}, put)
+}
+
+// Delete records a delete of key, which remove carries out. It is otherwise like
+// [User.Write].
+//
+// A store that keeps tombstones can store the stamp with the tombstone, and return
+// it in a [Reply] that is not Found. The checks then know which delete was read, in
+// every process. Otherwise see [Options.MayVanish].
+func (u *User) Delete(ctx context.Context, key string, remove func(Stamp) error) error {
+	return u.write(ctx, &Op{Kind: Delete, Key: key, Missing: true}, remove)
+}
+
+// Append records that add puts value at the end of what key holds. It is otherwise
+// like [User.Write].
+//
+// Unless the mode is Plain, add replaces the key's stamp, and the table has a Write.
+func (u *User) Append(ctx context.Context, key, value string, add func(Stamp) error) error {
+	return u.write(ctx, &Op{Kind: Append, Key: key, Value: value}, add)
+}
+
+// CompareAndSet records that swap writes value to key if the key holds expect or,
+// if found is false, nothing. It returns swap's results, and is otherwise like
+// [User.Write]. The online checks take it as a write, and not as a read of expect.
+//
+// Unless the mode is Plain, the table has a Write, which failed if it did not swap.
+func (u *User) CompareAndSet(ctx context.Context, key, expect string, found bool, value string, swap func(Stamp) (bool, error)) (swapped bool, err error) {
+	op := Op{Kind: CompareAndSet, Key: key, Value: value, ExpectMissing: !found}
+	if found {
+		op.Expect = expect
+	}
+	err = u.write(ctx, &op, func(stamp Stamp) (err error) {
+		swapped, err = swap(stamp)
+		op.NotSwapped = err == nil && !swapped
+		return err
+	})
+	return swapped, err
+}
+
+// write records op, a write of any kind, which call carries out.
+func (u *User) write(ctx context.Context, op *Op, call func(Stamp) error) error {
+	if err := u.awaitTurn(ctx); err != nil {
+		return NotApplied(err)
+	}
+	defer u.endTurn()
+
+	w := u.startWrite(op)
+	defer u.finishWrite(op, w) // also if call panics
+	err := call(w.stamp)
+	op.Status = writeStatus(err)
+	return err
+}
+
+// startWrite makes a write known before the store can show it to anyone.
+func (u *User) startWrite(op *Op) write {
+	r := u.recorder
+	op.User, op.Status, op.Start = u.Name(), Unknown, u.tick()
+	w := write{stamp: u.stamp(), kind: op.Kind}
+	switch {
+	case op.Kind == Delete:
+		u.checker.forgotten += uint64(r.deletes.add(op.Key, w.stamp))
+	case r.options.Mode == Plain:
+		w.value = op.Value
+		r.sources.add(op.Key, w)
+	default:
+		w.kind, op.Kind, op.Expect, op.ExpectMissing = Write, Write, "", false
+		if u.keepsTable() {
+			op.Value = w.stamp.ID()
+		}
+	}
+	if u.keepsTable() {
+		pending := *op
+		pending.Logical, pending.Physical = w.stamp.Vectors()
+		u.mu.Lock()
+		u.writing = &pending
+		u.mu.Unlock()
+	}
+	return w
+}
+
+func (u *User) finishWrite(op *Op, w write) {
+	r := u.recorder
+	if op.NotSwapped && op.Kind == Write {
+		op.NotSwapped, op.Status = false, Failed
+	}
+	failed := op.Status == Failed || op.NotSwapped
+	// A write in a transaction takes effect later or never, like one that timed out.
+	inDoubt := !failed && (op.Status == Unknown || u.inTransaction)
+	switch {
+	case failed && op.Kind == Delete:
+		r.deletes.fail(op.Key, w.stamp)
+	case failed && r.options.Mode == Plain:
+		r.sources.fail(op.Key, w)
+	case failed, inDoubt:
+	case op.Kind == Append && op.Value == "": // the key may still hold nothing
+	default:
+		u.checker.wrote(op.Key, w)
+	}
+	u.runWrote = u.runWrote || !failed && !inDoubt
+	u.record(op, Counters{Writes: 1})
+
+	if inDoubt {
+		// Start a new run after the write, which leaves it out of the past of all
+		// that follows. The old run matters only if it has a write to be read.
+		if u.runWrote {
+			before := u.run
+			before.last--
+			u.heard = u.checker.merge(u.heard, past{before})
+		}
+		u.run.first, u.runWrote = u.run.last+1, false
+	}
+}
