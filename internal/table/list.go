@@ -55,8 +55,27 @@ func Elements(list string) iter.Seq[string] {
 	}
 }
 
+// NumberListEnd returns the length of the list of bare elements, such as [1,2],
+// that s starts with, or 0 if it starts with none. Most lists are of this kind.
+func NumberListEnd(s string) int {
+	for at, mark := 0, byte('['); at < len(s) && s[at] == mark; mark = ',' {
+		size := digits(s[at+1:])
+		at += 1 + size
+		if size == 0 {
+			break
+		}
+		if at < len(s) && s[at] == ']' {
+			return at + 1
+		}
+	}
+	return 0
+}
+
 // IsList reports whether text is a list in the stored form.
 func IsList(text string) bool {
+	if text == "[]" || NumberListEnd(text) == len(text) && text != "" {
+		return true
+	}
 	list := append(make([]byte, 0, 256), '[')
 	for element := range Elements(text) {
 		list = AppendElement(list, element)

@@ -137,13 +137,8 @@ func (t *Table) Annotate(n Note) {
 	t.textBytes += int64(64 + len(n.Text))
 }
 
-// Row returns row i, which the caller must not change.
+// Row returns row i, which only a file's reader may change, before it returns the table.
 func (t *Table) Row(i int) *Row { return &t.chunks[i>>chunkBits].rows[i%chunkRows] }
-
-// SetMissing makes row i a read that found nothing.
-func (t *Table) SetMissing(i int) {
-	t.Row(i).Flags |= Missing
-}
 
 // File returns the name of the file that row i came from.
 func (t *Table) File(i int) string {

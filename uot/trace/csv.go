@@ -190,14 +190,14 @@ func (s *sheet) takeRow(line int) error {
 	}
 	if !s.complete {
 		doubtful := s.columns[min(len(cells)-1, len(s.columns)):]
-		if i := slices.IndexFunc(doubtful, func(f field) bool { return f <= fieldValue }); i >= 0 {
+		if i := slices.IndexFunc(doubtful, func(f field) bool { return f <= fieldValue || f >= fieldExpect && f <= fieldList }); i >= 0 {
 			s.noticef(s.in.position(line), "the last row has no line end: if a crash cut it off, its %s may be incomplete", doubtful[i])
 		}
 		if kind != annotation && isFilled(cells[len(cells)-1]) && len(doubtful) > 0 && (doubtful[0] == fieldKey || doubtful[0] == fieldValue) {
 			s.keepRow(line, true)
 		}
 	}
-	return s.takeOwn(rec, CSV)
+	return s.takeOwn(rec)
 }
 
 // checkWidth takes a row that leaves out optional cells at its end, or has empty
@@ -243,7 +243,11 @@ func (s *sheet) isCut() bool {
 		return cell == ""
 	case fieldKey, fieldValue:
 		kind, _ := kinds.find(rec.fields[fieldOp].text)
-		return cell == "" && (kind == uot.Write || kind == uot.Read && f == fieldKey || kind > uot.Write && f == fieldValue)
+		return cell == "" && (f == fieldKey && hasKey(kind) || f == fieldValue && hasValue(kind) && kind != uot.Read)
+	case fieldExpect, fieldSwapped:
+		_, known := booleans.find(cell)
+		kind, _ := kinds.find(rec.fields[fieldOp].text)
+		return kind == uot.CompareAndSet && (cell == "" || f == fieldSwapped && !known && booleans.completes(cell))
 	}
 	return false
 }
@@ -262,9 +266,12 @@ func (s *sheet) distrustQuotes(rec *record, kind uot.Kind) error {
 		switch kind {
 		case uot.Read:
 			value.shape, s.emptyRead = null, rec.line
-		case uot.Write:
+		case uot.Write, uot.CompareAndSet:
 			s.emptyWrite = rec.line
 		}
+	}
+	if expect := &rec.fields[fieldExpect]; expect.shape == quoted && kind == uot.CompareAndSet {
+		expect.shape, s.emptyRead = null, rec.line
 	}
 	if s.emptyRead > 0 && s.emptyWrite > 0 {
 		return s.in.errorf(s.emptyRead, `the read of "" may have found nothing, or the empty text that line %d writes, `+

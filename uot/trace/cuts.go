@@ -69,14 +69,14 @@ func stubOf(a, b string) stub {
 	return stub{text: strings.Clone(start)}
 }
 
-// mayBe reports whether the record may be an operation of the kind that happened.
-func (c *cut) mayBe(kind uot.Kind) bool {
+// mayBe reports whether the record may be an operation of one of the kinds, which happened.
+func (c *cut) mayBe(among ...uot.Kind) bool {
 	if status, ok := statuses.find(c.status.text); ok && status == uot.Failed {
 		return false
 	}
 	op := stub{strings.ToLower(strings.TrimPrefix(strings.TrimSpace(c.op.text), ":")), c.op.whole}
 	for _, k := range kinds {
-		if k.meaning == kind && op.fits(k.word) {
+		if slices.Contains(among, k.meaning) && op.fits(k.word) {
 			return true
 		}
 	}
@@ -160,7 +160,7 @@ const messages = -1
 
 // versionAt returns the value that row i wrote, read, sent or received.
 func versionAt(rows *table.Table, i int) version {
-	if row := rows.Row(i); uot.Kind(row.Kind) <= uot.Write {
+	if row := rows.Row(i); hasKey(uot.Kind(row.Kind)) {
 		return version{row.Key, rows.Value(i)}
 	}
 	return version{messages, rows.Value(i)}
@@ -183,7 +183,7 @@ func (r *reader) reviewCuts() error {
 		return nil
 	}
 	for _, c := range r.cuts {
-		c.writes, c.sends = c.mayBe(uot.Write), c.mayBe(uot.Send)
+		c.writes, c.sends = c.mayBe(uot.Write, uot.CompareAndSet, uot.Append), c.mayBe(uot.Send)
 	}
 	orphans, err := r.findOrphans()
 	if err != nil {
@@ -191,7 +191,7 @@ func (r *reader) reviewCuts() error {
 	}
 	rows := r.rows()
 	for _, c := range r.cuts {
-		if at := slices.Index(orphans, int32(c.row)); c.kept && at >= 0 {
+		if at := slices.IndexFunc(orphans, func(o orphan) bool { return o.row == c.row }); c.kept && at >= 0 {
 			if shortened, err := r.isShortened(c); err != nil {
 				return err
 			} else if shortened {
@@ -203,22 +203,22 @@ func (r *reader) reviewCuts() error {
 
 	// A record makes one version. If more fit than there are cuts, one at least is
 	// an orphan for another reason, and nothing tells which.
-	var fitting, others []int32
+	var fitting, others []orphan
 	var first *cut
 	versions, used := map[version]bool{}, map[*cut]bool{}
-	for n, i := range orphans {
+	for n, o := range orphans {
 		if n%1024 == 0 && r.ctx.Err() != nil {
 			return r.ctx.Err()
 		}
-		v, fits := versionAt(rows, int(i)), false
+		v, fits := o.needs, false
 		for _, c := range r.cuts {
 			if c.mayMake(rows, v) {
 				fits, used[c], first = true, true, cmp.Or(first, c)
 			}
 		}
 		if !fits {
-			others = append(others, i)
-		} else if fitting = append(fitting, i); len(versions) <= len(r.cuts) {
+			others = append(others, o)
+		} else if fitting = append(fitting, o); len(versions) <= len(r.cuts) {
 			versions[v] = true
 		}
 	}
@@ -229,7 +229,7 @@ func (r *reader) reviewCuts() error {
 			first.pos, text.Plural(len(fitting), "operation"))
 	}
 	if at := slices.IndexFunc(r.cuts, isSure); at >= 0 && len(others) > 0 {
-		r.noticef(r.table.At(int(others[0])).Pos, "this operation has no source (%s in all): if more than one record was lost at %s, that may be why",
+		r.noticef(r.table.At(others[0].row).Pos, "this operation has no source (%s in all): if more than one record was lost at %s, that may be why",
 			text.Plural(len(others), "operation"), r.cuts[at].pos)
 	}
 	return nil
@@ -237,47 +237,85 @@ func (r *reader) reviewCuts() error {
 
 func isSure(c *cut) bool { return !c.kept }
 
-func (r *reader) excuse(orphans []int32, format string, args ...any) {
-	for _, i := range orphans {
-		r.rows().Row(int(i)).Status = uint8(uot.Unknown) // nothing is derived from the table yet
-	}
-	r.noticef(r.table.At(int(orphans[0])).Pos, format, args...)
+// An orphan is a row that needs a value or an element which no row makes.
+type orphan struct {
+	row   int
+	needs version
 }
 
-// findOrphans returns the rows of the reads and receives that have no source.
-// If no file is cut for sure, it looks only at those that a last row fits.
-func (r *reader) findOrphans() (orphans []int32, err error) {
-	rows, seed, sure := r.rows(), maphash.MakeSeed(), slices.ContainsFunc(r.cuts, isSure)
-	made := map[uint64]struct{}{} // hashes, which take less memory than the check will
-	for _, kind := range [...]uot.Kind{uot.Write, uot.Send, uot.Read, uot.Receive} {
-		if err := r.each(kind, func(i int, row *table.Row, _ string) error {
-			v := versionAt(rows, i)
-			if !sure && !slices.ContainsFunc(r.cuts, func(c *cut) bool { return c.fits(rows, v) }) {
-				return nil
-			}
-			if hash := maphash.Comparable(seed, v); kind == uot.Write || kind == uot.Send {
-				made[hash] = struct{}{}
-			} else if _, ok := made[hash]; !ok && row.Status == uint8(uot.OK) {
-				orphans = append(orphans, int32(i))
-			}
-			return nil
-		}); err != nil {
-			return nil, err
-		}
+func (r *reader) excuse(orphans []orphan, format string, args ...any) {
+	for _, o := range orphans {
+		r.rows().Row(o.row).Status = uint8(uot.Unknown)
 	}
-	slices.Sort(orphans)
-	return orphans, nil
+	r.noticef(r.table.At(orphans[0].row).Pos, format, args...)
+}
+
+var sourceKinds = []uot.Kind{uot.Write, uot.CompareAndSet, uot.Append, uot.Send}
+
+// findOrphans returns the reads, swaps and receives that have no source. If no
+// file is cut for sure, it looks only at those that a last row fits.
+func (r *reader) findOrphans() (orphans []orphan, err error) {
+	rows, seed, sure := r.rows(), maphash.MakeSeed(), slices.ContainsFunc(r.cuts, isSure)
+	matters := func(v version) bool {
+		return sure || slices.ContainsFunc(r.cuts, func(c *cut) bool { return c.fits(rows, v) })
+	}
+	appended, err := r.appendedKeys()
+	if err != nil {
+		return nil, err
+	}
+	made := map[uint64]bool{} // hashes, which take less memory than the check will
+	if err := r.each(sourceKinds, func(i int, row *table.Row, _ string) error {
+		for _, v := range versionsIn(versionAt(rows, i), row, appended[row.Key] && row.Kind != uint8(uot.Append)) {
+			if matters(v) {
+				made[maphash.Comparable(seed, v)] = true
+			}
+		}
+		return nil
+	}); err != nil {
+		return nil, err
+	}
+	err = r.each([]uot.Kind{uot.Read, uot.Receive, uot.CompareAndSet}, func(i int, row *table.Row, _ string) error {
+		whole, inParts := versionAt(rows, i), appended[row.Key] && row.Kind != uint8(uot.Receive)
+		isSwap := row.Kind == uint8(uot.CompareAndSet)
+		switch {
+		case row.Status != uint8(uot.OK), row.Flags&(table.NotSwapped|table.ExpectMissing) != 0:
+			return nil
+		case inParts && (isSwap || row.Flags&table.List == 0): // joined text does not show its elements
+			return nil
+		case isSwap:
+			whole.value = rows.Expect(i)
+		}
+		for _, v := range versionsIn(whole, row, inParts) {
+			if matters(v) && !made[maphash.Comparable(seed, v)] {
+				orphans = append(orphans, orphan{i, v})
+				break
+			}
+		}
+		return nil
+	})
+	return orphans, err
+}
+
+// versionsIn returns the version in a row, or one for each element if it is a
+// list on a key with appends.
+func versionsIn(whole version, row *table.Row, appended bool) (parts []version) {
+	if !appended || row.Flags&table.List == 0 {
+		return []version{whole}
+	}
+	for element := range table.Elements(whole.value) {
+		parts = append(parts, version{whole.key, element})
+	}
+	return parts
 }
 
 // isShortened reports whether the row that was kept, an orphan, would have a
 // source if its last cell went on.
 func (r *reader) isShortened(c *cut) (found bool, err error) {
-	rows, source := r.rows(), uot.Write
-	if versionAt(rows, c.row).key == messages {
-		source = uot.Send
-	}
-	err = r.each(source, func(i int, _ *table.Row, _ string) error {
-		found = found || c.fits(rows, versionAt(rows, i))
+	rows := r.rows()
+	isMessage := versionAt(rows, c.row).key == messages
+	err = r.each(sourceKinds, func(i int, _ *table.Row, _ string) error {
+		v := versionAt(rows, i)
+		found = found || (v.key == messages) == isMessage && c.fits(rows, v)
 		return nil
 	})
 	return found, err

@@ -35,6 +35,11 @@ func ParseFormat(name string) (Format, error) {
 	return format, nil
 }
 
+// isEDN reports whether the format's values are EDN, and not JSON.
+func (f Format) isEDN() bool { return f == EDN }
+
+func (f Format) isJepsen() bool { return f.isEDN() || f == JepsenJSON }
+
 // anyJSON is JSONLines or JepsenJSON: the first record's fields tell which.
 const anyJSON Format = "json"
 

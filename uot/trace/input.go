@@ -19,6 +19,9 @@ const (
 	maxRecord  = 16 << 20 // bytes of a record, and between two
 	maxNesting = 1000
 	maxLines   = math.MaxInt32
+
+	maxElements     = 1 << 20 // of a list, and operations of a transaction that is one record
+	maxValueNesting = 32
 )
 
 const (

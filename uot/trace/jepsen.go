@@ -94,7 +94,7 @@ func describeFault(rec *record) string {
 }
 
 // elements returns how many elements a list has, and puts the first in into.
-func (r *reader) elements(d datum, format Format, line int, into []datum) (n int, err error) {
+func (r *reader) firstElements(d datum, format Format, line int, into []datum) (n int, err error) {
 	r.inner = cursor{text: d.text}
 	var ok bool
 	if format == EDN {
@@ -113,7 +113,7 @@ func (r *reader) parseCall(rec *record, format Format, e *entry) (err error) {
 	f, value := rec.fields[fieldF].text, rec.fields[fieldValue]
 	parts, n := r.parts[:], 0
 	if value.shape == list {
-		if n, err = r.elements(value, format, rec.line, parts); err != nil {
+		if n, err = r.firstElements(value, format, rec.line, parts); err != nil {
 			return err
 		}
 	}
@@ -129,7 +129,7 @@ func (r *reader) parseCall(rec *record, format Format, e *entry) (err error) {
 	case n > 1 && parts[0].shape == list && parts[1].shape == list:
 		return r.in.errorf(rec.line, "the transaction has %d operations, and only transactions of one are supported", n)
 	case n == 1 && parts[0].shape == list:
-		if n, err = r.elements(parts[0], format, rec.line, parts); err != nil {
+		if n, err = r.firstElements(parts[0], format, rec.line, parts); err != nil {
 			return err
 		}
 		if e.kind, _ = kinds.find(parts[0].text); n > 0 && e.kind != uot.Read && e.kind != uot.Write {

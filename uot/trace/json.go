@@ -166,13 +166,28 @@ func (p jsonParser) collection(opener byte, depth int) (shape, bool) {
 	})
 }
 
-// elements parses a list that is known to be well formed.
+// elements parses a list or an object. It counts its elements, or its names and
+// values, and keeps as many as fit in into.
 func (p jsonParser) elements(into []datum) (n int, ok bool) {
-	ok = p.members(']', func() bool {
+	element := func() bool {
 		if n++; n > len(into) {
 			return p.value(nil, 1)
 		}
 		return p.value(&into[n-1], 1)
+	}
+	if p.peek() != '{' {
+		ok = p.members(']', element)
+		return n, ok
+	}
+	ok = p.members('}', func() bool {
+		name := datum{shape: quoted}
+		if !p.name(&name.text) {
+			return false
+		}
+		if n++; n <= len(into) {
+			into[n-1] = name
+		}
+		return element()
 	})
 	return n, ok
 }

@@ -45,9 +45,10 @@ func (r *reader) readMaps(format Format) error {
 			in.recordDone()
 			if format == anyJSON {
 				format = jsonFormatOf(rec)
+				r.format = format
 			}
 			if format == JSONLines {
-				err = r.takeOwn(rec, JSONLines)
+				err = r.takeOwn(rec)
 			} else {
 				err = r.takeJepsen(rec, format)
 			}

@@ -9,6 +9,8 @@ import (
 
 func isDigit(b byte) bool { return b-'0' < 10 }
 
+func isDigits(s string) bool { return s != "" && digitsEnd(s, 0) == len(s) }
+
 // Text is scanned eight bytes at a time, as one word. That is as much for the
 // branches that it saves as for the bytes: no processor can predict where a loop
 // over the digits of a number will end.

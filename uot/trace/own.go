@@ -1,6 +1,8 @@
 package trace
 
 import (
+	"strings"
+
 	"github.com/consistency/consistency/internal/text"
 	"github.com/consistency/consistency/uot"
 )
@@ -13,9 +15,22 @@ const formatVersion = "1"
 const annotation uot.Kind = 0
 
 var kinds = vocabulary[uot.Kind]{
-	{"read", uot.Read}, {"write", uot.Write}, {"send", uot.Send}, {"receive", uot.Receive},
-	{"r", uot.Read}, {"w", uot.Write}, {"get", uot.Read}, {"put", uot.Write}, {"set", uot.Write},
-	{"recv", uot.Receive}, {"annotation", annotation},
+	{"read", uot.Read}, {"write", uot.Write}, {"append", uot.Append}, {"begin", uot.Begin}, {"commit", uot.Commit},
+	{"r", uot.Read}, {"w", uot.Write}, {"cas", uot.CompareAndSet}, {"delete", uot.Delete}, {"abort", uot.Abort},
+	{"send", uot.Send}, {"receive", uot.Receive}, {"get", uot.Read}, {"put", uot.Write}, {"set", uot.Write},
+	{"recv", uot.Receive}, {"del", uot.Delete}, {"rollback", uot.Abort}, {"annotation", annotation},
+	{"compare-and-set", uot.CompareAndSet}, {"compare-and-swap", uot.CompareAndSet},
+}
+
+func hasKey(k uot.Kind) bool {
+	return k == uot.Read || k == uot.Write || k == uot.Delete || k == uot.CompareAndSet || k == uot.Append
+}
+
+func hasValue(k uot.Kind) bool { return k != annotation && k != uot.Delete && k < uot.Begin }
+
+// booleans are as JSON, PostgreSQL, MySQL and spreadsheets write them.
+var booleans = vocabulary[bool]{
+	{"true", true}, {"false", false}, {"t", true}, {"f", false}, {"1", true}, {"0", false}, {"yes", true}, {"no", false},
 }
 
 // statuses leaves out "error", which does not say whether a write took effect.
@@ -24,21 +39,31 @@ var statuses = vocabulary[uot.Status]{
 	{"", uot.OK}, {"success", uot.OK}, {"failed", uot.Failed}, {"info", uot.Unknown}, {"timeout", uot.Unknown},
 }
 
-var unsupported = vocabulary[string]{
-	{"cas", "compare-and-set is"}, {"compare-and-set", "compare-and-set is"}, {"compare-and-swap", "compare-and-set is"},
-	{"append", "appends are"}, {"delete", "deletes are"}, {"del", "deletes are"}, {"txn", "transactions are"},
+// otherModels has the operations of data types other than registers and lists.
+var otherModels = vocabulary[string]{
+	{"add", "sets and counters are"}, {"remove", "sets are"}, {"insert", "sets are"}, {"contains", "sets are"},
+	{"inc", "counters are"}, {"incr", "counters are"}, {"increment", "counters are"},
+	{"dec", "counters are"}, {"decr", "counters are"}, {"decrement", "counters are"},
+	{"enqueue", "queues are"}, {"dequeue", "queues are"}, {"drain", "queues are"},
+	{"push", "queues are"}, {"pop", "queues are"}, {"poll", "queues are"},
+	{"acquire", "locks are"}, {"release", "locks are"}, {"lock", "locks are"}, {"unlock", "locks are"},
+	{"transfer", "banks are"}, {"deposit", "banks are"}, {"withdraw", "banks are"},
+}
+
+func onlyRegisters(othersAre string) string {
+	return othersAre + " not supported, only registers and lists"
 }
 
 // refuseOperation returns the error for an operation that is none of ours.
 func (r *reader) refuseOperation(line int, name, ours string) error {
-	if what, ok := unsupported.find(name); ok {
-		return r.in.errorf(line, "%s not supported, only %s", what, ours)
+	if what, ok := otherModels.find(name); ok {
+		return r.in.errorf(line, "the operation is %s, and %s", text.Quote(name), onlyRegisters(what))
 	}
 	return r.in.errorf(line, "the operation %s is not supported, only %s", text.Quote(name), ours)
 }
 
 // takeOwn takes a record of JSON Lines or CSV.
-func (r *reader) takeOwn(rec *record, format Format) error {
+func (r *reader) takeOwn(rec *record) error {
 	if err := r.checkOwnFields(rec); err != nil {
 		return err
 	}
@@ -48,7 +73,7 @@ func (r *reader) takeOwn(rec *record, format Format) error {
 	if name := rec.fields[fieldOp]; name.isNothing() {
 		return r.in.errorf(rec.line, `the record has no "op", such as "read" or "write"`)
 	} else if op.Kind, ok = kinds.find(name.text); !ok {
-		return r.refuseOperation(rec.line, name.text, "read, write, send and receive")
+		return r.refuseOperation(rec.line, name.text, "read, write, delete, cas, append, begin, commit, abort, send and receive")
 	}
 	var err error
 	if op.Start, err = r.time(rec, fieldStart); err != nil {
@@ -69,13 +94,11 @@ func (r *reader) takeOwn(rec *record, format Format) error {
 			return r.in.errorf(rec.line, "the status is %s: want ok, fail (it did not happen) or unknown (it may have)", text.Quote(status.text))
 		}
 	}
-	switch {
-	case rec.fields[fieldKey].isNothing() && (op.Kind == uot.Read || op.Kind == uot.Write):
-		return r.in.errorf(rec.line, `the %s has no "key"`, op.Kind)
-	case value.shape == absent && op.Kind == uot.Read && op.Status == uot.OK:
-		return r.in.errorf(rec.line, `the read has no "value": write null if it found nothing`)
+	call, err := r.ownCall(rec)
+	if err != nil {
+		return err
 	}
-	if err := r.setTexts(rec.fields[fieldUser], rec.fields[fieldKey], value); err != nil {
+	if op.User, err = r.text(rec.fields[fieldUser], fieldUser); err != nil {
 		return err
 	}
 	if !rec.fields[fieldLogical].isNothing() || !rec.fields[fieldPhysical].isNothing() {
@@ -83,7 +106,64 @@ func (r *reader) takeOwn(rec *record, format Format) error {
 			return err
 		}
 	}
-	return r.emit(format, value.shape)
+	return r.emitCall(&call)
+}
+
+// A call is what an operation does. Its lists and maps are canonical.
+type call struct {
+	kind               uot.Kind
+	key, value, expect datum
+	notSwapped         bool
+}
+
+// ownCall returns the call of r.op, from the fields that its kind has.
+func (r *reader) ownCall(rec *record) (c call, err error) {
+	op := &r.op
+	c.kind = op.Kind
+	if op.Kind < uot.Begin {
+		c.key = rec.fields[fieldKey]
+	}
+	if hasValue(op.Kind) {
+		c.value = rec.fields[fieldValue]
+	}
+	switch {
+	case c.key.isNothing() && hasKey(op.Kind):
+		return c, r.in.errorf(rec.line, `the %s has no "key"`, op.Kind)
+	case c.value.shape == absent && op.Kind == uot.Read && op.Status == uot.OK:
+		return c, r.in.errorf(rec.line, `the read has no "value": write null if it found nothing`)
+	case c.value.shape == absent && (op.Kind == uot.Write || op.Kind == uot.CompareAndSet):
+		return c, r.in.errorf(rec.line, `the %s has no "value": write null if it removes the key`, op.Kind)
+	case r.format == CSV && strings.HasPrefix(c.value.text, "["):
+		isList, known := booleans.find(rec.fields[fieldList].text)
+		if isList {
+			c.value = r.listInCell(c.value)
+		} else if !known && op.Kind == uot.Read && r.yield == nil {
+			r.listLike = append(r.listLike, int32(r.operations))
+		}
+	}
+	if c.value.shape >= list {
+		if c.value, err = r.canonical(c.value); err != nil {
+			return c, err
+		}
+	}
+	if op.Kind != uot.CompareAndSet {
+		return c, nil
+	}
+	if f, ok := rec.repeated(fieldExpect, fieldSwapped); ok {
+		return c, r.in.errorf(rec.line, "the record has %q twice", f)
+	}
+	if rec.fields[fieldExpect].shape == absent {
+		return c, r.in.errorf(rec.line, `the cas has no "expect": write null if the key must hold nothing`)
+	}
+	if d := rec.fields[fieldSwapped]; !d.isBlank() && op.Status == uot.OK {
+		swapped, ok := booleans.find(d.text)
+		if !ok {
+			return c, r.in.errorf(rec.line, "swapped is %s: want true or false", text.Quote(d.text))
+		}
+		c.notSwapped = !swapped
+	}
+	c.expect, err = r.canonical(rec.fields[fieldExpect])
+	return c, err
 }
 
 func (r *reader) checkOwnFields(rec *record) error {
@@ -102,18 +182,29 @@ func (r *reader) checkOwnFields(rec *record) error {
 	return nil
 }
 
-// setTexts sets the user, the key and the value of the operation in hand.
-func (r *reader) setTexts(user, key, value datum) (err error) {
+// emitCall gives r.op the call, and hands it on.
+func (r *reader) emitCall(c *call) (err error) {
 	op := &r.op
-	if op.User, err = r.text(user, fieldUser); err != nil {
+	op.Kind, op.NotSwapped = c.kind, c.notSwapped
+	if op.Key, err = r.text(c.key, fieldKey); err != nil {
 		return err
 	}
-	if op.Key, err = r.text(key, fieldKey); err != nil {
+	if hasValue(c.kind) {
+		op.Missing, op.List = c.value.isNothing(), c.value.shape == list
+		if op.Value, err = r.text(c.value, fieldValue); err != nil {
+			return err
+		}
+	}
+	if c.kind == uot.CompareAndSet {
+		op.ExpectMissing = c.expect.isNothing()
+		if op.Expect, err = r.text(c.expect, fieldValue); err != nil {
+			return err
+		}
+	}
+	if err := r.checkInitial(c); err != nil {
 		return err
 	}
-	op.Missing = value.isNothing()
-	op.Value, err = r.text(value, fieldValue)
-	return err
+	return r.emit()
 }
 
 // text returns a user, a key or a value, unless it was damaged on its way here.
@@ -123,6 +214,8 @@ func (r *reader) text(d datum, f field) (string, error) {
 		return d.text, nil
 	case d.isNothing():
 		return "", nil
+	case !d.isScalar() && f == fieldValue:
+		return d.text, nil
 	case !d.isScalar():
 		return "", errorAt(r.op.Pos, "the %s is %s, but must be a string or a number: record an id in its place", f, text.Quote(d.text))
 	case isSpreadsheetError(d.text):

@@ -48,11 +48,8 @@ func (r *reader) readPlume() error {
 		case !seen.add(number):
 			return in.errorf(op.Pos.Line, "this is the second operation of transaction %d, and transactions of several operations are not supported", number)
 		}
-		if _, err := r.text(datum{op.Value, bare}, fieldValue); err != nil {
-			return err
-		}
 		r.held = int64(len(seen.words)) * bytesPerEntry
-		if err := r.emit(Plume, bare); err != nil {
+		if err := r.emitCall(&call{kind: op.Kind, key: datum{op.Key, quoted}, value: datum{op.Value, bare}}); err != nil {
 			return err
 		}
 	}

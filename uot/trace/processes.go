@@ -157,9 +157,6 @@ func (r *reader) emitEntry(number int32, e *entry, start time.Time, status uot.S
 		return errorAt(e.pos, "the entry at %s has a key, as in [key value], and that at %s has a bare value, so the first may be a vector in one register: "+
 			"give every operation a key, or record such a value as a string", j.keyed, j.unkeyed)
 	}
-	r.op = uot.Op{Kind: e.kind, Status: status, Start: start, End: e.time, Pos: e.pos}
-	if err := r.setTexts(datum{j.names.Name(number), quoted}, e.key, e.value); err != nil {
-		return err
-	}
-	return r.emit(EDN, e.value.shape)
+	r.op = uot.Op{User: j.names.Name(number), Status: status, Start: start, End: e.time, Pos: e.pos}
+	return r.emitCall(&call{kind: e.kind, key: e.key, value: e.value})
 }

@@ -32,6 +32,7 @@ type reader struct {
 
 	// Of the file in hand.
 	in       input
+	format   Format
 	cutNoted bool
 	held     int64 // bytes of the format's own bookkeeping
 	strays   [ignored]bool
@@ -43,13 +44,17 @@ type reader struct {
 	times                   times
 	jepsen                  jepsen
 	initial                 initial
-	respelt                 bool // some value is a whole number such as 1.0, without quotes
+	respelt                 bool    // some value is a whole number such as 1.0, without quotes
+	appends                 bool    // some operation is an append
+	listLike                []int32 // the reads in CSV whose value may be a list
 
 	// Space that each record uses again.
 	record            record
 	op                uot.Op
 	inner             cursor // within one datum
 	parts             [3]datum
+	elements          []datum
+	list              []byte
 	logical, physical []table.Entry
 	strings           arena
 }
@@ -133,6 +138,7 @@ func (r *reader) readSource(source Source) (err error) {
 			return err
 		}
 	}
+	r.format = format
 	switch format {
 	case CSV:
 		err = r.readCSV()
@@ -173,14 +179,10 @@ func (r *reader) noticeCut(line int, what string) {
 	}
 }
 
-// emit hands on r.op. Its value had the given shape in a file of the format.
-func (r *reader) emit(format Format, value shape) error {
+// emit hands on r.op.
+func (r *reader) emit() error {
 	op := &r.op
-	if !op.Missing && op.Kind <= uot.Write {
-		if err := r.checkInitial(format, value); err != nil {
-			return err
-		}
-	}
+	r.appends = r.appends || op.Kind == uot.Append
 	if err := r.table.Add(*op); err != nil {
 		return err
 	}
@@ -196,6 +198,23 @@ func (r *reader) emit(format Format, value shape) error {
 		r.opts.OnProgress(r.operations)
 	}
 	return r.checkMemory(op.Pos)
+}
+
+// rebuild replaces the table by one with the operations that edit adds for each.
+func (r *reader) rebuild(edit func(i int, op uot.Op, into *uot.Table) error) error {
+	rebuilt := new(uot.Table)
+	r.held += r.rows().Size()
+	for i, op := range r.table.All() {
+		if err := cmp.Or(r.ctx.Err(), r.checkMemory(op.Pos), edit(i, op, rebuilt)); err != nil {
+			return err
+		}
+	}
+	for _, a := range r.table.Annotations() {
+		rebuilt.Annotate(a)
+	}
+	r.held -= r.rows().Size()
+	r.table = rebuilt
+	return nil
 }
 
 func (r *reader) annotate(a uot.Annotation) error {

@@ -22,6 +22,9 @@ const (
 func (d datum) isNothing() bool { return d.shape <= null }
 func (d datum) isScalar() bool  { return d.shape == quoted || d.shape == bare }
 
+// isBlank reports whether d is nothing, or a word for that such as NULL.
+func (d datum) isBlank() bool { return d.isNothing() || d.text == "" || isNullWord(d.text) }
+
 // A field is a part of a record that a reader looks at.
 type field uint8
 
@@ -35,17 +38,20 @@ const (
 	fieldLogical
 	fieldPhysical
 	fieldVersion
-	fieldValue // ours and Jepsen's. The rest are Jepsen's alone.
-	fieldType
+	fieldValue // ours and Jepsen's
+	fieldType  // from here to fieldTime, Jepsen's alone
 	fieldF
 	fieldProcess
 	fieldTime
+	fieldExpect // from here on, ours, for some operations
+	fieldSwapped
+	fieldList
 	ignored
 )
 
 var fieldNames = [ignored]string{
 	"user", "op", "key", "start", "end", "status", "logical", "physical", "consistency_format",
-	"value", "type", "f", "process", "time",
+	"value", "type", "f", "process", "time", "expect", "swapped", "list",
 }
 
 func (f field) String() string { return fieldNames[f] }
@@ -65,7 +71,7 @@ func fieldNamed(name string) field {
 // A record is the fields of one object, map or row.
 type record struct {
 	fields [ignored]datum
-	twice  uint16 // a bit for each field that was given more than once
+	twice  uint32 // a bit for each field that was given more than once
 	stray  string // an ignored name that is nearly that of an optional field
 	line   int
 }

@@ -35,9 +35,11 @@ type initial struct {
 	// The first write of the value to each key, and the first read of it that was
 	// taken as one that found nothing.
 	written, read map[string]uot.Position
-	// The reads of each value that may stand for "nothing" if nobody writes it.
-	suspects map[suspect][]int32
-	held     int64 // bytes
+	// The rows that read or expect each value that may stand for "nothing" if
+	// nobody writes it.
+	suspects    map[suspect][]int32
+	nothingRead bool  // some read found nothing, and its file says so outright
+	held        int64 // bytes
 }
 
 type suspect struct {
@@ -58,36 +60,49 @@ func newInitial(named *string) initial {
 	return i
 }
 
-// checkInitial looks at the value of r.op, a read or a write, which had the given
-// shape in a file of the format.
-func (r *reader) checkInitial(format Format, value shape) error {
+// checkInitial looks for the initial value in r.op, which was made from c.
+func (r *reader) checkInitial(c *call) error {
 	op, i := &r.op, &r.initial
-	isRead := op.Kind == uot.Read
+	involved := false
 	switch {
-	case op.Value != i.value:
-		if isRead && op.Status == uot.OK && (op.Value == "" || isNullWord(op.Value)) {
-			r.suspect(suspect{op.Value, format == CSV && value == bare})
-		}
-		return nil
-	case !isRead:
-		i.note(i.written, op)
-	case !i.named && format != Plume:
-		if op.Status == uot.OK {
-			r.suspect(suspect{op.Value, format == EDN})
-		}
-		return nil
-	default:
-		if op.Value, op.Missing = "", true; op.Status == uot.OK {
-			i.note(i.read, op)
-		}
+	case op.Kind == uot.Read && op.Missing:
+		i.nothingRead = i.nothingRead || op.Status == uot.OK
+	case op.Kind == uot.Read && r.isInitial(c.value, op.Status == uot.OK):
+		op.Value, op.Missing, op.List, involved = "", true, false, true
+	case op.Kind == uot.CompareAndSet && !op.ExpectMissing && r.isInitial(c.expect, op.Status != uot.Failed):
+		op.Expect, op.ExpectMissing, involved = "", true, true
 	}
-	if write, ok := i.written[op.Key]; ok {
-		if read, ok := i.read[op.Key]; ok {
-			return errorAt(read, "%s is the initial value, but %s also writes it to the key %s, so this read could be of either",
+	if op.Value == i.value && !op.Missing && (op.Kind == uot.Write || op.Kind == uot.CompareAndSet) {
+		i.note(i.written, op)
+		involved = true
+	}
+	if involved && r.yield != nil {
+		write, isWritten := i.written[op.Key]
+		if read, isRead := i.read[op.Key]; isRead && isWritten {
+			return errorAt(read, "%s is the initial value, but %s also writes it to the key %s, which Load can read and Scan cannot",
 				text.Quote(i.value), write, text.Quote(op.Key))
 		}
 	}
 	return nil
+}
+
+// isInitial reports whether d, which r.op reads or expects, is known to be the
+// initial value. If checks will look at d, it notes a value that may turn out so.
+func (r *reader) isInitial(d datum, checked bool) bool {
+	i := &r.initial
+	known := d.text == i.value && (i.named || r.format == Plume)
+	switch {
+	case !checked:
+	case known:
+		i.note(i.read, &r.op)
+	case d.text == i.value:
+		r.suspect(suspect{d.text, r.format.isJepsen()})
+	case d.shape == list && d.text == emptyList:
+		r.suspect(suspect{emptyList, true})
+	case d.text == "" || isNullWord(d.text):
+		r.suspect(suspect{d.text, r.format == CSV && d.shape == bare})
+	}
+	return known
 }
 
 func (i *initial) note(first map[string]uot.Position, op *uot.Op) {
@@ -97,7 +112,7 @@ func (i *initial) note(first map[string]uot.Position, op *uot.Op) {
 	}
 }
 
-// suspect notes that r.op, which is about to be added, is a read of s.
+// suspect notes that r.op, which is about to be added, reads or expects s.
 func (r *reader) suspect(s suspect) {
 	if r.yield == nil {
 		s.value = r.strings.clone(s.value)
@@ -108,8 +123,10 @@ func (r *reader) suspect(s suspect) {
 
 // reviewValues applies the rules that need the whole history.
 func (r *reader) reviewValues() error {
-	if err := r.reviewSuspects(); err != nil {
-		return err
+	for _, review := range [...]func() error{r.reviewListCells, r.reviewSuspects, r.reviewWrittenInitial} {
+		if err := review(); err != nil {
+			return err
+		}
 	}
 	rows := r.rows()
 	r.noticeLookalikes(fieldUser, &rows.Users)
@@ -120,21 +137,89 @@ func (r *reader) reviewValues() error {
 	return r.refuseRespeltValues()
 }
 
-// each visits the rows of a kind that have a value, until visit fails or the
+// The kinds that [reader.each] is asked for most.
+var (
+	readKinds  = []uot.Kind{uot.Read}
+	writeKinds = []uot.Kind{uot.Write, uot.CompareAndSet}
+)
+
+// each visits the rows of the kinds that have a value, until visit fails or the
 // context ends.
-func (r *reader) each(kind uot.Kind, visit func(i int, row *table.Row, value string) error) error {
+func (r *reader) each(kinds []uot.Kind, visit func(i int, row *table.Row, value string) error) error {
 	rows := r.rows()
 	for i := range rows.Len() {
 		if i%progressEvery == 0 && r.ctx.Err() != nil {
 			return r.ctx.Err()
 		}
-		if row := rows.Row(i); row.Kind == uint8(kind) && row.Flags&table.Missing == 0 {
+		if row := rows.Row(i); slices.Contains(kinds, uot.Kind(row.Kind)) && row.Flags&table.Missing == 0 {
 			if err := visit(i, row, rows.Value(i)); err != nil {
 				return err
 			}
 		}
 	}
 	return nil
+}
+
+// appendedKeys returns, for each key's number, whether it has an append.
+func (r *reader) appendedKeys() ([]bool, error) {
+	appended := make([]bool, r.rows().Keys.Len())
+	return appended, r.each([]uot.Kind{uot.Append}, func(_ int, row *table.Row, _ string) error {
+		appended[row.Key] = true
+		return nil
+	})
+}
+
+// reviewListCells takes a CSV cell such as [1, 2] as a list if it was read from a
+// key with appends, or is empty. In a history without appends it stays text.
+func (r *reader) reviewListCells() error {
+	if !r.appends || len(r.listLike) == 0 {
+		return nil
+	}
+	appended, err := r.appendedKeys()
+	if err != nil {
+		return err
+	}
+	r.format = CSV
+	return r.rebuild(func(i int, op uot.Op, into *uot.Table) error {
+		_, listLike := slices.BinarySearch(r.listLike, int32(i))
+		if listLike && !op.Missing && (appended[r.rows().Row(i).Key] || op.Value == emptyList) {
+			r.in.name, r.record.line = op.Pos.File, op.Pos.Line
+			d, err := r.canonical(r.listInCell(datum{op.Value, quoted}))
+			if err != nil {
+				return err
+			}
+			op.Value, op.List = d.text, d.shape == list
+			if s := (suspect{emptyList, true}); op.Value == emptyList && op.Status == uot.OK {
+				r.initial.suspects[s] = append(r.initial.suspects[s], int32(i))
+			}
+		}
+		return into.Add(op)
+	})
+}
+
+// reviewWrittenInitial handles each key from which the initial value is read, and
+// to which it is also written. There the value stands for "nothing" throughout, so
+// its writes become deletes, and a read has those and the initial state as candidates.
+func (r *reader) reviewWrittenInitial() error {
+	i, rows := &r.initial, r.rows()
+	if len(i.written) == 0 || len(i.read) == 0 {
+		return nil
+	}
+	first := true
+	return r.each(writeKinds, func(n int, row *table.Row, value string) error {
+		if _, isRead := i.read[rows.Keys.Name(row.Key)]; value != i.value || !isRead {
+			return nil
+		}
+		if first {
+			first = false
+			r.noticef(r.table.At(n).Pos, "this writes %s, the initial value, so reports show it and its like as deletes", text.Quote(value))
+		}
+		row.Flags = row.Flags&^table.List | table.Missing
+		if row.Kind == uint8(uot.Write) {
+			row.Kind = uint8(uot.Delete)
+		}
+		return nil
+	})
 }
 
 // A version is a value of a key.
@@ -149,8 +234,8 @@ func (r *reader) reviewSuspects() error {
 		return nil
 	}
 	written, writtenAnywhere := map[version]bool{}, map[string]bool{}
-	if err := r.each(uot.Write, func(_ int, row *table.Row, value string) error {
-		if value == "0" || value == "" || isNullWord(value) {
+	if err := r.each(writeKinds, func(_ int, row *table.Row, value string) error {
+		if value == "0" || value == "" || value == emptyList || isNullWord(value) {
 			written[version{row.Key, value}], writtenAnywhere[value] = true, true
 		}
 		return nil
@@ -159,19 +244,41 @@ func (r *reader) reviewSuspects() error {
 	}
 	byFirstRead := func(a, b suspect) int { return cmp.Compare(suspects[a][0], suspects[b][0]) }
 	for _, s := range slices.SortedFunc(maps.Keys(suspects), byFirstRead) {
-		reads := suspects[s]
-		if s.customary && !writtenAnywhere[s.value] {
-			for _, i := range reads {
-				rows.SetMissing(int(i))
-			}
-			r.noticef(r.table.At(int(reads[0])).Pos, "%s is read and never written, so it is taken as the initial value (%s)",
-				text.Quote(s.value), text.Plural(len(reads), "read"))
-		} else if at := slices.IndexFunc(reads, func(i int32) bool { return !written[version{rows.Row(int(i)).Key, s.value}] }); at >= 0 {
-			r.noticef(r.table.At(int(reads[at])).Pos, "%s is read, but never written to that key: if it is the initial value, say so with --initial %[1]s",
+		unwritten := slices.DeleteFunc(suspects[s], func(i int32) bool { return written[version{rows.Row(int(i)).Key, s.value}] })
+		at := slices.IndexFunc(unwritten, func(i int32) bool { return r.showsInitial(rows.Row(int(i)), s) })
+		switch {
+		case s.value == emptyList || s.value == "" && r.appends:
+			r.setNothing(unwritten)
+		case at < 0:
+		case s.customary && !writtenAnywhere[s.value]:
+			r.setNothing(unwritten)
+			r.noticef(r.table.At(int(unwritten[at])).Pos, "%s is read and never written, so it is taken as the initial value (%s)",
+				text.Quote(s.value), text.Plural(len(unwritten), "read"))
+		default:
+			r.noticef(r.table.At(int(unwritten[at])).Pos, "%s is read, but never written to that key: if it is the initial value, say so with --initial %[1]s",
 				text.Quote(s.value))
 		}
 	}
 	return nil
+}
+
+// showsInitial reports whether a row that reads or expects s is evidence that s is
+// the initial value. A compare-and-set from 0 is none if it may not have swapped,
+// or if reads show that keys start with nothing.
+func (r *reader) showsInitial(row *table.Row, s suspect) bool {
+	swapped := row.Status == uint8(uot.OK) && row.Flags&table.NotSwapped == 0
+	return row.Kind == uint8(uot.Read) || s.value != "0" || swapped && !r.initial.nothingRead
+}
+
+// setNothing makes each of the rows read or expect nothing.
+func (r *reader) setNothing(rows []int32) {
+	for _, i := range rows {
+		if row := r.rows().Row(int(i)); row.Kind == uint8(uot.Read) {
+			row.Flags = row.Flags&^table.List | table.Missing
+		} else {
+			row.Flags |= table.ExpectMissing
+		}
+	}
 }
 
 // refuseRespeltValues refuses a read of 1.0 that only a write of 1 explains, and
@@ -184,7 +291,7 @@ func (r *reader) refuseRespeltValues() error {
 		plain, _ := respelt(value)
 		return version{row.Key, cmp.Or(plain, value)}
 	}
-	if err := r.each(uot.Write, func(i int, row *table.Row, value string) error {
+	if err := r.each(writeKinds, func(i int, row *table.Row, value string) error {
 		exact[version{row.Key, value}], writes[plainly(row, value)] = true, i
 		if r.held += 2 * bytesPerEntry; i%1024 == 0 {
 			return r.checkMemory(r.table.At(i).Pos)
@@ -193,7 +300,7 @@ func (r *reader) refuseRespeltValues() error {
 	}); err != nil {
 		return err
 	}
-	return r.each(uot.Read, func(i int, row *table.Row, value string) error {
+	return r.each(readKinds, func(i int, row *table.Row, value string) error {
 		if row.Status != uint8(uot.OK) || exact[version{row.Key, value}] {
 			return nil
 		}

@@ -76,6 +76,9 @@ func newWriter(to io.Writer, t *uot.Table, format Format) *writer {
 		useTime(fieldStart, row.Flags&table.HasStart != 0, row.Start)
 		useTime(fieldEnd, row.Flags&table.HasEnd != 0, row.End)
 		logical, physical := rows.Vectors(i)
+		used[fieldExpect] = used[fieldExpect] || row.Kind == uint8(uot.CompareAndSet)
+		used[fieldSwapped] = used[fieldSwapped] || row.Flags&table.NotSwapped != 0
+		used[fieldList] = used[fieldList] || format == CSV && (row.Flags&table.List != 0 || row.Kind == uint8(uot.Append))
 		used[fieldStatus] = used[fieldStatus] || row.Status != uint8(uot.OK)
 		used[fieldLogical] = used[fieldLogical] || logical != ""
 		used[fieldPhysical] = used[fieldPhysical] || physical != ""
@@ -83,7 +86,7 @@ func newWriter(to io.Writer, t *uot.Table, format Format) *writer {
 	for _, note := range rows.Notes {
 		useTime(fieldStart, !note.Time.IsZero(), note.Time.UnixNano())
 	}
-	for f := fieldStart; f <= fieldPhysical; f++ {
+	for _, f := range [...]field{fieldExpect, fieldSwapped, fieldList, fieldStart, fieldEnd, fieldStatus, fieldLogical, fieldPhysical} {
 		if used[f] {
 			w.columns = append(w.columns, f)
 		}
@@ -105,9 +108,12 @@ func (w *writer) write(op *uot.Op) error {
 	if max(op.Logical.Len(), op.Physical.Len()) > maxVectorEntries {
 		return fmt.Errorf("a vector has more than %s entries", text.Count(maxVectorEntries))
 	}
+	if op.List && len(op.Value) > 2*maxElements && len(op.Elements()) > maxElements {
+		return fmt.Errorf("its list has more than the limit of %s elements", text.Count(maxElements))
+	}
 	b, start := w.buffer, len(w.buffer)
 	if w.format == CSV {
-		for _, s := range [...]string{op.User, op.Key, op.Value} {
+		for _, s := range [...]string{op.User, op.Key, op.Value, op.Expect} {
 			if !utf8.ValidString(s) {
 				return fmt.Errorf("%s is not UTF-8, which JSON Lines can hold and CSV cannot", text.Quote(s))
 			}
@@ -145,12 +151,18 @@ func (w *writer) appendField(b []byte, op *uot.Op, f field) (_ []byte, has bool)
 		return w.appendText(b, "annotation"), true
 	case f == fieldOp:
 		return w.appendText(b, op.Kind.String()), true
-	case f == fieldKey && (op.Key != "" || op.Kind == uot.Read || op.Kind == uot.Write):
+	case f == fieldKey && (op.Key != "" || hasKey(op.Kind)):
 		return w.appendText(b, op.Key), true
-	case f == fieldValue && !op.Missing:
-		return w.appendText(b, op.Value), true
-	case f == fieldValue && w.format == JSONLines:
-		return append(b, "null"...), true
+	case f == fieldValue && op.List:
+		return w.appendList(b, op.Value), true
+	case f == fieldValue && (hasValue(op.Kind) || op.Kind == annotation):
+		return w.appendValue(b, op.Value, op.Missing), true
+	case f == fieldExpect && op.Kind == uot.CompareAndSet:
+		return w.appendValue(b, op.Expect, op.ExpectMissing), true
+	case f == fieldSwapped && op.Kind == uot.CompareAndSet && op.Status == uot.OK:
+		return strconv.AppendBool(b, !op.NotSwapped), true
+	case f == fieldList && strings.HasPrefix(op.Value, "["):
+		return strconv.AppendBool(b, op.List), true
 	case f == fieldStart && !op.Start.IsZero():
 		return w.appendTime(b, op.Start), true
 	case f == fieldEnd && !op.End.IsZero():
@@ -172,6 +184,41 @@ func (w *writer) appendText(b []byte, s string) []byte {
 	return appendJSONString(b, s)
 }
 
+func (w *writer) appendValue(b []byte, value string, missing bool) []byte {
+	switch {
+	case !missing:
+		return w.appendText(b, value)
+	case w.format == JSONLines:
+		return append(b, "null"...)
+	}
+	return b
+}
+
+func (w *writer) appendList(b []byte, list string) []byte {
+	array := append(w.scratch[:0], '[')
+	for element := range table.Elements(list) {
+		if len(array) > 1 {
+			array = append(array, ',')
+		}
+		// JSON has no leading zeros, and its other readers round long numbers.
+		if isDigits(element) && (element[0] != '0' || element == "0") && len(element) <= 15 {
+			array = append(array, element...)
+		} else {
+			array = appendJSONString(array, element)
+		}
+	}
+	return w.appendJSON(b, append(array, ']'))
+}
+
+// appendJSON appends a list or an object that was built in the scratch space.
+func (w *writer) appendJSON(b, value []byte) []byte {
+	w.scratch = value
+	if w.format == CSV {
+		return appendCell(b, string(value))
+	}
+	return append(b, value...)
+}
+
 func (w *writer) appendTime(b []byte, t time.Time) []byte {
 	switch {
 	case !w.dates:
@@ -188,10 +235,7 @@ func (w *writer) appendVector(b []byte, c vclock.Clock) []byte {
 		object = append(strconv.AppendUint(append(appendJSONString(object, id), ':'), n, 10), ',')
 	}
 	object[len(object)-1] = '}'
-	if w.scratch = object; w.format == CSV {
-		return appendCell(b, string(object))
-	}
-	return append(b, object...)
+	return w.appendJSON(b, object)
 }
 
 // appendJSONString also escapes what a terminal would act on.
