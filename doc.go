@@ -19,6 +19,11 @@
 //   - report: results as text, JSON, HTML, DOT and ShiViz
 //   - consistencytest: one-line assertions for go test
 //
+// To give each end user of a service read-your-writes:
+//
+//   - session: checks each read against marks that the user carries in a token
+//   - metrics: Prometheus collectors for session, uot and audit
+//
 // To audit a provider continuously:
 //
 //   - audit: members, rounds, garbage collection, election and the SLA
@@ -37,7 +42,8 @@
 //   - lww/objects: a versioned object store, with Write-Repair and Read-Repair
 //
 // The packages under driver connect these to Redis, PostgreSQL, S3, HTTP and
-// NATS. All others import the standard library only.
+// NATS. They and metrics import other modules. All others import the standard
+// library only.
 //
 // A type that is called plain data has no locks and no hidden state. Many
 // goroutines may read it, as long as none changes it.

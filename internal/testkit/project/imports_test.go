@@ -18,13 +18,13 @@ const (
 // own. The root package is ".", and "driver" stands for all under it.
 var floors = [][]string{
 	{"vclock", "model", "window", "has", "driver"},
-	{"uot", "lww", "sim"},
+	{"uot", "session", "lww", "sim"},
 	{"witness", "uot/trace", "lww/objects", "window/probe"},
 	{"causal", "staleness", "reference", "window/probe/remote"},
 	{"."},
 	{"report", "audit"},
-	{"consistencytest"},
-	{"cmd/consistency"},
+	{"consistencytest", "metrics"},
+	{"cmd/consistency", "cmd/example-service"},
 }
 
 func goTool(t *testing.T, args ...string) string {
@@ -66,7 +66,7 @@ func TestPackagesDependOnLowerFloorsAndTheStandardLibrary(t *testing.T) {
 		}
 		checked++
 		own := floor(t, name)
-		mayUseOthers := strings.HasPrefix(name, "cmd/") || strings.HasPrefix(name, "driver/") && name != "driver/memory"
+		mayUseOthers := name == "metrics" || strings.HasPrefix(name, "cmd/") || strings.HasPrefix(name, "driver/") && name != "driver/memory"
 		for _, path := range paths[1:] {
 			dependency, ours := local(path)
 			host, _, _ := strings.Cut(path, "/")
