@@ -29,9 +29,9 @@ func (r *reader) split(d datum, space []datum) ([]datum, error) {
 	}
 	switch {
 	case !ok:
-		return nil, r.in.errorf(r.record.line, "%s", r.inner.fault)
+		return nil, r.faultf("%s", r.inner.fault)
 	case n > maxElements:
-		return nil, r.in.errorf(r.record.line, "a list has more than the limit of %s elements", text.Count(maxElements))
+		return nil, r.faultf("a list has more than the limit of %s elements", text.Count(maxElements))
 	case n > len(space):
 		return r.split(d, make([]datum, n))
 	}
@@ -44,7 +44,7 @@ func (r *reader) canonical(d datum) (datum, error) {
 	case d.shape < list, d.shape == list && len(d.text) <= 2*maxElements && table.IsList(d.text):
 		return d, nil
 	case strings.HasPrefix(d.text, "#{"):
-		return d, r.in.errorf(r.record.line, "the value %s is a set, and %s", text.Quote(d.text), onlyRegisters("sets are"))
+		return d, r.faultf("the value %s is a set, and %s", text.Quote(d.text), onlyRegisters("sets are"))
 	case d.shape == object:
 		spelling, err := r.spell(d, 1)
 		return datum{spelling, object}, err
@@ -75,7 +75,7 @@ func (r *reader) spell(d datum, depth int) (string, error) {
 	case d.isScalar():
 		return strconv.Quote(d.text), nil
 	case depth > maxValueNesting:
-		return "", r.in.errorf(r.record.line, "the value nests deeper than the limit of %d", maxValueNesting)
+		return "", r.faultf("the value nests deeper than the limit of %d", maxValueNesting)
 	}
 	opener, closer := "[", "]"
 	if d.shape == object {

@@ -36,8 +36,11 @@ type sheet struct {
 
 func (r *reader) readCSV() error {
 	s := &sheet{reader: r}
-	if found, err := s.findHeader(); !found {
+	switch format, err := s.findHeader(); {
+	case err != nil || format == "":
 		return err
+	case format != CSV:
+		return r.readAs(format)
 	}
 	in := &r.in
 	for in.at < len(in.text) || !in.ended {
@@ -60,26 +63,27 @@ func (r *reader) readCSV() error {
 }
 
 // findHeader moves past the header and all above it. The header is the first
-// line with the required names between some separator.
-func (s *sheet) findHeader() (found bool, err error) {
+// line with the required names between some separator. If a line shows another
+// format first, findHeader stops before it. It returns "" for a file of blank lines.
+func (s *sheet) findHeader() (Format, error) {
 	in := &s.in
 	firstLine, first := 0, ""
 	var nearest error // what is wrong with the first line that is like a header
-	for titles := 0; titles <= maxTitle; {
-		end := strings.IndexByte(in.text[in.at:], '\n') + 1
-		if end == 0 && !in.ended {
-			if err := in.fill(); err != nil {
-				return false, err
-			}
-			continue
+	isLog := false    // any amount of text may stand above a log's first operation
+	for titles := 0; titles <= maxTitle || isLog; {
+		line, err := in.peekLine()
+		if err != nil {
+			return "", err
 		}
-		line, number := in.text[in.at:], in.line
-		if end > 0 {
-			line = line[:end]
-		} else if line == "" {
+		if line == "" {
 			break
 		}
-		in.at, in.line = in.at+len(line), in.line+1
+		if format := s.formatOfLine(line); format != "" {
+			return format, nil
+		}
+		number := in.line
+		in.skipLine(line)
+		isLog = isLog || s.opts.Format == "" && strings.Contains(line, "jepsen.")
 		if strings.Trim(line, filler+";|") == "" {
 			continue
 		}
@@ -94,7 +98,7 @@ func (s *sheet) findHeader() (found bool, err error) {
 			if titles > 1 || titles == 1 && !strings.HasPrefix(first, "sep=") && !isComment(first) {
 				s.noticef(in.position(number), "this line is the header, and the text above it is skipped")
 			}
-			return true, nil
+			return CSV, nil
 		}
 		if titles++; firstLine == 0 {
 			firstLine, first = number, strings.Clone(strings.TrimSpace(line))
@@ -102,13 +106,13 @@ func (s *sheet) findHeader() (found bool, err error) {
 	}
 	switch {
 	case firstLine == 0 || nearest != nil:
-		return false, nearest
+		return "", nearest
 	case s.opts.Format == CSV:
-		return false, in.errorf(firstLine, "the file has no header with the columns user, op, key and value")
-	case strings.Contains(first, ":invoke"):
-		return false, in.errorf(firstLine, "this looks like Jepsen's history.txt or its log: use the history.edn beside it")
+		return "", in.errorf(firstLine, "the file has no header with the columns user, op, key and value")
+	case isLog:
+		return "", in.errorf(firstLine, "this looks like Jepsen's log, but has no operations: use the history.edn beside it")
 	}
-	return false, in.errorf(firstLine, "cannot tell the format of %s: want JSON Lines, CSV under a header "+
+	return "", in.errorf(firstLine, "cannot tell the format of %s: want JSON Lines, CSV under a header "+
 		"with user, op, key and value, a Jepsen history, or Plume text", text.Quote(first))
 }
 

@@ -17,11 +17,12 @@ const (
 	CSV        Format = "csv"         // the same fields as columns, under a header
 	EDN        Format = "edn"         // a Jepsen history
 	JepsenJSON Format = "jepsen-json" // a Jepsen history as JSON
+	JepsenText Format = "jepsen-text" // Jepsen's history.txt, or its log
 	Plume      Format = "plume"       // lines of r(key,value,user,txn) and w(key,value,user,txn)
 )
 
 var formats = vocabulary[Format]{
-	{"jsonl", JSONLines}, {"csv", CSV}, {"edn", EDN}, {"jepsen-json", JepsenJSON}, {"plume", Plume},
+	{"jsonl", JSONLines}, {"csv", CSV}, {"edn", EDN}, {"jepsen-json", JepsenJSON}, {"jepsen-text", JepsenText}, {"plume", Plume},
 	{"", ""}, {"auto", ""}, {"ndjson", JSONLines}, {"tsv", CSV},
 }
 
@@ -30,13 +31,13 @@ var formats = vocabulary[Format]{
 func ParseFormat(name string) (Format, error) {
 	format, ok := formats.find(name)
 	if !ok {
-		return "", fmt.Errorf("unknown format %s: want jsonl, csv, edn, jepsen-json or plume", text.Quote(name))
+		return "", fmt.Errorf("unknown format %s: want jsonl, csv, edn, jepsen-json, jepsen-text or plume", text.Quote(name))
 	}
 	return format, nil
 }
 
 // isEDN reports whether the format's values are EDN, and not JSON.
-func (f Format) isEDN() bool { return f == EDN }
+func (f Format) isEDN() bool { return f == EDN || f == JepsenText }
 
 func (f Format) isJepsen() bool { return f.isEDN() || f == JepsenJSON }
 
@@ -99,6 +100,18 @@ func formatOf(s string) (format Format, sure bool) {
 		}
 	}
 	return format, len(s) >= longestMark
+}
+
+// formatOfLine returns the format that a line shows, of those that any text may
+// precede, unless the options name one.
+func (r *reader) formatOfLine(line string) Format {
+	if r.opts.Format != "" {
+		return ""
+	}
+	if _, isRow := parseTextRow(line); isRow {
+		return JepsenText
+	}
+	return ""
 }
 
 // skipComments returns s without the filler and the comments at its start.

@@ -163,6 +163,26 @@ func (in *input) parse(parser func() bool) error {
 	}
 }
 
+// peekLine returns the line at the cursor with its line end, or "" at the end of
+// the file.
+func (in *input) peekLine() (string, error) {
+	for {
+		rest := in.text[in.at:]
+		if end := strings.IndexByte(rest, '\n'); end >= 0 {
+			return rest[:end+1], nil
+		}
+		if in.ended {
+			return rest, nil
+		}
+		if err := in.fill(); err != nil {
+			return "", err
+		}
+	}
+}
+
+// skipLine moves past what peekLine returned.
+func (in *input) skipLine(line string) { in.at, in.line = in.at+len(line), in.line+1 }
+
 // recordDone marks the cursor as the end of a record.
 func (in *input) recordDone() { in.idle, in.record = 0, in.at }
 

@@ -16,65 +16,94 @@ var entryTypes = vocabulary[uot.Status]{{"invoke", invoked}, {"ok", uot.OK}, {"f
 
 // An entry is a client's invocation or completion.
 type entry struct {
-	kind       uot.Kind
-	key, value datum // the key is absent beside a bare value
-	time       time.Time
-	pos        uot.Position
+	call   // whose key is absent beside a bare value
+	time   time.Time
+	order  int32 // among the history's entries, from 1
+	pos    uot.Position
+	format Format
 }
 
 // takeJepsen takes an entry of a Jepsen history.
-func (r *reader) takeJepsen(rec *record, format Format) error {
-	in, j := &r.in, &r.jepsen
+func (r *reader) takeJepsen(rec *record) error {
+	j := &r.jepsen
+	j.entries++
+	e := entry{pos: r.in.position(rec.line), order: j.entries, format: r.format}
+	r.op.Pos = e.pos
 	if f, ok := rec.repeated(fieldValue, fieldTime); ok {
-		return in.errorf(rec.line, "the entry has :%s twice", f)
+		return r.faultf("the entry has :%s twice", f)
 	}
 	if t := &rec.fields[fieldTime]; t.text == "-1" { // Jepsen's spelling of no time
 		t.shape = null
 	}
-	e := entry{pos: in.position(rec.line)}
 	var err error
 	if e.time, err = r.time(rec, fieldTime); err != nil {
 		return err
 	}
+	if rec.fields[fieldProcess].shape == absent {
+		rec.fields[fieldProcess] = rec.fields[fieldClient]
+	}
 	name := rec.fields[fieldProcess]
 	if name.shape == quoted && strings.Contains(name.text, "nemesis") {
+		if j.orderIsTime {
+			j.annotationOrders = append(j.annotationOrders, e.order)
+		}
 		return r.annotate(uot.Annotation{Time: e.time, Text: describeFault(rec), Pos: e.pos})
 	}
+	j.orderIsTime = j.orderIsTime && e.time.IsZero()
 	if rec.fields[fieldF].shape == absent && rec.fields[fieldValue].shape == list { // as Elle allows
 		rec.fields[fieldF] = datum{"txn", quoted}
 	}
 	for _, f := range [...]field{fieldProcess, fieldType, fieldF} {
 		if !rec.fields[f].isScalar() {
-			return in.errorf(rec.line, "the entry needs a :%s that is a number, a keyword or a string", f)
+			return r.faultf("the entry needs a :%s that is a number, a keyword or a string", f)
 		}
 	}
 	status, ok := entryTypes.find(rec.fields[fieldType].text)
 	if !ok {
-		return in.errorf(rec.line, "the :type is %s: want :invoke, :ok, :fail or :info", text.Quote(rec.fields[fieldType].text))
+		return r.faultf("the :type is %s: want :invoke, :ok, :fail or :info", text.Quote(rec.fields[fieldType].text))
 	}
 
 	number := j.number(name.text)
-	p := &j.processes[number]
-	if status != invoked && status != uot.OK && p.open.kind != 0 {
-		rec.fields[fieldValue] = datum{} // it may be anything, such as :timed-out: the invocation's holds
+	invocation, value := &j.processes[number].open, &rec.fields[fieldValue]
+	notSwapped := false
+	switch {
+	case status == invoked:
+		invocation = &noEntry
+	case status != uot.OK && invocation.kind != 0:
+		*value = datum{} // it may be anything, such as :timed-out: the invocation's holds
+	case invocation.kind == uot.CompareAndSet && (value.text == "true" || value.text == "false"):
+		notSwapped, *value = value.text == "false", datum{}
 	}
-	if err := r.parseCall(rec, format, &e); err != nil {
+	if e.call, err = r.parseCall(rec, invocation); err != nil {
 		return err
 	}
-	// Some harnesses name the key in a field of its own.
-	if key := rec.fields[fieldKey]; !key.isNothing() {
-		if !key.isScalar() || e.key.shape != absent && e.key.text != key.text || rec.twice&(1<<fieldKey) != 0 {
-			return in.errorf(rec.line, "the :key is %s, and must be the entry's one key: a number, a keyword or a string", text.Quote(key.text))
-		}
-		e.key = key
+	e.notSwapped = notSwapped
+	if e.kind == 0 && (status == uot.OK || invocation.kind == 0) {
+		return r.faultf("the transaction has no :value")
 	}
-	if e.kind == 0 && (status == invoked || status == uot.OK || p.open.kind == 0) {
-		return in.errorf(rec.line, "the transaction has no :value")
-	}
+	j.noteShape(&e, rec, invocation, status)
 	if status != invoked {
 		return r.complete(number, &e, status)
 	}
+	if e.kind == uot.Read && e.value.shape == object {
+		return r.faultf("the read is invoked with the map %s, so it seems to read several keys: record it as a :txn", text.Quote(e.value.text))
+	}
 	return r.invoke(number, &e)
+}
+
+// noEntry is the invocation of an entry that has none. It never changes.
+var noEntry entry
+
+// noteShape keeps what e shows of how the history's entries name their keys.
+func (j *jepsen) noteShape(e *entry, rec *record, invocation *entry, status uot.Status) {
+	if e.kind == uot.Append {
+		j.appendsByKeyField = j.appendsByKeyField || !rec.fields[fieldKey].isNothing()
+		j.appendsToOneList = j.appendsToOneList || e.key.shape == absent && !e.value.isNothing()
+	}
+	hasBareValue := e.key.shape == absent && invocation.key.shape == absent && !e.value.isNothing() && e.kind != transaction
+	if hasBareValue && j.oneRegister.Line == 0 && j.keyed.Line == 0 && (status == uot.OK || e.kind != uot.Read) {
+		j.oneRegister = e.pos
+	}
 }
 
 // describeFault returns the :f and the :value of a nemesis's entry, on one line.
@@ -91,64 +120,4 @@ func describeFault(rec *record) string {
 		s = strings.ToValidUTF8(s[:most], "") + "…"
 	}
 	return s
-}
-
-// elements returns how many elements a list has, and puts the first in into.
-func (r *reader) firstElements(d datum, format Format, line int, into []datum) (n int, err error) {
-	r.inner = cursor{text: d.text}
-	var ok bool
-	if format == EDN {
-		n, ok = ednParser{&r.inner, &r.strings}.elements(into)
-	} else {
-		n, ok = jsonParser{&r.inner, &r.strings}.elements(into)
-	}
-	if !ok {
-		return 0, r.in.errorf(line, "%s", r.inner.fault)
-	}
-	return n, nil
-}
-
-// parseCall sets e's kind, key and value from the :f and the :value of rec.
-func (r *reader) parseCall(rec *record, format Format, e *entry) (err error) {
-	f, value := rec.fields[fieldF].text, rec.fields[fieldValue]
-	parts, n := r.parts[:], 0
-	if value.shape == list {
-		if n, err = r.firstElements(value, format, rec.line, parts); err != nil {
-			return err
-		}
-	}
-	e.kind, _ = kinds.find(f)
-	isCall := e.kind == uot.Read || e.kind == uot.Write
-	isTxn := !isCall && strings.EqualFold(strings.Trim(f, ": "), "txn")
-	switch {
-	case !isCall && !isTxn:
-		return r.refuseOperation(rec.line, f, "reads and writes of registers")
-	case isTxn && value.isNothing():
-		e.kind = 0 // which only the invocation can tell
-		return nil
-	case n > 1 && parts[0].shape == list && parts[1].shape == list:
-		return r.in.errorf(rec.line, "the transaction has %d operations, and only transactions of one are supported", n)
-	case n == 1 && parts[0].shape == list:
-		if n, err = r.firstElements(parts[0], format, rec.line, parts); err != nil {
-			return err
-		}
-		if e.kind, _ = kinds.find(parts[0].text); n > 0 && e.kind != uot.Read && e.kind != uot.Write {
-			return r.refuseOperation(rec.line, parts[0].text, "reads and writes of registers")
-		}
-		if n == 3 && parts[1].isScalar() && parts[2].shape < list {
-			e.key, e.value = parts[1], parts[2]
-			return nil
-		}
-	case isCall && n == 2 && parts[0].isScalar() && parts[1].shape < list:
-		e.key, e.value = parts[0], parts[1]
-		return nil
-	case isCall && value.shape < list:
-		e.value = value
-		return nil
-	}
-	if isTxn {
-		return r.in.errorf(rec.line, "the :value is %s: want [[:r key value]] or [[:w key value]], with numbers, keywords or strings", text.Quote(value.text))
-	}
-	return r.in.errorf(rec.line, "the :value is %s: want a number, a keyword or a string, alone or as [key value]; lists, sets and maps are not supported",
-		text.Quote(value.text))
 }

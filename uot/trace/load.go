@@ -85,6 +85,9 @@ func LoadSources(ctx context.Context, opts Options, sources ...Source) (*uot.Tab
 	if err := r.reviewValues(); err != nil {
 		return nil, err
 	}
+	if err := r.joinTransactions(); err != nil {
+		return nil, err
+	}
 	return r.table, nil
 }
 

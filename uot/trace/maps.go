@@ -50,7 +50,7 @@ func (r *reader) readMaps(format Format) error {
 			if format == JSONLines {
 				err = r.takeOwn(rec)
 			} else {
-				err = r.takeJepsen(rec, format)
+				err = r.takeJepsen(rec)
 			}
 		}
 		if err != nil {

@@ -55,11 +55,11 @@ func onlyRegisters(othersAre string) string {
 }
 
 // refuseOperation returns the error for an operation that is none of ours.
-func (r *reader) refuseOperation(line int, name, ours string) error {
+func (r *reader) refuseOperation(name, ours string) error {
 	if what, ok := otherModels.find(name); ok {
-		return r.in.errorf(line, "the operation is %s, and %s", text.Quote(name), onlyRegisters(what))
+		return r.faultf("the operation is %s, and %s", text.Quote(name), onlyRegisters(what))
 	}
-	return r.in.errorf(line, "the operation %s is not supported, only %s", text.Quote(name), ours)
+	return r.faultf("the operation %s is not supported, only %s", text.Quote(name), ours)
 }
 
 // takeOwn takes a record of JSON Lines or CSV.
@@ -73,7 +73,7 @@ func (r *reader) takeOwn(rec *record) error {
 	if name := rec.fields[fieldOp]; name.isNothing() {
 		return r.in.errorf(rec.line, `the record has no "op", such as "read" or "write"`)
 	} else if op.Kind, ok = kinds.find(name.text); !ok {
-		return r.refuseOperation(rec.line, name.text, "read, write, delete, cas, append, begin, commit, abort, send and receive")
+		return r.refuseOperation(name.text, "read, write, delete, cas, append, begin, commit, abort, send and receive")
 	}
 	var err error
 	if op.Start, err = r.time(rec, fieldStart); err != nil {
@@ -217,13 +217,13 @@ func (r *reader) text(d datum, f field) (string, error) {
 	case !d.isScalar() && f == fieldValue:
 		return d.text, nil
 	case !d.isScalar():
-		return "", errorAt(r.op.Pos, "the %s is %s, but must be a string or a number: record an id in its place", f, text.Quote(d.text))
+		return "", r.faultf("the %s is %s, but must be a string or a number: record an id in its place", f, text.Quote(d.text))
 	case isSpreadsheetError(d.text):
-		return "", errorAt(r.op.Pos, "the %s is %s, which a spreadsheet put in place of the real one", f, d.text)
+		return "", r.faultf("the %s is %s, which a spreadsheet put in place of the real one", f, d.text)
 	}
 	number, isNumber := parseDecimal(d.text)
 	if isNumber && isRounded(d.text, number) {
-		return "", errorAt(r.op.Pos, "the %s is %s, %s", f, text.Quote(d.text), lostDigits)
+		return "", r.faultf("the %s is %s, %s", f, text.Quote(d.text), lostDigits)
 	}
 	if f == fieldValue && !r.respelt && (isNumber || startsWide(d.text)) {
 		_, r.respelt = respelt(d.text)

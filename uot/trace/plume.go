@@ -1,7 +1,9 @@
 package trace
 
 import (
+	"cmp"
 	"errors"
+	"slices"
 	"strconv"
 	"strings"
 
@@ -12,47 +14,168 @@ import (
 // abortedTxn is the transaction of an operation that failed.
 const abortedTxn = "-1"
 
-// readPlume reads r(key,value,user,txn) and w(key,value,user,txn).
+// A plumeOp is one r(key,value,user,txn) or w(key,value,user,txn).
+type plumeOp struct {
+	kind                  uot.Kind
+	key, value, user, txn string
+	line                  int
+}
+
+// A plumeFile is the state of reading one. A transaction of one operation gets
+// no begin and no commit, so the first operation of each waits for the next line.
+type plumeFile struct {
+	*reader
+	seen   numberSet
+	latest []latestTransaction // by the user's number
+
+	// Of the run of lines in hand, which have one user and one transaction.
+	txn     int64
+	line    int // of its last operation, or 0 if there is no run
+	begun   bool
+	waiting plumeOp // its first operation
+	copied  arena
+}
+
+// A latestTransaction is a user's last, and the row that ends it so far.
+type latestTransaction struct {
+	txn int64
+	row int
+	has bool
+}
+
 func (r *reader) readPlume() error {
-	in, op := &r.in, &r.op
-	var txn string
+	in, p := &r.in, &plumeFile{reader: r, seen: numberSet{words: make(map[int64]uint64)}}
+	var op plumeOp
 	parseOp := func() bool {
-		*op = uot.Op{Kind: uot.Read, Pos: in.position(in.line)}
+		op.kind, op.line = uot.Read, in.line
 		if first := in.peek() | 0x20; first == 'w' {
-			op.Kind = uot.Write
+			op.kind = uot.Write
 		} else if first != 'r' {
 			return in.want(plumeShape)
 		}
 		in.at++
-		return in.plumeMark('(') && in.plumePart(&op.Key, ',') && in.plumePart(&op.Value, ',') &&
-			in.plumePart(&op.User, ',') && in.plumePart(&txn, ')')
+		return in.plumeMark('(') && in.plumePart(&op.key, ',') && in.plumePart(&op.value, ',') &&
+			in.plumePart(&op.user, ',') && in.plumePart(&op.txn, ')')
 	}
-	seen := numberSet{words: make(map[int64]uint64)}
 	for {
-		if more, err := in.nextRecord(Plume); !more {
+		more, err := in.nextRecord(Plume)
+		if more {
+			err = in.parse(parseOp)
+		}
+		if errors.Is(err, errCut) {
+			more, err = false, r.dropCutRecord("rwRW", sketchPlume)
+		}
+		if err != nil {
 			return err
 		}
-		if err := in.parse(parseOp); err != nil {
-			if errors.Is(err, errCut) {
-				return r.dropCutRecord("rwRW", sketchPlume)
-			}
-			return err
+		if !more {
+			return p.endRun()
 		}
 		in.recordDone()
-		number, ok := smallInteger(txn)
-		switch {
-		case txn == abortedTxn:
-			op.Status = uot.Failed
-		case !ok:
-			return in.errorf(op.Pos.Line, "the transaction is %s: want its number, or -1 for a failed write", text.Quote(txn))
-		case !seen.add(number):
-			return in.errorf(op.Pos.Line, "this is the second operation of transaction %d, and transactions of several operations are not supported", number)
-		}
-		r.held = int64(len(seen.words)) * bytesPerEntry
-		if err := r.emitCall(&call{kind: op.Kind, key: datum{op.Key, quoted}, value: datum{op.Value, bare}}); err != nil {
+		if err := p.take(&op); err != nil {
 			return err
 		}
 	}
+}
+
+func (p *plumeFile) take(op *plumeOp) error {
+	txn, ok := smallInteger(op.txn)
+	switch {
+	case !ok && op.txn != abortedTxn:
+		return p.in.errorf(op.line, "the transaction is %s: want its number, or -1 for a failed write", text.Quote(op.txn))
+	case op.kind == uot.Write && op.value == "0" && p.initial.value == "0":
+		return nil // it only spells out the initial value
+	case !ok:
+		if err := p.endRun(); err != nil {
+			return err
+		}
+		p.setLatest(op.user, latestTransaction{})
+		return p.emitOp(op, uot.Failed)
+	case p.line == 0 || txn != p.txn || op.user != p.waiting.user:
+		if err := p.endRun(); err != nil {
+			return err
+		}
+		p.txn, p.line, p.begun = txn, op.line, false
+		if p.seen.add(txn) {
+			p.held = int64(len(p.seen.words)) * bytesPerEntry
+			p.waiting = plumeOp{kind: op.kind, key: p.copied.clone(op.key), value: p.copied.clone(op.value), user: p.copied.clone(op.user), line: op.line}
+			return nil
+		}
+		if err := p.resume(op); err != nil {
+			return err
+		}
+	case !p.begun:
+		p.op = uot.Op{User: op.user, Kind: uot.Begin, Pos: p.in.position(p.waiting.line)}
+		if err := p.emit(); err != nil {
+			return err
+		}
+		if err := p.emitOp(&p.waiting, uot.OK); err != nil {
+			return err
+		}
+	}
+	p.line, p.begun = op.line, true
+	return p.emitOp(op, uot.OK)
+}
+
+func (p *plumeFile) emitOp(op *plumeOp, status uot.Status) error {
+	p.op = uot.Op{User: op.user, Status: status, Pos: p.in.position(op.line)}
+	return p.emitCall(&call{kind: op.kind, key: datum{op.key, quoted}, value: datum{op.value, bare}})
+}
+
+// endRun emits the commit of the run in hand, or else its only operation.
+func (p *plumeFile) endRun() (err error) {
+	switch {
+	case p.line == 0:
+		return nil
+	case p.begun:
+		p.op = uot.Op{User: p.waiting.user, Kind: uot.Commit, Pos: p.in.position(p.line)}
+		err = p.emit()
+	default:
+		err = p.emitOp(&p.waiting, uot.OK)
+	}
+	p.line = 0
+	p.setLatest(p.waiting.user, latestTransaction{p.txn, p.operations - 1, true})
+	return err
+}
+
+func (p *plumeFile) setLatest(user string, latest latestTransaction) {
+	if number, ok := p.rows().Users.Find(user); ok && p.yield == nil {
+		for int(number) >= len(p.latest) {
+			p.latest = append(p.latest, latestTransaction{})
+		}
+		p.latest[number] = latest
+	}
+}
+
+// resume goes on with the transaction of op, which other lines have interrupted.
+func (p *plumeFile) resume(op *plumeOp) error {
+	if p.yield != nil {
+		return p.in.errorf(op.line, "other lines stand within transaction %d, which Load can read and Scan cannot", p.txn)
+	}
+	number, ok := p.rows().Users.Find(op.user)
+	if !ok || int(number) >= len(p.latest) || !p.latest[number].has || p.latest[number].txn != p.txn {
+		return p.in.errorf(op.line, "transaction %d comes again here, but a transaction belongs to one user, who does one at a time", p.txn)
+	}
+	p.joins = append(p.joins, p.latest[number].row)
+	p.waiting.user = p.rows().Users.Name(number)
+	return nil
+}
+
+// joinTransactions makes one transaction of the runs of each that was interrupted.
+func (r *reader) joinTransactions() error {
+	if len(r.joins) == 0 {
+		return nil
+	}
+	slices.Sort(r.joins)
+	return r.rebuild(func(i int, op uot.Op, into *uot.Table) error {
+		switch _, goesOn := slices.BinarySearch(r.joins, i); {
+		case !goesOn:
+			return into.Add(op)
+		case op.Kind == uot.Commit:
+			return nil
+		}
+		return cmp.Or(into.Add(uot.Op{User: op.User, Kind: uot.Begin, Pos: op.Pos}), into.Add(op))
+	})
 }
 
 const plumeShape = "r(key,value,user,txn) or w(key,value,user,txn)"

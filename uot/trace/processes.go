@@ -15,7 +15,6 @@ import (
 // A process is a client, which does one thing at a time.
 type process struct {
 	open      entry // its invocation that has no completion yet, if the kind is set
-	order     int   // of that invocation among all
 	abandoned uot.Position
 }
 
@@ -24,18 +23,30 @@ type jepsen struct {
 	names       table.Names
 	processes   []process
 	invocations int
+	entries     int32
 	held        int64 // bytes, at most
 	kept        arena // for the text of open invocations
 
 	// A register's values are either all bare or all [key value].
-	keyed, unkeyed uot.Position // the first of each
-	guessedPair    bool
+	keyed, unkeyed uot.Position // the first operation of each kind
+	oneRegister    uot.Position // the first entry with a bare value other than nil
+	// How appends name their key tells a read of a list of two from [key value].
+	appendsToOneList, appendsByKeyField bool
+	guessedPair, guessedList            bool // a notice has said so
+
+	// orderIsTime says that no client's entry has had a :time so far. While it
+	// holds, the orders of each row's invocation and completion are kept, 0 for none.
+	orderIsTime      bool
+	rowOrders        [][2]int32
+	annotationOrders []int32
 }
 
 const bytesPerProcess = 400
 
 // size is the most memory that an open invocation keeps alive.
-func (e *entry) size() int64 { return int64(2*arenaBlock + len(e.key.text) + len(e.value.text)) }
+func (e *entry) size() int64 {
+	return int64(2*arenaBlock + len(e.key.text) + len(e.value.text) + len(e.expect.text))
+}
 
 // number returns the number of the process with the name, which may be new.
 func (j *jepsen) number(name string) int32 {
@@ -57,9 +68,9 @@ func (r *reader) invoke(number int32, e *entry) error {
 			return err
 		}
 	}
-	e.key.text, e.value.text = j.kept.clone(e.key.text), j.kept.clone(e.value.text)
+	e.key.text, e.value.text, e.expect.text = j.kept.clone(e.key.text), j.kept.clone(e.value.text), j.kept.clone(e.expect.text)
 	j.invocations++
-	p.open, p.order = *e, j.invocations
+	p.open = *e
 	j.held += e.size()
 	return r.checkMemory(e.pos)
 }
@@ -76,20 +87,21 @@ func (r *reader) complete(number int32, e *entry, status uot.Status) error {
 	case status == uot.OK && e.kind == uot.Read && e.value.shape == absent:
 		return r.in.errorf(line, "the read has no :value: want nil if it found nothing")
 	case open.kind == 0:
-		return r.emitEntry(number, e, time.Time{}, status)
-	case e.kind != open.kind && e.kind != 0:
+		return r.emitEntry(number, &noEntry, e, status)
+	case status == uot.OK && (e.kind == transaction || open.kind == transaction):
+	case e.kind != open.kind && e.kind != 0 && open.kind != transaction:
 		return r.in.errorf(line, "this completes a %s, but the process invoked a %s at %s", e.kind, open.kind, open.pos)
 	case status != uot.OK:
-		e.kind, e.key, e.value = open.kind, open.key, open.value
+		e.call, e.format = open.call, open.format
 	default:
 		if err := r.reconcile(open, e); err != nil {
 			return err
 		}
 	}
-	start := open.time
 	j.held -= open.size()
+	err := r.emitEntry(number, open, e, status)
 	*open = entry{}
-	return r.emitEntry(number, e, start, status)
+	return err
 }
 
 // reconcile gives e, a completion that is :ok, what only its invocation says.
@@ -109,10 +121,13 @@ func (r *reader) reconcile(open, e *entry) error {
 			"if it is one register's value, record it as a string")
 	}
 	switch {
-	case e.kind == uot.Write && e.value.isNothing():
-		e.value = open.value
-	case e.kind == uot.Write && !open.value.isNothing() && open.value.text != e.value.text:
+	case e.kind == uot.Read:
+	case e.value.isNothing() && e.expect.shape == absent && open.value.shape != absent:
+		e.value, e.expect = open.value, open.expect
+	case !open.value.isNothing() && open.value.text != e.value.text:
 		return differ("value", e.value, open.value)
+	case !open.expect.isNothing() && open.expect.text != e.expect.text:
+		return differ("expected value", e.expect, open.expect)
 	}
 	return nil
 }
@@ -120,10 +135,10 @@ func (r *reader) reconcile(open, e *entry) error {
 // abandon ends a process's operation that has no completion.
 func (r *reader) abandon(number int32) error {
 	p := &r.jepsen.processes[number]
-	e, start := p.open, p.open.time
-	r.jepsen.held -= e.size()
-	p.open, e.time = entry{}, time.Time{}
-	return r.emitEntry(number, &e, start, uot.Unknown)
+	open := p.open
+	r.jepsen.held -= open.size()
+	p.open = entry{}
+	return r.emitEntry(number, &open, &entry{call: open.call, pos: open.pos, format: open.format}, uot.Unknown)
 }
 
 // abandonAll ends the operations that the history leaves open.
@@ -135,7 +150,7 @@ func (r *reader) abandonAll() error {
 			open = append(open, int32(number))
 		}
 	}
-	slices.SortFunc(open, func(a, b int32) int { return cmp.Compare(processes[a].order, processes[b].order) })
+	slices.SortFunc(open, func(a, b int32) int { return cmp.Compare(processes[a].open.order, processes[b].open.order) })
 	for _, number := range open {
 		if err := r.abandon(number); err != nil {
 			return err
@@ -144,19 +159,108 @@ func (r *reader) abandonAll() error {
 	return nil
 }
 
-func (r *reader) emitEntry(number int32, e *entry, start time.Time, status uot.Status) error {
+// emitEntry emits the call of e, a completion. Either entry may lack its time and order.
+func (r *reader) emitEntry(number int32, invocation, e *entry, status uot.Status) error {
+	j, format := &r.jepsen, r.format
+	r.format = e.format // an invocation may have outlived its file
+	defer func() { r.format = format }()
+	r.op = uot.Op{User: j.names.Name(number), Status: status, Start: invocation.time, End: e.time, Pos: e.pos}
+	if e.kind == transaction {
+		return r.emitTransaction(invocation, e, status)
+	}
+	if e.kind != uot.Read || status == uot.OK {
+		if err := r.checkKeyed(e); err != nil {
+			return err
+		}
+	}
+	j.keepOrders(invocation.order, e.order)
+	return r.emitJepsenCall(&e.call)
+}
+
+// checkKeyed refuses a history in which only some operations have a key.
+func (r *reader) checkKeyed(e *entry) error {
 	j := &r.jepsen
-	if e.kind == uot.Read && status != uot.OK {
-		e.value = datum{}
-	} else if e.key.shape == absent && j.unkeyed.Line == 0 {
+	if e.key.shape == absent && j.unkeyed.Line == 0 {
 		j.unkeyed = e.pos
 	} else if e.key.shape != absent && j.keyed.Line == 0 {
 		j.keyed = e.pos
 	}
 	if j.keyed.Line != 0 && j.unkeyed.Line != 0 {
-		return errorAt(e.pos, "the entry at %s has a key, as in [key value], and that at %s has a bare value, so the first may be a vector in one register: "+
+		return r.faultf("the entry at %s has a key, as in [key value], and that at %s has a bare value, so the first may be a vector in one register: "+
 			"give every operation a key, or record such a value as a string", j.keyed, j.unkeyed)
 	}
-	r.op = uot.Op{User: j.names.Name(number), Status: status, Start: start, End: e.time, Pos: e.pos}
-	return r.emitCall(&call{kind: e.kind, key: e.key, value: e.value})
+	return nil
+}
+
+func (r *reader) emitJepsenCall(c *call) error {
+	switch {
+	case c.kind == uot.Read && r.op.Status != uot.OK:
+		c.value = datum{}
+	case c.kind == uot.Write && c.value.shape == absent, c.kind == uot.CompareAndSet && c.expect.shape == absent:
+		return r.faultf("the %s has no :value", c.kind)
+	}
+	return r.emitCall(c)
+}
+
+// emitTransaction emits a begin, the micro-operations, and a commit or an abort.
+func (r *reader) emitTransaction(invocation, e *entry, status uot.Status) (err error) {
+	j, user := &r.jepsen, r.op.User
+	if r.steps, err = r.split(e.value, r.steps); err != nil || len(r.steps) == 0 {
+		return err
+	}
+	r.op = uot.Op{User: user, Kind: uot.Begin, Start: invocation.time, Pos: e.pos}
+	j.keepOrders(invocation.order, 0)
+	if err := r.emit(); err != nil {
+		return err
+	}
+	for _, step := range r.steps {
+		r.op = uot.Op{User: user, Pos: e.pos}
+		c, err := r.microOperation(step)
+		if err != nil {
+			return err
+		}
+		if c.kind == uot.Read {
+			r.op.Status = status // only an :ok tells what was read
+		}
+		j.keepOrders(0, 0)
+		if err := r.emitJepsenCall(&c); err != nil {
+			return err
+		}
+	}
+	r.op = uot.Op{User: user, Kind: uot.Commit, Status: status, End: e.time, Pos: e.pos}
+	if status == uot.Failed {
+		r.op.Kind, r.op.Status = uot.Abort, uot.OK
+	}
+	j.keepOrders(0, e.order)
+	return r.emit()
+}
+
+// keepOrders is called before each row is emitted.
+func (j *jepsen) keepOrders(invocation, completion int32) {
+	if j.orderIsTime {
+		j.rowOrders = append(j.rowOrders, [2]int32{invocation, completion})
+		j.held += 8
+	}
+}
+
+// timeByOrder gives a history that has invocations but no :time the order of its
+// entries as times.
+func (r *reader) timeByOrder() {
+	j, rows := &r.jepsen, r.rows()
+	if !j.orderIsTime || j.invocations == 0 {
+		return
+	}
+	for i, orders := range j.rowOrders {
+		row := rows.Row(i)
+		if row.Start = int64(orders[0]); row.Start != 0 {
+			row.Flags |= table.HasStart
+		}
+		if row.End = int64(orders[1]); row.End != 0 {
+			row.Flags |= table.HasEnd
+		}
+	}
+	for i, order := range j.annotationOrders {
+		rows.Notes[i].Time = time.Unix(0, int64(order)).UTC()
+	}
+	r.noticef(r.in.position(0), "the entries have no :time, so their order is taken as real time, at 1ns for each")
 }

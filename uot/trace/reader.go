@@ -43,20 +43,21 @@ type reader struct {
 	cuts                    []*cut
 	times                   times
 	jepsen                  jepsen
+	joins                   []int // the rows at which a Plume transaction seemed to end, but which it goes on after
 	initial                 initial
 	respelt                 bool    // some value is a whole number such as 1.0, without quotes
 	appends                 bool    // some operation is an append
 	listLike                []int32 // the reads in CSV whose value may be a list
 
 	// Space that each record uses again.
-	record            record
-	op                uot.Op
-	inner             cursor // within one datum
-	parts             [3]datum
-	elements          []datum
-	list              []byte
-	logical, physical []table.Entry
-	strings           arena
+	record                 record
+	op                     uot.Op
+	inner                  cursor // within one datum
+	parts, steps, elements []datum
+	microParts             [3]datum
+	list                   []byte
+	logical, physical      []table.Entry
+	strings                arena
 }
 
 func (r *reader) rows() *table.Table { return (*table.Handle)(r.table).Table() }
@@ -72,6 +73,7 @@ func (r *reader) read(sources []Source) (err error) {
 		return err
 	}
 	r.initial = newInitial(r.opts.Initial)
+	r.jepsen.orderIsTime = len(sources) == 1 && r.yield == nil
 	for _, source := range sources {
 		if err := r.readSource(source); err != nil {
 			if stopped := r.ctx.Err(); stopped != nil && errors.Is(err, stopped) {
@@ -89,6 +91,7 @@ func (r *reader) read(sources []Source) (err error) {
 	if len(sources) == 1 && r.jepsen.invocations > 0 {
 		r.cuts = nil // a write's invocation stands before any read of it, so no cut can take it
 	}
+	r.timeByOrder()
 	r.noticeTimeUnit()
 	return nil
 }
@@ -138,15 +141,7 @@ func (r *reader) readSource(source Source) (err error) {
 			return err
 		}
 	}
-	r.format = format
-	switch format {
-	case CSV:
-		err = r.readCSV()
-	case Plume:
-		err = r.readPlume()
-	default:
-		err = r.readMaps(format)
-	}
+	err = r.readAs(format)
 	if line := in.source.Guessed(); line > 0 && line <= in.line {
 		r.noticef(in.position(line), "the file is not UTF-8, and is read as Windows-1252: if names look wrong, save it as UTF-8")
 	}
@@ -165,11 +160,28 @@ func (r *reader) readSource(source Source) (err error) {
 	return nil
 }
 
+// readAs reads the rest of the file in hand.
+func (r *reader) readAs(format Format) error {
+	r.format = format
+	switch format {
+	case CSV:
+		return r.readCSV()
+	case Plume:
+		return r.readPlume()
+	case JepsenText:
+		return r.readJepsenText()
+	}
+	return r.readMaps(format)
+}
+
 func (r *reader) noticef(pos uot.Position, format string, args ...any) {
 	if r.opts.OnNotice != nil {
 		r.opts.OnNotice(Notice{pos, fmt.Sprintf(format, args...)})
 	}
 }
+
+// faultf returns an error in the operation in hand.
+func (r *reader) faultf(format string, args ...any) error { return errorAt(r.op.Pos, format, args...) }
 
 // noticeCut says, once for each file, that its end is missing.
 func (r *reader) noticeCut(line int, what string) {

@@ -46,12 +46,13 @@ const (
 	fieldExpect // from here on, ours, for some operations
 	fieldSwapped
 	fieldList
+	fieldClient // another name for Jepsen's process
 	ignored
 )
 
 var fieldNames = [ignored]string{
 	"user", "op", "key", "start", "end", "status", "logical", "physical", "consistency_format",
-	"value", "type", "f", "process", "time", "expect", "swapped", "list",
+	"value", "type", "f", "process", "time", "expect", "swapped", "list", "client",
 }
 
 func (f field) String() string { return fieldNames[f] }

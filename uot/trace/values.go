@@ -183,7 +183,7 @@ func (r *reader) reviewListCells() error {
 	return r.rebuild(func(i int, op uot.Op, into *uot.Table) error {
 		_, listLike := slices.BinarySearch(r.listLike, int32(i))
 		if listLike && !op.Missing && (appended[r.rows().Row(i).Key] || op.Value == emptyList) {
-			r.in.name, r.record.line = op.Pos.File, op.Pos.Line
+			r.op.Pos = op.Pos
 			d, err := r.canonical(r.listInCell(datum{op.Value, quoted}))
 			if err != nil {
 				return err
