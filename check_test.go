@@ -141,7 +141,6 @@ func TestShrinkKeepsAnOrderThatStartTimesContradict(t *testing.T) {
 
 func TestMalformedHistoriesAreErrorsThatNameThePlaces(t *testing.T) {
 	write := uot.Op{User: "a", Kind: uot.Write, Key: "k", Value: "v"}
-	read := uot.Op{User: "b", Kind: uot.Read, Key: "k", Value: "v"}
 	send := uot.Op{User: "a", Kind: uot.Send, Value: "m"}
 	receive := uot.Op{User: "b", Kind: uot.Receive, Value: "m"}
 	failedSend := send
@@ -155,7 +154,6 @@ func TestMalformedHistoriesAreErrorsThatNameThePlaces(t *testing.T) {
 		return op
 	}
 	for want, ops := range map[string][]uot.Op{
-		`h:2: "v" is written to key "k" here and at h:1, so the read at h:3`:     {write, write, read},
 		`h:1: message "m" is received, but nobody sent it`:                       {receive},
 		`h:2: message "m" is received, but its send at h:1 failed`:               {failedSend, receive},
 		`h:2: message "m" is sent here and at h:1, so the receive at h:3`:        {send, send, receive},

@@ -164,18 +164,6 @@ func TestAnUnknownVerdictFails(t *testing.T) {
 	require.Contains(t, check(untimed, consistency.Options{Models: []model.Model{"strong"}}), "there is no verdict")
 }
 
-func TestARepeatedValueIsAMistakeOfTheTest(t *testing.T) {
-	got := watch(t, func(s testing.TB) {
-		r := consistencytest.New(s, consistencytest.Options{})
-		alice := r.User("alice", newMapStore())
-		_, _ = alice.Put(s.Context(), "k", "v"), alice.Put(s.Context(), "k", "v")
-		_, _, _ = alice.Get(s.Context(), "k")
-		r.Require()
-	})
-	require.Regexp(t, "there is no verdict: .*write each value only once", got.failure)
-	require.FileExists(t, got.saved(t, "history"))
-}
-
 func TestBoundsOnStaleness(t *testing.T) {
 	for bound, want := range map[consistencytest.Bound]string{
 		{Age: 100 * time.Millisecond}:                   "",

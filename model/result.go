@@ -50,6 +50,11 @@ type Result struct {
 	Violations []Violation
 	// ByUser counts the Violations of each user who has any.
 	ByUser map[string]int
+	// InDoubt counts the reads that several writes could explain, if the check
+	// could not tell which did, and the verdict or the Violations depend on that.
+	// InDoubtMissing counts those of them that found nothing, so that the doubt is
+	// which delete they saw. Both are zero if the check stopped for another reason.
+	InDoubt, InDoubtMissing int
 }
 
 // A Violation is one read that breaks one model. It is plain data.

@@ -6,6 +6,7 @@ import (
 
 	"github.com/consistency/consistency/internal/graph"
 	"github.com/consistency/consistency/internal/table"
+	"github.com/consistency/consistency/internal/text"
 	"github.com/consistency/consistency/model"
 	"github.com/consistency/consistency/uot"
 	"github.com/consistency/consistency/witness"
@@ -23,6 +24,9 @@ func (x *Graph) Result(m model.Model, found []model.Violation, reason string) mo
 	result := model.Result{Model: m, Reason: reason}
 	if x == nil {
 		return result
+	}
+	if x.HasTransactions {
+		return model.Result{Model: m, Reason: "the history has transactions"}
 	}
 	if len(x.Anomalies) > 0 {
 		all := make([]model.Violation, 0, len(x.Anomalies)+len(found))
@@ -46,12 +50,35 @@ func (x *Graph) Result(m model.Model, found []model.Violation, reason string) mo
 				result.ByUser[x.Rows.Users.Name(int32(user))] = n
 			}
 		}
-	case x.Reads == 0:
+	case x.Reads == 0 && (m != model.Linearizable || x.refusedSwaps == 0):
 		result.Reason = "no read succeeded"
-	case reason == "":
+	case reason != "":
+	case m == model.Linearizable:
 		result.Verdict = model.OK
+	case x.HasAppends:
+		result.Reason = "the history has appends, which only linearizable judges"
+	default:
+		x.CountDoubts(&result)
+		if result.InDoubt == 0 {
+			result.Verdict = model.OK
+		}
 	}
 	return result
+}
+
+// CountDoubts notes in a result how many of the Doubts are unresolved in this graph.
+func (x *Graph) CountDoubts(result *model.Result) {
+	for _, d := range x.Doubts {
+		if x.Ops[x.NodeOf[d.Row]].Kind == Unresolved {
+			result.InDoubt++
+			if d.Missing {
+				result.InDoubtMissing++
+			}
+		}
+	}
+	if result.InDoubt > 0 {
+		result.Reason = "the source of " + text.Plural(result.InDoubt, "read") + " is in doubt"
+	}
 }
 
 // Untimed returns why the real-time models cannot be checked, or "" if each read
@@ -63,7 +90,10 @@ func (x *Graph) Untimed() string {
 	lacking, some := -1, false
 	for row, n := range x.NodeOf {
 		r := x.Rows.Row(row)
-		if kind := uot.Kind(r.Kind); n == None || kind != uot.Read && kind != uot.Write {
+		onKey := uot.Kind(r.Kind) < uot.Begin && uot.Kind(r.Kind) != uot.Send && uot.Kind(r.Kind) != uot.Receive
+		// A search also uses the writes that timed out and are no read's source.
+		searched := onKey && x.NeedsSearch(r.Key) && uot.Status(r.Status) == uot.Unknown && uot.Kind(r.Kind) != uot.Read
+		if !onKey || n == None && !searched {
 			continue
 		}
 		some = some || r.Flags&bothTimes != 0
@@ -144,6 +174,9 @@ func (x *Graph) Edges(path []Node, added func(from, to Node) (witness.Edge, bool
 		}
 		to := path[end]
 		path = path[end:]
+		if x.Ops[from].Row == x.Ops[to].Row {
+			continue // from the read of a compare-and-set to its write
+		}
 
 		kind := witness.Vector
 		switch a := &x.Ops[from]; {

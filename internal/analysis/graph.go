@@ -20,6 +20,17 @@ const (
 	None    Node = -2
 )
 
+// A node's kind is Read, Write, Send, Receive, or one of these two, which checkers
+// pass over. A delete is a Write. A compare-and-set that swapped is two nodes with
+// the same row: a Read, and next to it a Write. One that timed out is only a Write.
+const (
+	// Unresolved is a read whose source is not known: see [Doubt].
+	Unresolved uot.Kind = 128 + iota
+	// Other is an append, a compare-and-set that did not swap, or the begin or end
+	// of a transaction.
+	Other
+)
+
 // An Op is what the checkers need to know of an operation.
 type Op struct {
 	Row       int32
@@ -32,6 +43,9 @@ type Op struct {
 	Source   Node
 	Kind     uot.Kind
 	TimedOut bool
+
+	unresolved bool // only in the builder: the row's read will be Unresolved
+	secondHalf bool // the node is the Write of a compare-and-set that swapped
 }
 
 // An Anomaly is an operation that violates every model.
@@ -49,8 +63,9 @@ type Graph struct {
 	History *uot.Table
 	Rows    *table.Table
 	Ops     []Op   // by node
-	NodeOf  []Node // by row, with None for an operation that was dropped
-	Reads   int    // how many of the Ops are reads
+	NodeOf  []Node // by row: its first node, or None for an operation that was dropped
+	Reads   int    // how many of the Ops are reads, resolved or not
+	contents
 
 	// Anomalies are in the table's order. The edges that made a cycle are not in
 	// the graph, which is therefore acyclic, but in cut.
@@ -58,6 +73,44 @@ type Graph struct {
 	cut       map[Node][]Node
 	vectors   vectorEdges
 	allTimed  bool // whether every row has a start and an end
+}
+
+// contents says what a history has besides reads and writes of unique values.
+type contents struct {
+	HasAppends, HasTransactions bool
+	// Doubts are the reads with several candidate sources, in the table's order.
+	Doubts []Doubt
+
+	writers      [][]int32 // by Doubt.value: the rows that wrote it
+	needsSearch  []bool    // by key; nil if none does
+	refusedSwaps int
+}
+
+// A Doubt is a read that has several candidate sources: the writes of its value
+// that did not fail, and for a read of nothing the initial state as well.
+type Doubt struct {
+	Row     int32
+	Missing bool
+	value   int32
+}
+
+// NeedsSearch reports whether a key has an append, a compare-and-set or a [Doubt], so
+// that its linearizability cannot be decided from reads-from alone.
+func (x *Graph) NeedsSearch(key int32) bool {
+	return x.needsSearch != nil && key >= 0 && x.needsSearch[key]
+}
+
+// LastNode returns the last node of a row, which is the Write of a compare-and-set.
+// A negative row is returned as it is.
+func (x *Graph) LastNode(row int32) Node {
+	if row < 0 {
+		return row
+	}
+	n := x.NodeOf[row]
+	if n >= 0 && int(n+1) < len(x.Ops) && x.Ops[n+1].secondHalf {
+		return n + 1
+	}
+	return n
 }
 
 func newGraph(ctx context.Context, a *Analysis) (*Graph, error) {
@@ -99,8 +152,8 @@ func (x *Graph) In(buffer []Node, n Node) []Node {
 		buffer = append(buffer, op.Source)
 	}
 	for _, row := range x.vectors.into(op.Row) {
-		if row >= 0 {
-			buffer = append(buffer, x.NodeOf[row])
+		if row >= 0 && !op.secondHalf {
+			buffer = append(buffer, x.LastNode(row))
 		}
 	}
 	return buffer
@@ -120,6 +173,7 @@ type builder struct {
 	cut       map[int32][]int32
 	allTimed  bool
 	sorted    []int32 // the rows that are kept, in causal order
+	contents
 }
 
 func (b *builder) findSourcesAndSequence() error {

@@ -100,7 +100,7 @@ func (b *builder) cutCycles(readsOnly bool) error {
 				b.cut[row], *from = append(b.cut[row], *from), None
 			}
 		}
-		if op := &b.ops[row]; op.Kind == uot.Read || !readsOnly {
+		if op := &b.ops[row]; op.Kind != uot.Receive || !readsOnly {
 			cut(&op.Source)
 		}
 		if !readsOnly {
@@ -115,30 +115,49 @@ func (b *builder) cutCycles(readsOnly bool) error {
 
 // renumber returns the graph with its nodes numbered in causal order.
 func (b *builder) renumber() *Graph {
-	x := &Graph{Rows: b.rows, NodeOf: b.sequence, allTimed: b.allTimed, vectors: b.vectors}
-	inPlace := len(b.sorted) == len(b.ops)
+	x := &Graph{Rows: b.rows, NodeOf: b.sequence, allTimed: b.allTimed, vectors: b.vectors, contents: b.contents}
 	for row := range x.NodeOf {
 		x.NodeOf[row] = None
 	}
-	for node, row := range b.sorted {
-		x.NodeOf[row], inPlace = Node(node), inPlace && Node(node) == row
-		if b.ops[row].Kind == uot.Read {
+	nodes, inPlace := Node(0), len(b.sorted) == len(b.ops)
+	for _, row := range b.sorted {
+		op := &b.ops[row]
+		x.NodeOf[row], inPlace = nodes, inPlace && nodes == row && !op.unresolved
+		nodes++
+		switch op.Kind {
+		case uot.Read:
 			x.Reads++
+		case uot.CompareAndSet:
+			x.Reads++
+			nodes++
+			inPlace = false
 		}
 	}
-	nodeOf := func(row int32) Node {
-		if row < 0 {
+	// An edge leaves a row from its last node.
+	lastNode := func(row int32) Node {
+		switch {
+		case row < 0:
 			return row
+		case b.needsSearch != nil && b.ops[row].Kind == uot.CompareAndSet:
+			return x.NodeOf[row] + 1
 		}
 		return x.NodeOf[row]
 	}
 
 	if x.Ops = b.ops; !inPlace {
-		x.Ops = make([]Op, len(b.sorted))
-		b.inShards(len(x.Ops), func(_, from, to int) {
-			for node := from; node < to && !b.stopped(node); node++ {
-				op := b.ops[b.sorted[node]]
-				op.Prev, op.Source = nodeOf(op.Prev), nodeOf(op.Source)
+		x.Ops = make([]Op, nodes)
+		b.inShards(len(b.sorted), func(_, from, to int) {
+			for i := from; i < to && !b.stopped(i); i++ {
+				op := b.ops[b.sorted[i]]
+				node := x.NodeOf[op.Row]
+				op.Prev, op.Source = lastNode(op.Prev), lastNode(op.Source)
+				if op.Kind == uot.CompareAndSet {
+					op.Kind = uot.Read
+					x.Ops[node+1] = Op{Row: op.Row, User: op.User, Key: op.Key, Prev: node, Source: None, Kind: uot.Write, secondHalf: true}
+				}
+				if op.unresolved {
+					op.Kind, op.unresolved = Unresolved, false
+				}
 				x.Ops[node] = op
 			}
 		})
@@ -147,12 +166,12 @@ func (b *builder) renumber() *Graph {
 	slices.SortStableFunc(b.anomalies, func(a, b Anomaly) int { return cmp.Compare(a.Node, b.Node) })
 	x.Anomalies = slices.CompactFunc(b.anomalies, func(a, b Anomaly) bool { return a.Node == b.Node })
 	for i := range x.Anomalies {
-		x.Anomalies[i].Node = nodeOf(x.Anomalies[i].Node)
+		x.Anomalies[i].Node = x.NodeOf[x.Anomalies[i].Node]
 	}
 	x.cut = make(map[Node][]Node, len(b.cut))
 	for to, rows := range b.cut {
 		for _, from := range rows {
-			x.cut[nodeOf(to)] = append(x.cut[nodeOf(to)], nodeOf(from))
+			x.cut[x.NodeOf[to]] = append(x.cut[x.NodeOf[to]], lastNode(from))
 		}
 	}
 	return x

@@ -2,8 +2,12 @@ package analysis
 
 import (
 	"hash/maphash"
+	"maps"
 	"math/bits"
 	"slices"
+
+	"github.com/consistency/consistency/internal/table"
+	"github.com/consistency/consistency/uot"
 )
 
 // A match says which rows wrote the value, or sent the message, of each read and
@@ -12,18 +16,26 @@ type match struct {
 	// source is, by row, 1 + the first such row that did not fail, or else one that
 	// failed. It is 0 if there is none.
 	source []int32
-	// repeats leads from that row to a later one that did not fail either.
-	repeats [shards]map[int32]int32
+	// repeats leads from that row to all such rows that did not fail, if there are several.
+	repeats map[int32][]int32
 }
 
-// repeat returns a second row with the value of source, if there is one.
-func (m *match) repeat(source int32) (int32, bool) {
-	for _, repeats := range m.repeats {
-		if again, ok := repeats[source]; ok {
-			return again, true
-		}
+// wantsValue reports whether a row has a source that is found by its value.
+func (b *builder) wantsValue(row int) bool {
+	return b.ops[row].consumes() && b.ops[row].Source != Initial
+}
+
+// offersValue reports whether a row is a write or a send of something.
+func (b *builder) offersValue(row int) bool {
+	return b.ops[row].produces() && b.rows.Row(row).Flags&table.Missing == 0
+}
+
+// wanted returns the value that a row read or received.
+func (b *builder) wanted(row int) string {
+	if b.ops[row].Kind == uot.CompareAndSet {
+		return b.rows.Expect(row)
 	}
-	return 0, false
+	return b.rows.Value(row)
 }
 
 // A hashedRow stands for a row's key and value. It has no field of 8 bytes, which
@@ -43,19 +55,19 @@ type bucket struct{ producers, wanting []hashedRow }
 // by hash alone in a table that is small, and the matches are then confirmed in
 // the table's order. If two values share all 64 bits, it starts again with
 // another hash.
-func (b *builder) matchValues(wants func(row int) bool) match {
+func (b *builder) matchValues() match {
 	for {
 		seed := maphash.MakeSeed()
 		hash := func(key int32, value string) uint64 {
 			return maphash.String(seed, value) ^ uint64(key)*0x9e3779b97f4a7c15
 		}
-		if m, ok := b.matchByHash(wants, hash); ok || b.ctx.Err() != nil {
+		if m, ok := b.matchByHash(hash); ok || b.ctx.Err() != nil {
 			return m
 		}
 	}
 }
 
-func (b *builder) matchByHash(wants func(row int) bool, hash func(key int32, value string) uint64) (m match, ok bool) {
+func (b *builder) matchByHash(hash func(key int32, value string) uint64) (m match, ok bool) {
 	bucketBits := min(bits.Len(uint(len(b.ops)>>14)), 8)
 	var buckets [shards][]bucket
 	b.inShards(len(b.ops), func(shard, from, to int) {
@@ -65,13 +77,15 @@ func (b *builder) matchByHash(wants func(row int) bool, hash func(key int32, val
 			own[i] = bucket{make([]hashedRow, 0, room), make([]hashedRow, 0, room)}
 		}
 		for i := from; i < to && !b.stopped(i); i++ {
-			if op := &b.ops[i]; op.produces() || wants(i) {
-				h := hash(op.Key, b.rows.Value(i))
-				list := &own[h>>(64-bucketBits)].wanting
-				if op.produces() {
-					list = &own[h>>(64-bucketBits)].producers
-				}
-				*list = append(*list, hashedRow{[2]uint32{uint32(h), uint32(h >> 32)}, int32(i)})
+			if b.offersValue(i) {
+				h := hash(b.ops[i].Key, b.rows.Value(i))
+				to := &own[h>>(64-bucketBits)]
+				to.producers = append(to.producers, hashedRow{[2]uint32{uint32(h), uint32(h >> 32)}, int32(i)})
+			}
+			if b.wantsValue(i) {
+				h := hash(b.ops[i].Key, b.wanted(i))
+				to := &own[h>>(64-bucketBits)]
+				to.wanting = append(to.wanting, hashedRow{[2]uint32{uint32(h), uint32(h >> 32)}, int32(i)})
 			}
 		}
 		buckets[shard] = own
@@ -79,8 +93,9 @@ func (b *builder) matchByHash(wants func(row int) bool, hash func(key int32, val
 
 	m.source = make([]int32, len(b.ops))
 	var collided [shards]bool
+	var repeats [shards]map[int32][]int32
 	b.inShards(1<<bucketBits, func(shard, from, to int) {
-		set := valueSet{builder: b, repeats: make(map[int32]int32)}
+		set := valueSet{builder: b, repeats: make(map[int32][]int32)}
 		for i := from; i < to && b.ctx.Err() == nil; i++ {
 			producers := 0
 			for _, part := range buckets {
@@ -98,12 +113,16 @@ func (b *builder) matchByHash(wants func(row int) bool, hash func(key int32, val
 				}
 			}
 		}
-		m.repeats[shard], collided[shard] = set.repeats, set.collided
+		repeats[shard], collided[shard] = set.repeats, set.collided
 	})
+	m.repeats = repeats[0]
+	for _, part := range repeats[1:] {
+		maps.Copy(m.repeats, part)
+	}
 
 	b.inShards(len(b.ops), func(shard, from, to int) {
 		for i := from; i < to && !b.stopped(i); i++ {
-			if source := m.source[i]; source > 0 && !b.sameValue(int32(i), source-1) {
+			if source := m.source[i]; source > 0 && !b.wrote(source-1, b.ops[i].Key, b.wanted(i)) {
 				collided[shard] = true
 			}
 		}
@@ -111,15 +130,15 @@ func (b *builder) matchByHash(wants func(row int) bool, hash func(key int32, val
 	return m, !slices.Contains(collided[:], true)
 }
 
-func (b *builder) sameValue(i, j int32) bool {
-	return b.ops[i].Key == b.ops[j].Key && b.rows.Value(int(i)) == b.rows.Value(int(j))
+func (b *builder) wrote(row, key int32, value string) bool {
+	return b.ops[row].Key == key && b.rows.Value(int(row)) == value
 }
 
 // A valueSet is a hash table of one bucket's producers.
 type valueSet struct {
 	*builder
 	slots    []hashedRow // with 1 added to each row, so that 0 is an empty slot
-	repeats  map[int32]int32
+	repeats  map[int32][]int32
 	collided bool
 }
 
@@ -139,13 +158,14 @@ func (s *valueSet) slot(r hashedRow) *hashedRow {
 func (s *valueSet) add(r hashedRow) {
 	slot := s.slot(r)
 	switch first := slot.row - 1; {
-	case first >= 0 && !s.sameValue(first, r.row):
+	case first >= 0 && !s.wrote(first, s.ops[r.row].Key, s.rows.Value(int(r.row))):
 		s.collided = true
 	case first < 0 || s.ops[first].failed():
 		*slot = hashedRow{r.hash, r.row + 1}
 	case !s.ops[r.row].failed():
-		if _, known := s.repeats[first]; !known {
-			s.repeats[first] = r.row
+		if s.repeats[first] == nil {
+			s.repeats[first] = []int32{first}
 		}
+		s.repeats[first] = append(s.repeats[first], r.row)
 	}
 }

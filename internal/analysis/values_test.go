@@ -28,8 +28,10 @@ func TestSourcesOfALargeHistoryAgreeWithAMap(t *testing.T) {
 	repeat := x.Step(x.Ops[read].Source).Op
 	repeat.User = "late"
 	require.NoError(t, history.Add(repeat))
-	_, err = New(history).Graph(t.Context())
-	require.ErrorContains(t, err, "has no single source")
+	again, err := New(history).Graph(t.Context())
+	require.NoError(t, err)
+	require.Equal(t, x.Ops[read].Row, again.Doubts[0].Row)
+	require.Equal(t, [][]int32{{x.Ops[x.Ops[read].Source].Row, 70_000}}, again.writers)
 }
 
 func TestValuesThatShareAHashAreNotTakenForOne(t *testing.T) {
@@ -38,10 +40,9 @@ func TestValuesThatShareAHashAreNotTakenForOne(t *testing.T) {
 		require.NoError(t, err)
 		b := builder{ctx: t.Context(), rows: (*table.Handle)(history).Table()}
 		b.ops = []Op{newOp(0, b.rows.Row(0)), newOp(1, b.rows.Row(1))}
-		wants := func(row int) bool { return b.ops[row].Kind == uot.Read }
-		_, ok := b.matchByHash(wants, func(int32, string) uint64 { return 7 })
+		_, ok := b.matchByHash(func(int32, string) uint64 { return 7 })
 		require.False(t, ok)
-		_, ok = b.matchByHash(wants, func(_ int32, value string) uint64 { return uint64(value[0]) })
+		_, ok = b.matchByHash(func(_ int32, value string) uint64 { return uint64(value[0]) })
 		require.True(t, ok)
 	}
 }
