@@ -2,7 +2,7 @@ package vclock
 
 import (
 	"encoding/binary"
-	"unsafe"
+	"strings"
 )
 
 type entry struct {
@@ -13,6 +13,10 @@ type entry struct {
 // A packed holds a clock's n entries, sorted by id, in one string:
 //
 //	n (4 bytes) | n counters (8 bytes each) | where each id ends (4 bytes each) | the ids
+//
+// For {a:1,bob:5} that is
+//
+//	2 | 1 5 | 1 4 | "abob"
 //
 // No counter is zero, and no entries is the empty string. Being a string makes
 // a clock immutable, comparable and a single allocation. With the counters
@@ -28,7 +32,7 @@ func pack(entries []entry) packed {
 	for _, e := range entries {
 		idBytes += len(e.id)
 	}
-	b := newBuilder(len(entries), idBytes)
+	b := newBuilder(make([]byte, scratchSize), len(entries), idBytes)
 	for _, e := range entries {
 		if e.counter > 0 {
 			b.add(e.id, e.counter)
@@ -59,14 +63,10 @@ func (p packed) counter(i int) uint64 { return uint64At(p[4+8*i:]) }
 
 // withCounter returns a copy of p in which counter i is n.
 func (p packed) withCounter(i int, n uint64) packed {
-	b := []byte(p)
-	binary.LittleEndian.PutUint64(b[4+8*i:], n)
-	return freeze(b)
+	var counter [8]byte
+	binary.LittleEndian.PutUint64(counter[:], n)
+	return p[:4+8*i] + packed(counter[:]) + p[12+8*i:]
 }
-
-// freeze returns b without a copy, as strings.Builder does. It must not be
-// changed again.
-func freeze(b []byte) packed { return packed(unsafe.String(unsafe.SliceData(b), len(b))) }
 
 // parts are the three lists of a packed.
 type parts struct{ counters, ends, ids packed }
@@ -99,12 +99,16 @@ func alignedCounters(a, b packed) (_, _ packed, ok bool) {
 
 // mergeAligned merges p with the counters of a clock that has the same ids.
 func (p packed) mergeAligned(counters packed) packed {
-	merged := make([]byte, len(p))
-	copy(merged, p)
-	for into := merged[4:]; len(counters) >= 8 && len(into) >= 8; into, counters = into[8:], counters[8:] {
-		binary.LittleEndian.PutUint64(into, max(binary.LittleEndian.Uint64(into), uint64At(counters)))
+	var merged strings.Builder
+	merged.Grow(len(p))
+	for at := 4; len(counters) >= 8; at, counters = at+8, counters[8:] {
+		if uint64At(counters) > uint64At(p[at:]) {
+			merged.WriteString(string(p[merged.Len():at]))
+			merged.WriteString(string(counters[:8]))
+		}
 	}
-	return freeze(merged)
+	merged.WriteString(string(p[merged.Len():]))
+	return packed(merged.String())
 }
 
 // zip walks the ids of two clocks in order, and returns how the clocks relate.
@@ -133,7 +137,8 @@ func zip(left, right packed, merged *builder) Order {
 		if inB {
 			id, counterB, b.counters, b.ends, startB = idB, uint64At(b.counters), b.counters[8:], b.ends[4:], startB+len(idB)
 		}
-		if order |= compareCounters(counterA, counterB); merged != nil {
+		order |= compareCounters(counterA, counterB)
+		if merged != nil {
 			merged.add(string(id), max(counterA, counterB))
 		}
 	}
@@ -144,26 +149,34 @@ func zip(left, right packed, merged *builder) Order {
 type builder struct {
 	bytes   []byte
 	room, n int // how many entries fit, and how many there are
+	idBytes int // how many are written
 }
 
-func newBuilder(entries, idBytes int) builder {
-	return builder{bytes: make([]byte, 4+12*entries, 4+12*entries+idBytes), room: entries}
+// scratchSize is how many bytes a builder has on the stack: about 30 entries.
+const scratchSize = 640
+
+// newBuilder returns a builder that works in scratch, if that is large enough.
+func newBuilder(scratch []byte, entries, idBytes int) builder {
+	if size := 4 + 12*entries + idBytes; size > len(scratch) {
+		scratch = make([]byte, size)
+	}
+	return builder{bytes: scratch, room: entries}
 }
 
 // add appends an entry. Entries are added in order.
 func (b *builder) add(id string, counter uint64) {
-	b.bytes = append(b.bytes, id...)
+	b.idBytes += copy(b.bytes[4+12*b.room+b.idBytes:], id)
 	binary.LittleEndian.PutUint64(b.bytes[4+8*b.n:], counter)
-	binary.LittleEndian.PutUint32(b.bytes[4+8*b.room+4*b.n:], uint32(len(b.bytes)-4-12*b.room))
+	binary.LittleEndian.PutUint32(b.bytes[4+8*b.room+4*b.n:], uint32(b.idBytes))
 	b.n++
 }
 
-// done closes the gaps between the lists, and returns the result.
+// done closes the gaps between the lists, and returns a copy of the result.
 func (b *builder) done() packed {
 	if b.n == 0 {
 		return ""
 	}
-	ends, ids := b.bytes[4+8*b.room:][:4*b.n], b.bytes[4+12*b.room:]
 	binary.LittleEndian.PutUint32(b.bytes, uint32(b.n))
-	return freeze(append(append(b.bytes[:4+8*b.n], ends...), ids...))
+	ends, ids := b.bytes[4+8*b.room:][:4*b.n], b.bytes[4+12*b.room:][:b.idBytes]
+	return packed(append(append(b.bytes[:4+8*b.n], ends...), ids...))
 }

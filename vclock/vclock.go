@@ -10,11 +10,13 @@
 // encode to the same bytes.
 //
 // Compare and Merge take time linear in the number of entries, and are fastest
-// on clocks with the same participants. Compare does not allocate, and Merge
-// allocates at most once. Get takes logarithmic time.
+// on clocks with the same participants. Compare does not allocate. Merge allocates
+// once, or twice for large clocks with different participants. Get takes
+// logarithmic time.
 package vclock
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"iter"
@@ -26,8 +28,7 @@ import (
 )
 
 // A Clock is a vector clock. The zero value has no entries and comes before
-// every other clock. Clocks are comparable with ==, can be map keys, and are
-// safe for concurrent use.
+// every other clock. Clocks are comparable with ==, and can be map keys.
 type Clock struct {
 	p packed
 }
@@ -55,12 +56,18 @@ func (o Order) String() string {
 var ErrOverflow = errors.New("vclock: counter overflows")
 
 // FromMap returns the clock with the given entries.
-func FromMap(counters map[string]uint64) Clock {
-	entries := make([]entry, 0, len(counters))
-	for _, id := range slices.Sorted(maps.Keys(counters)) {
-		entries = append(entries, entry{id, counters[id]})
+func FromMap(counters map[string]uint64) Clock { return Collect(maps.All(counters)) }
+
+// Collect returns the clock with the given entries, as [Clock.All] yields them. Of
+// several for one id, the largest counts. It takes linear time if the ids come in
+// byte order.
+func Collect(all iter.Seq2[string, uint64]) Clock {
+	entries := make([]entry, 0, 16)
+	for id, n := range all {
+		entries = append(entries, entry{id, n})
 	}
-	return Clock{pack(entries)}
+	slices.SortFunc(entries, func(a, b entry) int { return cmp.Or(strings.Compare(a.id, b.id), cmp.Compare(b.counter, a.counter)) })
+	return Clock{pack(slices.CompactFunc(entries, func(a, b entry) bool { return a.id == b.id }))}
 }
 
 // IsZero reports whether c has no entries.
@@ -150,7 +157,7 @@ func (c Clock) Merge(other Clock) Clock {
 	if _, counters, aligned := alignedCounters(c.p, other.p); aligned {
 		return Clock{c.p.mergeAligned(counters)}
 	}
-	merged := newBuilder(c.Len()+other.Len(), len(c.p.parts().ids)+len(other.p.parts().ids))
+	merged := newBuilder(make([]byte, scratchSize), c.Len()+other.Len(), len(c.p.parts().ids)+len(other.p.parts().ids))
 	zip(c.p, other.p, &merged)
 	return Clock{merged.done()}
 }

@@ -101,6 +101,14 @@ func TestLatticeLaws(t *testing.T) {
 	}))
 }
 
+func TestCollectTakesAnyOrderRepeatsAndZeros(t *testing.T) {
+	clock := vclock.Collect(func(yield func(string, uint64) bool) {
+		_ = yield("b", 1) && yield("a", 0) && yield("c", 2) && yield("b", 3) && yield("c", 0)
+	})
+	require.Equal(t, vclock.MustParse("{b:3,c:2}"), clock)
+	require.Equal(t, clock, vclock.Collect(clock.All()))
+}
+
 func TestAllocations(t *testing.T) {
 	a, same, other := vclock.MustParse("{a:1,b:2}"), vclock.MustParse("{a:2,b:1}"), vclock.MustParse("{b:3,c:1}")
 	for _, b := range []vclock.Clock{same, other} {
