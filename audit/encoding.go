@@ -3,7 +3,6 @@ package audit
 import (
 	"cmp"
 	"encoding/binary"
-	"hash/crc32"
 	"math"
 	"slices"
 	"time"
@@ -44,9 +43,7 @@ func appendNumbers(b []byte, numbers ...uint64) []byte {
 }
 
 // seal ends the message with its checksum.
-func (e *encoder) seal() []byte {
-	return binary.LittleEndian.AppendUint32(e.b, crc32.Checksum(e.b, castagnoli))
-}
+func (e *encoder) seal() []byte { return wire.Seal(e.b, e.b, binary.LittleEndian) }
 
 func (d *decoder) require(ok bool, cause string) {
 	if !ok {

@@ -1,11 +1,11 @@
 package audit
 
 import (
-	"math"
 	"slices"
 	"sort"
 	"time"
 
+	"github.com/consistency/consistency/internal/distance"
 	"github.com/consistency/consistency/model"
 	"github.com/consistency/consistency/staleness"
 )
@@ -182,13 +182,9 @@ func (t *trial) staleness(skew time.Duration) staleness.Staleness {
 		if slices.ContainsFunc(latest, func(o *write) bool { return o != w && o.has(w.own.dot, w.succeeded) == yes }) {
 			continue
 		}
-		apart := max(w.own.clock, source.clock) - min(w.own.clock, source.clock)
-		if w.own.member != source.member {
-			apart += uint64(skew)
-		}
 		worst = worst.Max(staleness.Staleness{
-			Operations: int64(min(w.size()-min(w.size(), t.read.sourceSize), math.MaxInt64)), HasOperations: true,
-			Time: time.Duration(min(apart, math.MaxInt64)), HasTime: true,
+			Operations: distance.Operations(t.read.sourceSize, w.size()), HasOperations: true,
+			Time: distance.Time(int64(source.clock), int64(w.own.clock), w.own.member == source.member, skew), HasTime: true,
 		})
 	}
 	return worst

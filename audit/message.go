@@ -4,7 +4,6 @@ import (
 	"encoding/binary"
 	"errors"
 	"fmt"
-	"hash/crc32"
 	"math"
 
 	"github.com/consistency/consistency/internal/wire"
@@ -67,10 +66,7 @@ const (
 	maxNumber   = 1 << 62 // no counter gets here, and none below it overflows
 )
 
-var (
-	castagnoli       = crc32.MakeTable(crc32.Castagnoli)
-	errOtherSettings = errors.New("it is from a group with other members, weights, seed, barriers, skew or SLA")
-)
+var errOtherSettings = errors.New("it is from a group with other members, weights, seed, barriers, skew or SLA")
 
 // tableOps returns how many operations a table has at most. Vectors grow with
 // the group, and a message is to stay under 16 MiB.
@@ -175,11 +171,7 @@ func (d *decoder) ruling() *ruling {
 
 // decode returns the table or the ruling that message is.
 func (g *Group) decode(message []byte) (t *table, r *ruling, err error) {
-	end := max(len(message)-crc32.Size, 0)
-	if end == 0 || crc32.Checksum(message[:end], castagnoli) != binary.LittleEndian.Uint32(message[end:]) {
-		return nil, nil, errors.New("damaged encoding: its checksum does not match")
-	}
-	d := &decoder{Reader: wire.NewReader(string(message[:end])), members: len(g.names)}
+	d := &decoder{Reader: wire.Open(message, binary.LittleEndian), members: len(g.names)}
 	d.Version(messageVersion)
 	if d.Uvarint() != uint64(g.settings) && d.More() {
 		return nil, nil, errOtherSettings

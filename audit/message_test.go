@@ -11,6 +11,7 @@ import (
 
 	"github.com/stretchr/testify/require"
 
+	"github.com/consistency/consistency/internal/wire"
 	"github.com/consistency/consistency/model"
 	"github.com/consistency/consistency/uot"
 )
@@ -91,7 +92,7 @@ func TestDamagedMessagesAreErrors(t *testing.T) {
 }
 
 func seal(body []byte) []byte {
-	return binary.LittleEndian.AppendUint32(body[:len(body):len(body)], crc32.Checksum(body, castagnoli))
+	return wire.Seal(body[:len(body):len(body)], body, binary.LittleEndian)
 }
 
 // FuzzMessage gives its input a valid checksum. What then decodes must survive

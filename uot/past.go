@@ -6,7 +6,6 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/consistency/consistency/internal/table"
 	"github.com/consistency/consistency/internal/wire"
 	"github.com/consistency/consistency/vclock"
 )
@@ -132,13 +131,13 @@ func (p past) latest() (last, clock uint64) {
 
 // vectors returns p without its gaps and lives.
 func (p past) vectors() (logical, physical vclock.Clock) {
-	var counters, clocks table.ClockBuilder
-	for spans := range p.byUser {
-		last, clock := spans.latest()
-		counters.Add(spans[0].user, last)
-		clocks.Add(spans[0].user, clock)
+	collect := func(entry func(*span) uint64) vclock.Clock {
+		return vclock.Collect(func(yield func(string, uint64) bool) {
+			for i := 0; i < len(p) && yield(p[i].user, entry(&p[i])); i++ {
+			}
+		})
 	}
-	return counters.Clock(), clocks.Clock()
+	return collect(func(s *span) uint64 { return s.last }), collect(func(s *span) uint64 { return s.clock })
 }
 
 const (

@@ -5,7 +5,6 @@ import (
 	"encoding/binary"
 	"errors"
 	"fmt"
-	"hash/crc32"
 	"strconv"
 	"strings"
 	"sync"
@@ -38,7 +37,6 @@ const (
 var (
 	stampText     = base64.RawURLEncoding.Strict()
 	decodeBuffers = sync.Pool{New: func() any { return new([]byte) }}
-	castagnoli    = crc32.MakeTable(crc32.Castagnoli)
 )
 
 // IsZero reports whether s is no stamp.
@@ -104,7 +102,7 @@ func (s Stamp) appendBinary(b []byte) []byte {
 	start, clock := len(b), s.past[s.own].clock
 	b = binary.AppendUvarint(binary.AppendUvarint(append(b, stampVersion), uint64(s.own)), clock)
 	b = s.past.appendTo(b, clock)
-	return binary.LittleEndian.AppendUint32(b, crc32.Checksum(b[start:], castagnoli))
+	return wire.Seal(b, b[start:], binary.LittleEndian)
 }
 
 // MarshalBinary returns the binary form.
@@ -116,12 +114,11 @@ func (s *Stamp) UnmarshalBinary(data []byte) error {
 		*s = Stamp{}
 		return nil
 	}
-	end := max(len(data)-crc32.Size, 1)
-	r := wire.NewReader(string(data[:end]))
-	r.Version(stampVersion)
-	if len(data) <= crc32.Size || crc32.Checksum(data[:end], castagnoli) != binary.LittleEndian.Uint32(data[end:]) {
-		r.Fail("its checksum does not match")
+	r := wire.Open(data, binary.LittleEndian)
+	if data[0] != stampVersion {
+		r = wire.NewReader(string(data)) // another version may have another checksum
 	}
+	r.Version(stampVersion)
 	own, clock := r.Uvarint(), r.Uvarint()
 	p := readPast(&r, clock)
 	if own >= uint64(len(p)) || p[own].clock != clock {

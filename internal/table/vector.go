@@ -1,7 +1,6 @@
 package table
 
 import (
-	"encoding/binary"
 	"iter"
 
 	"github.com/consistency/consistency/internal/wire"
@@ -34,43 +33,14 @@ func (v Vector) Get(id int32) uint64 {
 
 // Clock returns v, which is one of t's, as a clock.
 func (t *Table) Clock(v Vector) vclock.Clock {
-	var b ClockBuilder
-	for id, n := range v.All() {
-		b.Add(t.ids.Name(id), n)
+	if v == "" {
+		return vclock.Clock{}
 	}
-	return b.Clock()
-}
-
-// A ClockBuilder makes a clock from entries that are sorted already, without
-// the map that vclock.FromMap needs. Its zero value has no entries.
-type ClockBuilder struct {
-	entries []byte
-	n       uint64
-}
-
-// Add adds an entry, whose id comes after all that were added before.
-func (b *ClockBuilder) Add(id string, counter uint64) {
-	if counter == 0 {
-		return
-	}
-	if b.entries == nil {
-		b.entries = make([]byte, 0, 256)
-	}
-	b.entries = binary.AppendUvarint(wire.AppendString(b.entries, id), counter)
-	b.n++
-}
-
-// Clock returns the clock, by way of version 1 of its binary form.
-func (b *ClockBuilder) Clock() vclock.Clock {
-	var c vclock.Clock
-	if b.n == 0 || c.UnmarshalBinary(append(binary.AppendUvarint([]byte{1}, b.n), b.entries...)) == nil {
-		return c
-	}
-	// There are more entries than an encoding may have.
-	counters := make(map[string]uint64, b.n)
-	for r := wire.NewReader(string(b.entries)); r.More(); {
-		id := r.String()
-		counters[id] = r.Uvarint()
-	}
-	return vclock.FromMap(counters)
+	return vclock.Collect(func(yield func(string, uint64) bool) {
+		for id, n := range v.All() {
+			if !yield(t.ids.Name(id), n) {
+				return
+			}
+		}
+	})
 }
