@@ -39,6 +39,8 @@ func (v Window) headline() string {
 		but = fmt.Sprintf(", but a reader got no answer for %s.", windowTime(gap))
 	}
 	switch {
+	case len(r.Windows) == 0 && r.Writes > 0:
+		return "None of the latest writes was acknowledged."
 	case len(r.Windows) == 0:
 		return "Nothing was measured: no write was acknowledged."
 	case r.Reads == 0:
@@ -73,6 +75,7 @@ func (v Window) notes() []string {
 			notes = append(notes, fmt.Sprintf(format, args...))
 		}
 	}
+	note(int64(len(r.Windows)) < r.Writes, "The windows are those of the latest %s. The counts cover the whole run.", text.Plural(len(r.Windows), "write"))
 	unfinished := r.Windows.Stats(window.Ack).Unfinished
 	note(unfinished > 0, "Unfinished: %s of %s. Not every reader had caught up when the run ended, so only a lower bound is known.",
 		text.Count(unfinished), text.Plural(len(r.Windows), "window"))

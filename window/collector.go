@@ -42,6 +42,9 @@ type Options struct {
 	// while readers still flap between an old and a new version would pass for
 	// finished.
 	Quiet time.Duration
+	// Keep, if positive, bounds the memory of a run of any length: only the latest
+	// Keep writes have windows. The counts and gaps still cover the whole run.
+	Keep int
 }
 
 // A Collector gathers the writes and the readers' summaries of one run. The
@@ -49,7 +52,8 @@ type Options struct {
 // interleave with the writes. It is not safe for concurrent use.
 type Collector struct {
 	options     Options
-	writes      int   // how many were added
+	writes      int64 // how many were added
+	failed      int64 // how many of them failed
 	lastEnd     int64 // of the latest one
 	acked       []ackedWrite
 	readers     map[string]*readerState
@@ -81,15 +85,33 @@ func (c *Collector) AddWrite(w Write) error {
 	case c.writes > 0 && start < c.lastEnd:
 		return fmt.Errorf("write %d starts before write %d has ended", w.Version, c.writes)
 	}
-	if err := checkSize(c.writes+1, len(c.readers)); err != nil {
+	if err := c.checkSize(c.writes+1, len(c.readers)); err != nil {
 		return err
 	}
 	c.writes++
 	c.lastEnd = end
-	if !w.Failed {
+	if w.Failed {
+		c.failed++
+	} else {
 		c.acked = append(c.acked, ackedWrite{w.Version, start, end})
 	}
+	if keep := uint64(c.options.Keep); c.options.Keep > 0 && w.Version > keep {
+		c.forget(w.Version - keep)
+	}
 	return nil
+}
+
+// forget drops what only the windows of version and of earlier writes need.
+func (c *Collector) forget(version uint64) {
+	if len(c.acked) > 0 && c.acked[0].version == version {
+		c.acked = c.acked[1:]
+	}
+	for _, r := range c.readers {
+		// The last read of a forgotten version is still stale for the later writes.
+		older := max(0, r.lastReads.from(version+1)-1)
+		r.lastReads = r.lastReads[older:]
+		c.entries -= older
+	}
 }
 
 // AddSummary adds a summary. What the collector already has is skipped, so a
@@ -148,16 +170,19 @@ func (c *Collector) admit(s Summary) error {
 	if entries > maxCells+maxWaiting {
 		return fmt.Errorf("%w: the summaries hold more than %s entries", ErrLimit, text.Count(maxCells+maxWaiting))
 	}
-	return checkSize(c.writes, readers)
+	return c.checkSize(c.writes, readers)
 }
 
-func checkSize(writes, readers int) error {
+func (c *Collector) checkSize(writes int64, readers int) error {
+	if c.options.Keep > 0 {
+		writes = min(writes, int64(c.options.Keep))
+	}
 	switch {
 	case writes > maxWrites:
 		return fmt.Errorf("%w: more than %s writes", ErrLimit, text.Count(maxWrites))
 	case readers > maxReaders:
 		return fmt.Errorf("%w: more than %s readers", ErrLimit, text.Count(maxReaders))
-	case int64(writes)*int64(readers) > maxCells:
+	case writes*int64(readers) > maxCells:
 		return fmt.Errorf("%w: %s times %s is more than %s", ErrLimit, text.Plural(writes, "write"), text.Plural(readers, "reader"), text.Count(maxCells))
 	}
 	return nil
@@ -165,7 +190,7 @@ func checkSize(writes, readers int) error {
 
 // Counts returns the totals so far. It costs O(readers).
 func (c *Collector) Counts() Counts {
-	counts := Counts{Writes: int64(len(c.acked)), FailedWrites: int64(c.writes - len(c.acked))}
+	counts := Counts{Writes: c.writes - c.failed, FailedWrites: c.failed}
 	for _, r := range c.readers {
 		counts.add(r.counts)
 	}
@@ -191,6 +216,36 @@ func (c *Collector) ReaderWindows(name string) Series {
 		return nil
 	}
 	return c.windows(nil, c.acked, []*readerState{c.readers[name]})
+}
+
+// A ZoneSeries is what the readers of one zone have observed.
+type ZoneSeries struct {
+	Name string
+	Counts
+	Windows Series
+}
+
+// ByZone returns each zone's counts and windows so far, sorted by name. It costs
+// O(readers × writes).
+func (c *Collector) ByZone() []ZoneSeries {
+	readers := c.readersByZone()
+	var zones []ZoneSeries
+	for _, name := range slices.Sorted(maps.Keys(readers)) {
+		zone := ZoneSeries{Name: name, Windows: c.windows(nil, c.acked, readers[name])}
+		for _, r := range readers[name] {
+			zone.add(r.counts)
+		}
+		zones = append(zones, zone)
+	}
+	return zones
+}
+
+func (c *Collector) readersByZone() map[string][]*readerState {
+	zones := map[string][]*readerState{}
+	for _, r := range c.readers {
+		zones[r.zone] = append(zones[r.zone], r)
+	}
+	return zones
 }
 
 // windows appends to series the window of each write as the readers observed

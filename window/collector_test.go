@@ -82,9 +82,12 @@ func (x run) summaries(r *rand.Rand, buffer int) []window.Summary {
 
 // collect interleaves the summaries, shuffled, with the writes.
 func (x run) collect(t require.TestingT, r *rand.Rand, summaries []window.Summary) *window.Collector {
+	return x.collectInto(t, window.NewCollector(window.Options{}), r, summaries)
+}
+
+func (x run) collectInto(t require.TestingT, c *window.Collector, r *rand.Rand, summaries []window.Summary) *window.Collector {
 	summaries = slices.Clone(summaries)
 	r.Shuffle(len(summaries), func(i, j int) { summaries[i], summaries[j] = summaries[j], summaries[i] })
-	c := window.NewCollector(window.Options{})
 	for writes := x.writes; len(writes)+len(summaries) > 0; {
 		if r.IntN(len(writes)+len(summaries)) < len(writes) {
 			require.NoError(t, c.AddWrite(writes[0]))

@@ -21,5 +21,5 @@
 // A read costs O(1) time, and no memory once it is flushed. A collector keeps
 // O(writes × readers) numbers, however many reads there were. It takes up to
 // 10,000 readers and 2 million writes, while their product is at most 50
-// million, which takes about 1 GiB.
+// million, which takes about 1 GiB. With [Options.Keep], a run can have any length.
 package window

@@ -53,7 +53,8 @@ func share(part, whole int64) float64 {
 // is safe for concurrent reading.
 type Result struct {
 	Counts
-	// Windows has the window of each acknowledged write, in order.
+	// Windows has the window of each acknowledged write, in order. With
+	// [Options.Keep], it has only the latest.
 	Windows Series
 	// Zones is sorted by name.
 	Zones []Zone
@@ -98,12 +99,10 @@ func Pool(runs ...*Collector) Result {
 	var spans spanCounts
 	zones := map[string][]zoneInRun{}
 	for _, run := range runs {
-		byZone := map[string][]*readerState{}
 		for _, r := range run.readers {
-			byZone[r.zone] = append(byZone[r.zone], r)
 			result.LostSummaries += r.received.missing()
 		}
-		for name, readers := range byZone {
+		for name, readers := range run.readersByZone() {
 			zones[name] = append(zones[name], zoneInRun{run, readers, len(result.Windows)})
 		}
 		result.add(run.Counts())

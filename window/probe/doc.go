@@ -17,6 +17,7 @@
 // even if a crash cut it short. [Result.Judge] holds a result against a limit.
 //
 // The store gets one write each interval, and one read for each reader and poll
-// interval. Memory grows with writes × readers, not with the reads. The probe
-// keeps time with package time, so it runs under [testing/synctest].
+// interval. Memory grows with writes × readers, not with the reads, and
+// [Options.Keep] bounds it. The probe keeps time with package time, so it runs
+// under [testing/synctest].
 package probe

@@ -2,6 +2,7 @@ package probe
 
 import (
 	"bytes"
+	"cmp"
 	"encoding/json"
 	"errors"
 	"fmt"
@@ -19,11 +20,13 @@ import (
 // then to the log. It is safe for concurrent use.
 type journal struct {
 	abort func() // ends the run
+	keep  int    // Options.Keep
 
 	mu       sync.Mutex
 	tally    *tally
 	tallyErr error
-	acked    []uint64 // the versions of the acknowledged writes
+	acked    []uint64 // the versions of the acknowledged writes that are kept
+	firstAck time.Time
 	log      io.Writer
 	logErr   error
 	lull     time.Duration // see settled; 0 until that needs it
@@ -31,7 +34,7 @@ type journal struct {
 
 func newJournal(options Options, plan polling.Plan, start time.Time, abort func()) (*journal, error) {
 	h := header{logFormat, logVersion, plan.Key(), start, options.Interval, options.Poll, options.quiet()}
-	tally, err := newTally(h)
+	tally, err := newTally(h, options.Keep)
 	if err != nil {
 		return nil, err
 	}
@@ -40,7 +43,7 @@ func newJournal(options Options, plan polling.Plan, start time.Time, abort func(
 			return nil, fmt.Errorf("the log cannot be written: %w", err)
 		}
 	}
-	return &journal{abort: abort, tally: tally, log: options.Log}, nil
+	return &journal{abort: abort, keep: options.Keep, tally: tally, log: options.Log}, nil
 }
 
 // add must be called with the mutex held.
@@ -69,8 +72,12 @@ func (j *journal) addWrite(w window.Write, err error) {
 	j.add(record{Write: new(writeRecord(w))})
 	if err == nil {
 		j.acked = append(j.acked, w.Version)
+		j.firstAck = cmp.Or(j.firstAck, w.End)
 	} else {
 		j.addFailure(polling.Failure{Message: err.Error()})
+	}
+	if j.keep > 0 && len(j.acked) > 0 && j.acked[0]+uint64(j.keep) <= w.Version {
+		j.acked = j.acked[1:]
 	}
 }
 
@@ -108,6 +115,12 @@ func (j *journal) progress() Progress {
 	return p
 }
 
+func (j *journal) zones() []window.ZoneSeries {
+	j.mu.Lock()
+	defer j.mu.Unlock()
+	return j.tally.collector.ByZone()
+}
+
 // settled reports whether the run may end before its time to settle is up. The
 // window of the last acknowledged write, if there is one, must have finished, and
 // have stayed so while each zone made enough reads. Where reads are slow, the
@@ -126,9 +139,8 @@ func (j *journal) settled(now time.Time, flush time.Duration) bool {
 		return false
 	}
 	if j.lull == 0 {
-		sofar := j.tally.collector.Result()
-		reading := now.Sub(sofar.Windows[0].Start)
-		for _, zone := range sofar.Zones {
+		reading := now.Sub(j.firstAck)
+		for _, zone := range j.tally.collector.Result().Zones {
 			gap := reading / time.Duration(max(1, zone.Reads))
 			j.lull = max(j.lull, gap*time.Duration(min(quietReads*zone.Readers, quietZoneReads))+flush)
 		}

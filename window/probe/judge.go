@@ -24,8 +24,8 @@ const usualDelay = 100 * time.Millisecond
 // A limit of 0 asks that no read was stale, and only the second rule applies.
 //
 // The verdict is also unknown if no write was acknowledged, if a run did not
-// complete or lost summaries or an agent, or if the clocks' uncertainty could
-// change it.
+// complete, lost summaries or an agent, or outlasted [Options.Keep], or if the
+// clocks' uncertainty could change it.
 func (r *Result) Judge(limit time.Duration) (verdict model.Verdict, reason string) {
 	over := 0
 	for _, w := range r.Windows {
@@ -41,6 +41,8 @@ func (r *Result) Judge(limit time.Duration) (verdict model.Verdict, reason strin
 	switch {
 	case over > 0:
 		return model.Violated, fmt.Sprintf("%s of %s exceeded %v, and the longest was %v", text.Count(over), of, limit, longest)
+	case int64(len(r.Windows)) < r.Writes:
+		return model.Unknown, fmt.Sprintf("only the latest %s of %s were kept", text.Count(len(r.Windows)), text.Plural(r.Writes, "window"))
 	case len(r.Windows) == 0:
 		return model.Unknown, "no write was acknowledged"
 	case missing != "":

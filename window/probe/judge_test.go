@@ -16,6 +16,7 @@ import (
 	"github.com/consistency/consistency/internal/testkit/proptest"
 	"github.com/consistency/consistency/model"
 	"github.com/consistency/consistency/sim"
+	"github.com/consistency/consistency/window"
 	"github.com/consistency/consistency/window/probe"
 )
 
@@ -127,5 +128,18 @@ func TestAWindowThatAnInterruptionLeftOpenIsNoViolation(t *testing.T) {
 		result := measure(ctx, t, cluster.ClientAt(0), []probe.Zone{{Store: cluster.ClientAt(1)}}, probe.Options{})
 		requireVerdict(t, result, time.Second, model.Unknown, "the run did not complete")
 		requireVerdict(t, result, 200*ms, model.Violated, "1 of 2 windows exceeded")
+	})
+}
+
+func TestARunThatForgetsWindowsCannotPass(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		var log strings.Builder
+		var last []window.ZoneSeries
+		result, err := probe.Run(t.Context(), newCluster(t, sim.Options{}).Client(), nil,
+			probe.Options{Writes: 8, Keep: 3, Log: &log, OnZones: func(zones []window.ZoneSeries) { last = zones }})
+		require.NoError(t, err)
+		requireVerdict(t, result, time.Second, model.Unknown, "only the latest 3 of 8 windows were kept")
+		require.Equal(t, result.Windows, last[0].Windows)
+		requireVerdict(t, mustReadLog(t, log.String()), time.Second, model.OK, "the longest of 8 windows")
 	})
 }

@@ -61,6 +61,9 @@ type Options struct {
 	// Buffer is how many versions a reader tells apart. See
 	// [window.ReaderOptions].
 	Buffer int
+	// Keep, if positive, bounds the memory of a run of any length: only the latest
+	// Keep writes have windows. The log still gets them all.
+	Keep int
 	// Agents adds readers on other hosts.
 	Agents Agents
 	// Log, if set, gets the run's log as it goes, in whole lines.
@@ -68,6 +71,9 @@ type Options struct {
 	// OnProgress, if set, is called about five times a second, on the goroutine
 	// that called Run.
 	OnProgress func(Progress)
+	// OnZones, if set, is called likewise, with each zone's counts and windows. A
+	// call costs O(readers × writes), so set Keep in a long run.
+	OnZones func([]window.ZoneSeries)
 }
 
 // Agents stands for readers on other hosts. Package window/probe/remote makes
@@ -113,6 +119,8 @@ func (o Options) complete() (Options, error) {
 		return o, fmt.Errorf("the number of writes is %d", o.Writes)
 	case o.Buffer < 0:
 		return o, fmt.Errorf("the buffer is %d versions", o.Buffer)
+	case o.Keep < 0:
+		return o, fmt.Errorf("the number of writes to keep is %d", o.Keep)
 	case o.Poll < polling.MinPoll:
 		return o, fmt.Errorf("the poll interval is %v, and must be at least %v", o.Poll, polling.MinPoll)
 	}

@@ -72,7 +72,7 @@ func addRecord(runs []*tally, data []byte) ([]*tally, error) {
 	case len(runs) == maxRuns:
 		return runs, fmt.Errorf("the log holds more than %s runs", text.Count(maxRuns))
 	}
-	run, err := newTally(line.header)
+	run, err := newTally(line.header, 0)
 	if err != nil {
 		return runs, err
 	}

@@ -79,7 +79,7 @@ type tally struct {
 	collector *window.Collector
 }
 
-func newTally(h header) (*tally, error) {
+func newTally(h header, keep int) (*tally, error) {
 	switch {
 	case h.Version != logVersion:
 		return nil, fmt.Errorf("the log has version %d, and this program reads version %d", h.Version, logVersion)
@@ -88,7 +88,7 @@ func newTally(h header) (*tally, error) {
 	}
 	return &tally{
 		info:      RunInfo{Key: h.Key, Start: h.Start.UTC(), Interval: h.Interval, Poll: h.Poll, Ending: Cut},
-		collector: window.NewCollector(window.Options{Quiet: h.Quiet}),
+		collector: window.NewCollector(window.Options{Quiet: h.Quiet, Keep: keep}),
 	}, nil
 }
 

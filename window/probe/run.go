@@ -172,20 +172,22 @@ func (r *run) watch(ctx context.Context, written <-chan struct{}) bool {
 	progress, check := time.NewTicker(progressEvery), time.NewTicker(min(r.plan.Flush, progressEvery)/2)
 	defer progress.Stop()
 	defer check.Stop()
-	var progressDue, checkDue <-chan time.Time
-	if r.options.OnProgress != nil {
-		progressDue = progress.C
-	}
+	var checkDue <-chan time.Time
 	for {
 		select {
 		case <-ctx.Done():
 			return false
 		case <-written:
 			written, wrote, checkDue = nil, time.Now(), check.C
-		case <-progressDue:
-			p := r.journal.progress()
-			p.Elapsed, p.Settling = time.Since(began), written == nil
-			r.options.OnProgress(p)
+		case <-progress.C:
+			if r.options.OnProgress != nil {
+				p := r.journal.progress()
+				p.Elapsed, p.Settling = time.Since(began), written == nil
+				r.options.OnProgress(p)
+			}
+			if r.options.OnZones != nil {
+				r.options.OnZones(r.journal.zones())
+			}
 		case <-checkDue:
 			// The last write is watched for at least as long as the others.
 			waited := time.Since(wrote)

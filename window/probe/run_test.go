@@ -359,7 +359,7 @@ func TestBadOptionsAreRefused(t *testing.T) {
 	store := newCluster(t, sim.Options{}).Client()
 	for cause, options := range map[string]probe.Options{
 		"writes is -1": {Writes: -1}, "interval is -1ns": {Interval: -1}, "at least 100µs": {Poll: 1},
-		"buffer is -1": {Buffer: -1}, "ten years": {Settle: 1 << 62},
+		"buffer is -1": {Buffer: -1}, "keep is -1": {Keep: -1}, "ten years": {Settle: 1 << 62},
 	} {
 		_, err := probe.Run(t.Context(), store, nil, options)
 		require.ErrorContains(t, err, cause)
