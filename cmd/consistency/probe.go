@@ -19,6 +19,7 @@ import (
 // probeFlags are the flags of "consistency probe".
 type probeFlags struct {
 	write, log string
+	listen     string
 	reads      []string
 	readers    int
 	options    probe.Options
@@ -45,7 +46,8 @@ at the end. Ctrl-C ends the run and prints the result so far.
 		Example: `  consistency probe
   consistency probe --write redis://primary --read eu=redis://eu --read us=redis://us
   consistency probe --write postgres://primary/app --read postgres://standby/app --max-window 500ms
-  consistency probe --write redis://primary --bus nats://bus:4222 --agents 3`,
+  consistency probe --write redis://primary --bus nats://bus:4222 --agents 3
+  consistency probe --write redis://primary --read redis://replica --listen :9464`,
 		Args: func(_ *cobra.Command, args []string) error {
 			if len(args) > 0 { // not shown, since it may hold a password
 				return errors.New("probe takes no arguments: give each URL with --write or --read")
@@ -68,6 +70,7 @@ at the end. Ctrl-C ends the run and prints the result so far.
 	flags.DurationVar(&o.Settle, "settle", 0, "longest wait for the last window to end (default 5s or more)")
 	flags.IntVar(&o.Buffer, "buffer", 1024, "versions that a reader tells apart")
 	flags.StringVar(&f.log, "log", "", "write the run's log to a new `FILE` as it goes")
+	flags.StringVar(&f.listen, "listen", "", "serve Prometheus metrics at `ADDRESS`, and by default run until stopped")
 	f.output.addFlags(cmd)
 	f.agents.add(cmd)
 	return cmd
@@ -91,6 +94,11 @@ func (f *probeFlags) check(cmd *cobra.Command) error {
 	case f.log == "-":
 		return errors.New("--log needs a file, since the result goes to standard output")
 	}
+	if cmd.Flags().Changed("listen") {
+		if err := checkListen(f.listen); err != nil {
+			return err
+		}
+	}
 	return cmp.Or(f.agents.check(cmd, f.write), f.output.check(nil, export{flag: "log", path: f.log}), checkNewLog(f.log))
 }
 
@@ -103,6 +111,14 @@ func (f *probeFlags) run(cmd *cobra.Command) error {
 	}
 	f.allowForGate(cmd)
 	progress, readers := newProgressLine(cmd), f.readers
+	f.options.OnProgress = func(p probe.Progress) { progress.show(probeProgress(p)) }
+	if f.listen != "" {
+		stop, err := f.monitor(cmd)
+		if err != nil {
+			return err
+		}
+		defer stop()
+	}
 	if a := &f.agents; a.count > 0 {
 		onNotice := serialNotices(cmd, progress)
 		bus, err := a.bus.open(cmd, onNotice)
@@ -115,7 +131,7 @@ func (f *probeFlags) run(cmd *cobra.Command) error {
 			readers = 0
 		}
 	}
-	stores, err := targets.Open(cmd.Context(), f.write, f.reads, readers)
+	stores, err := targets.Open(cmd.Context(), f.write, f.reads, readers, f.options.Keep == 0)
 	if err != nil {
 		return err
 	}
@@ -127,7 +143,6 @@ func (f *probeFlags) run(cmd *cobra.Command) error {
 			return err
 		}
 	}
-	f.options.OnProgress = func(p probe.Progress) { progress.show(probeProgress(p)) }
 	result, err := probe.Run(cmd.Context(), stores.Writer, stores.Zones, f.options)
 	progress.clear()
 	if err = errors.Join(err, closeLog(result != nil)); result == nil {

@@ -41,16 +41,19 @@ type clusterOptions struct {
 }
 
 // openSim builds one cluster from write, with a client for each reader.
-func openSim(write string, reads []string, readers int) (*Targets, error) {
+func openSim(write string, reads []string, readers int, truth bool) (*Targets, error) {
 	writer, err := parseSim(write)
 	if err != nil {
 		return nil, err
 	}
-	cluster, err := writer.cluster.build()
+	cluster, err := writer.cluster.build(truth)
 	if err != nil {
 		return nil, err
 	}
-	t := &Targets{Cluster: cluster}
+	t := new(Targets)
+	if truth {
+		t.Cluster = cluster
+	}
 	if t.Writer, err = writer.client(cluster, writer.cluster.replicas); err != nil {
 		return nil, err
 	}
@@ -92,14 +95,14 @@ func noSuchReplica(replica, replicas int) error {
 	return fmt.Errorf("sim: there is no replica %d: they are numbered 0 to %d", replica, replicas-1)
 }
 
-func (o clusterOptions) build() (*sim.Cluster, error) {
+func (o clusterOptions) build(truth bool) (*sim.Cluster, error) {
 	lag := sim.RandomLag(o.low, o.high)
 	if o.period > 0 {
 		lag = sim.SawtoothLag(o.low, o.high, o.period)
 	}
 	cluster, err := sim.New(sim.Options{
 		Replicas: o.replicas, ReadQuorum: o.r, WriteQuorum: o.w,
-		Lag: lag, Latency: o.latency, Routing: o.routing, Causal: o.causal, Seed: o.seed,
+		Lag: lag, Latency: o.latency, Routing: o.routing, Causal: o.causal, Seed: o.seed, DiscardApplyLog: !truth,
 	})
 	switch {
 	case err != nil:

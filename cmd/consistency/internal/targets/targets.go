@@ -19,15 +19,16 @@ import (
 type Targets struct {
 	Writer probe.Store
 	Zones  []probe.Zone
-	// Cluster is the simulated store, or nil if the store is real.
+	// Cluster is the simulated store, or nil if the store is real or keeps no log.
 	Cluster *sim.Cluster
 
 	opened []connect.Store
 }
 
 // Open opens the URL write, and each [ZONE=]URL of reads for so many readers.
-// Without reads, they read from write, unless there are none.
-func Open(ctx context.Context, write string, reads []string, readers int) (*Targets, error) {
+// Without reads, they read from write, unless there are none. With truth, a
+// simulated store logs every write, which gives its true windows.
+func Open(ctx context.Context, write string, reads []string, readers int, truth bool) (*Targets, error) {
 	if len(reads) == 0 && readers > 0 {
 		reads = []string{write}
 	}
@@ -37,7 +38,7 @@ func Open(ctx context.Context, write string, reads []string, readers int) (*Targ
 		}
 	}
 	if isSim(write) {
-		return openSim(write, reads, readers)
+		return openSim(write, reads, readers, truth)
 	}
 
 	writer, err := connect.Open(ctx, write, connect.Writer)

@@ -62,15 +62,15 @@ var badSimURLs = map[string]string{
 
 func TestBadSimURLsNameTheCause(t *testing.T) {
 	for rawURL, cause := range badSimURLs {
-		_, err := Open(t.Context(), rawURL, nil, 1)
+		_, err := Open(t.Context(), rawURL, nil, 1, true)
 		require.ErrorContains(t, err, cause)
 	}
-	_, err := Open(t.Context(), "sim:", []string{"sim:?lag=1s"}, 1)
+	_, err := Open(t.Context(), "sim:", []string{"sim:?lag=1s"}, 1, true)
 	require.ErrorContains(t, err, "belong in --write")
 }
 
 func TestSimReadersShareTheWritersCluster(t *testing.T) {
-	got, err := Open(t.Context(), "sim:?lag=1h&replica=0", []string{"near=sim:?replica=0", "sim:?replica=1"}, 2)
+	got, err := Open(t.Context(), "sim:?lag=1h&replica=0", []string{"near=sim:?replica=0", "sim:?replica=1"}, 2, true)
 	require.NoError(t, err)
 	require.NoError(t, got.Writer.Put(t.Context(), "k", "v"))
 	var seen []string
@@ -91,7 +91,7 @@ func FuzzSimURL(f *testing.F) {
 		if !isSim(write) { // any other URL would be dialled
 			return
 		}
-		if got, err := Open(context.Background(), write, []string{read}, 2); err == nil {
+		if got, err := Open(context.Background(), write, []string{read}, 2, true); err == nil {
 			require.Len(t, got.Zones, 2)
 			require.NotEmpty(t, got.Zones[0].Name)
 		}
