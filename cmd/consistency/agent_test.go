@@ -2,7 +2,6 @@ package main
 
 import (
 	"context"
-	"errors"
 	"io"
 	"net/http"
 	"net/http/httptest"
@@ -66,7 +65,8 @@ type lateStore struct {
 
 	mu      sync.Mutex
 	writes  map[string][]lateWrite
-	seen    bool        // a version above 0 was read
+	seen    bool // a version above 0 was read
+	reads   int
 	forget  int         // so many reads are yet to find nothing, once seen is true
 	written chan string // gets the id of a run at its third write
 }
@@ -96,6 +96,7 @@ func (s *lateStore) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 		}
 		return
 	}
+	s.reads++
 	for len(writes) > 0 && time.Now().Before(writes[len(writes)-1].due) {
 		writes = writes[:len(writes)-1]
 	}
@@ -135,25 +136,22 @@ func dialTestBus(t *testing.T, url string) *natsgo.Conn {
 }
 
 func agentsMeasureAKnownLag(t *testing.T) {
-	bus, store := testserver.NATS(t).URL, newLateStore(t, 200*time.Millisecond)
+	bus, store := testserver.NATS(t).URL, newLateStore(t, 600*time.Millisecond)
 	tap, err := dialTestBus(t, bus).SubscribeSync(">")
 	require.NoError(t, err)
 	offsets := map[string]time.Duration{"a": 0, "b": 2 * time.Second, "c": 0}
 	for zone, offset := range offsets {
 		startAgentProcess(t, offset, "--bus", bus, "--zone", zone, "--read", store.url)
 	}
-	measureUntilRight(t, func() (err error) {
-		const poll = 40
-		got := probeLive(t, "--write", store.url, "--bus", bus, "--agents", "3", "--writes", "5", "--interval", "250ms", "--poll", "40ms")
-		require.Len(t, got.Zones, 3)
-		for i, agent := range got.Runs[0].Agents {
-			// A millisecond is for the host's own clock, which may be slewed.
-			require.InDelta(t, offsets[agent.Zone].Milliseconds(), agent.Offset, agent.Uncertainty+1)
-			require.LessOrEqual(t, agent.Uncertainty, got.Uncertainty)
-			err = errors.Join(err, got.Zones[i].Window.near(200, agent.Uncertainty+poll))
-		}
-		return err
-	})
+	got := probeLive(t, "--write", store.url, "--bus", bus, "--agents", "3", "--writes", "5", "--interval", "250ms", "--poll", "40ms", "--settle", "30s", "--max-window", "50ms")
+	require.Len(t, got.Zones, 3)
+	for _, agent := range got.Runs[0].Agents {
+		// A millisecond is for the host's own clock, which may be slewed.
+		require.InDelta(t, offsets[agent.Zone].Milliseconds(), agent.Offset, agent.Uncertainty+1)
+		require.LessOrEqual(t, agent.Uncertainty, got.Uncertainty)
+	}
+	require.LessOrEqual(t, *got.AfterAck.Max, 600+got.Uncertainty+1)
+	got.requireLagOrGap(t, 600)
 
 	var traffic strings.Builder
 	for message, err := tap.NextMsg(0); err == nil; message, err = tap.NextMsg(0) {
@@ -199,14 +197,12 @@ func runsOfAgentsDoNotMix(t *testing.T) {
 	startAgentProcess(t, 0, "--bus", bus, "--zone", "slow", "--group", "slow", "--read", slow.url)
 	measures := func(store *lateStore, group, zone string) func(*testing.T) {
 		return func(t *testing.T) {
-			measureUntilRight(t, func() error {
-				got := probeLive(t, "--write", store.url, "--bus", bus, "--group", group, "--agents", "1", "--writes", "3", "--interval", "200ms", "--poll", "40ms")
-				require.Len(t, got.Zones, 1)
-				require.Equal(t, zone, got.Zones[0].Name)
-				require.Zero(t, got.NotMonotonic)
-				require.NotContains(t, got.stderr, "skipped")
-				return got.AfterAck.near(float64(store.lag.Milliseconds()), 100)
-			})
+			got := probeLive(t, "--write", store.url, "--bus", bus, "--group", group, "--agents", "1", "--writes", "3", "--interval", "200ms", "--poll", "40ms", "--settle", "30s")
+			require.Len(t, got.Zones, 1)
+			require.Equal(t, zone, got.Zones[0].Name)
+			require.Zero(t, got.NotMonotonic+got.Unfinished)
+			require.NotContains(t, got.stderr, "skipped")
+			require.LessOrEqual(t, *got.AfterAck.Max, float64(store.lag.Milliseconds())+got.Uncertainty+1)
 		}
 	}
 	allAtOnce(t, map[string]func(*testing.T){
@@ -221,9 +217,14 @@ func agentsOutlastTheBus(t *testing.T) {
 	got := store.inMidRun(t, func(string) {
 		server.Kill()
 		store.mu.Lock()
-		store.forget = violations
+		store.forget, store.reads = violations, 0
 		store.mu.Unlock()
-		time.Sleep(400 * time.Millisecond) // a report falls due meanwhile
+		// A report falls due every 250 ms, and so within ten polls.
+		assert.Eventually(t, func() bool {
+			store.mu.Lock()
+			defer store.mu.Unlock()
+			return store.reads > 10
+		}, time.Minute, 10*time.Millisecond)
 		server.Start()
 	}, "--bus", server.URL, "--agents", "1", "--settle", "30s")
 	require.Contains(t, got.stderr, "connected to the bus again")

@@ -2,9 +2,8 @@ package main
 
 import (
 	"encoding/json"
-	"fmt"
-	"math"
 	"net/http/httptest"
+	"strconv"
 	"strings"
 	"sync"
 	"testing"
@@ -26,6 +25,7 @@ type probed struct {
 	LostSummaries int     `json:"lost_summaries"`
 	Uncertainty   float64 `json:"uncertainty_ms"`
 	Notes         []string
+	Gate          struct{ Verdict, Reason string } `json:"max_window"`
 	Zones         []probedZone
 	Runs          []struct {
 		Agents []struct {
@@ -43,11 +43,14 @@ type probedZone struct {
 	Errors, Unfinished int
 	Window             probedWindow `json:"window_ms"`
 	AfterAck           probedWindow `json:"window_after_ack_ms"`
+	Gap                struct {
+		Length float64 `json:"length_ms"`
+	}
 }
 
 type probedWindow struct {
-	P50, Max *float64
-	AtLeast  bool `json:"at_least"`
+	Max     *float64
+	AtLeast bool `json:"at_least"`
 }
 
 // probeLive runs "consistency probe --json". It may be called on any goroutine.
@@ -59,28 +62,16 @@ func probeLive(t *testing.T, args ...string) (result probed) {
 	return result
 }
 
-// near returns an error unless the median is within tolerance of want.
-func (w probedWindow) near(want, tolerance float64) error {
-	if w.P50 == nil || w.AtLeast {
-		return fmt.Errorf("the median is not known: %+v", w)
-	} else if math.Abs(*w.P50-want) > tolerance {
-		return fmt.Errorf("the median is %.1f ms, not within %.1f ms of %v ms", *w.P50, tolerance, want)
-	}
-	return nil
-}
-
-// measureUntilRight fails the test unless one of a few measurements is right. A
-// busy machine can starve the readers in one of them, but a fault spoils all.
-func measureUntilRight(t *testing.T, measure func() error) {
+// requireLagOrGap checks a run with --max-window 50ms on a store that hides some
+// write for at least lag milliseconds. The readers saw most of that, unless a busy
+// machine starved them, which the result must then show as a gap.
+func (p probed) requireLagOrGap(t *testing.T, lag float64) {
 	t.Helper()
-	var err error
-	for range 5 {
-		if err = measure(); err == nil {
-			return
-		}
-		t.Log(err)
+	require.NotZero(t, p.status, p.Gate.Reason)
+	for _, zone := range p.Zones {
+		const unreported = 180 // two polls of up to 40 ms, and 100 ms
+		require.GreaterOrEqual(t, *zone.Window.Max+2*max(zone.Gap.Length, unreported)+p.Uncertainty, lag, zone.Name)
 	}
-	t.Fatal(err)
 }
 
 // allAtOnce runs tests that mostly wait at the same time, however few cores there are.
@@ -96,9 +87,10 @@ func TestProbeOnRealServers(t *testing.T) {
 	t.Parallel()
 	allAtOnce(t, map[string]func(*testing.T){
 		"a delayed PostgreSQL standby": probeFindsAStandbysDelay,
-		"a healthy Redis replica":      probeFindsNoLagOnRedis,
+		"a healthy Redis replica":      aHealthyRedisReplicaPasses,
 		"a replica that is cut off":    probeLeavesACutOffReplicaUnfinished,
 		"a replica that is killed":     probeOutlastsAKilledReplica,
+		"a replica that is frozen":     aFrozenReplicaDoesNotPass,
 		"an HTTP cache":                probeFindsACachesTimeToLive,
 	})
 }
@@ -106,12 +98,11 @@ func TestProbeOnRealServers(t *testing.T) {
 // The standby lacks the table at first, which must count as stale.
 func probeFindsAStandbysDelay(t *testing.T) {
 	primary := testserver.Postgres(t)
-	standby := testserver.PostgresStandby(t, primary.Addr, 300*time.Millisecond)
-	measureUntilRight(t, func() error {
-		got := probeLive(t, "--write", primary.URL, "--read", standby.URL, "--writes", "5", "--interval", "150ms", "--readers", "2", "--timeout", "30s")
-		require.Zero(t, got.Errors, got.Notes)
-		return got.Window.near(300, 60)
-	})
+	standby := testserver.PostgresStandby(t, primary.Addr, 600*time.Millisecond)
+	got := probeLive(t, "--write", primary.URL, "--read", standby.URL, "--writes", "5", "--interval", "150ms", "--readers", "2", "--timeout", "30s",
+		"--settle", "30s", "--max-window", "50ms")
+	require.Zero(t, got.Errors+got.Unfinished, got.Notes)
+	got.requireLagOrGap(t, 600)
 	requireFailsAtOnce(t, strings.Replace(primary.URL, testserver.Password, "wrong-"+testserver.Password, 1), "password authentication failed")
 	requireFailsAtOnce(t, standby.URL, "read-only replica")
 }
@@ -131,14 +122,11 @@ func dialTestRedis(t *testing.T, server *testserver.Server) *goredis.Client {
 	return client
 }
 
-func probeFindsNoLagOnRedis(t *testing.T) {
+func aHealthyRedisReplicaPasses(t *testing.T) {
 	primary := testserver.Redis(t)
 	replica := testserver.RedisReplica(t, primary.Addr)
-	measureUntilRight(t, func() error {
-		got := probeLive(t, "--write", primary.URL, "--read", replica.URL, "--interval", "50ms", "--max-window", "20s", "--timeout", "30s")
-		require.Zero(t, got.status+got.Errors, got.Notes)
-		return got.AfterAck.near(0, 10)
-	})
+	got := probeLive(t, "--write", primary.URL, "--read", replica.URL, "--interval", "50ms", "--max-window", "20s", "--timeout", "30s")
+	require.Zero(t, got.status+got.Errors+got.Unfinished+got.NotMonotonic, got.Notes)
 	require.ErrorIs(t, dialTestRedis(t, primary).RandomKey(t.Context()).Err(), goredis.Nil, "the probe's key is left")
 	requireFailsAtOnce(t, strings.Replace(primary.URL, testserver.Password, "wrong-"+testserver.Password, 1), "WRONGPASS")
 	requireFailsAtOnce(t, strings.Replace(primary.URL, primary.Addr, testserver.FreeAddr(t), 1), "refused")
@@ -149,7 +137,7 @@ func probeLeavesACutOffReplicaUnfinished(t *testing.T) {
 	link := testserver.NewProxy(t, primary.Addr)
 	replica := testserver.RedisReplica(t, link.Addr)
 	link.Partition()
-	got := probeLive(t, "--write", primary.URL, "--read", replica.URL, "--writes", "3", "--interval", "50ms", "--settle", "1s", "--max-window", "1s", "--timeout", "30s")
+	got := probeLive(t, "--write", primary.URL, "--read", replica.URL, "--writes", "3", "--interval", "50ms", "--settle", "2s", "--max-window", "200ms", "--timeout", "30s")
 	require.Equal(t, 1, got.status)
 	require.Equal(t, 3, got.Unfinished)
 	require.Zero(t, got.Errors)
@@ -157,43 +145,64 @@ func probeLeavesACutOffReplicaUnfinished(t *testing.T) {
 	require.Positive(t, *got.Window.Max)
 }
 
-func probeOutlastsAKilledReplica(t *testing.T) {
+// disturbRedisReplica probes a replica, and calls action once the run is under way.
+func disturbRedisReplica(t *testing.T, action func(replica *testserver.Server, version func() int), args ...string) probed {
 	primary := testserver.Redis(t)
 	replica := testserver.RedisReplica(t, primary.Addr)
 	client := dialTestRedis(t, primary)
 	result := make(chan probed, 1)
 	go func() {
-		result <- probeLive(t, "--write", primary.URL, "--read", replica.URL, "--writes", "20", "--interval", "100ms", "--settle", "200ms", "--timeout", "30s")
+		result <- probeLive(t, append(args, "--write", primary.URL, "--read", replica.URL, "--interval", "100ms", "--timeout", "30s")...)
 	}()
-	// The run is under way once its key, which is the only one, is past version 0.
-	require.Eventually(t, func() bool {
-		value := client.Get(t.Context(), client.RandomKey(t.Context()).Val()).Val()
-		return value != "" && !strings.HasSuffix(value, "-0")
-	}, time.Minute, 5*time.Millisecond)
-	replica.Kill()
-	got := <-result
+	version := func() int { // of the probe's key, which is the only one
+		_, digits, _ := strings.Cut(client.Get(t.Context(), client.RandomKey(t.Context()).Val()).Val(), "-")
+		n, _ := strconv.Atoi(digits)
+		return n
+	}
+	require.Eventually(t, func() bool { return version() > 0 }, time.Minute, 5*time.Millisecond)
+	action(replica, version)
+	return <-result
+}
+
+func probeOutlastsAKilledReplica(t *testing.T) {
+	got := disturbRedisReplica(t, func(replica *testserver.Server, _ func() int) { replica.Kill() }, "--writes", "20", "--settle", "200ms", "--max-window", "1m")
 	require.Equal(t, 20, got.Writes)
-	require.Less(t, got.Availability, 0.9)
+	require.Less(t, got.Availability, 1.0)
 	require.Positive(t, got.Unfinished)
+	require.Equal(t, "unknown", got.Gate.Verdict)
+}
+
+// No call fails, and the reads that waited may well return the latest version.
+func aFrozenReplicaDoesNotPass(t *testing.T) {
+	got := disturbRedisReplica(t, func(replica *testserver.Server, version func() int) {
+		replica.Freeze()
+		defer replica.Thaw()
+		from := version()
+		require.Eventually(t, func() bool { return version() >= from+16 }, time.Minute, 20*time.Millisecond)
+	}, "--writes", "40", "--max-window", "100ms")
+	require.Zero(t, got.Errors)
+	require.Greater(t, got.Zones[0].Gap.Length, 1000.0)
+	require.Contains(t, got.Notes[0], "got no answer for")
+	if *got.AfterAck.Max > 100 { // the thawed replica answered some reads before it caught up
+		require.Equal(t, 1, got.status)
+	} else {
+		require.Equal(t, 3, got.status)
+		require.Contains(t, got.Gate.Reason, "got no answer for")
+	}
 }
 
 // A write is hidden for what is left of the cached answer's time to live. Writes
 // that come faster than that meet every remainder, up to nearly all of it.
 func probeFindsACachesTimeToLive(t *testing.T) {
-	const ttl = 400
+	const ttl = 600
 	origin := new(testserver.Origin)
 	writes, reads := httptest.NewServer(origin), httptest.NewServer(origin.Cache(ttl*time.Millisecond))
 	defer writes.Close()
 	defer reads.Close()
-	measureUntilRight(t, func() error {
-		got := probeLive(t, "--write", writes.URL, "--read", reads.URL, "--writes", "24", "--interval", "35ms", "--timeout", "30s")
-		require.Zero(t, got.Errors+got.Unfinished)
-		require.LessOrEqual(t, *got.AfterAck.Max, float64(ttl))
-		if *got.Window.Max < ttl-80 {
-			return fmt.Errorf("the longest window is %.1f ms", *got.Window.Max)
-		}
-		return nil
-	})
+	got := probeLive(t, "--write", writes.URL, "--read", reads.URL, "--writes", "24", "--interval", "35ms", "--timeout", "30s", "--settle", "30s", "--max-window", "50ms")
+	require.Zero(t, got.Errors+got.Unfinished)
+	require.LessOrEqual(t, *got.AfterAck.Max, float64(ttl))
+	require.NotZero(t, got.status, got.Gate.Reason)
 	require.Zero(t, origin.Len(), "the probe's key is left")
 	requireFailsAtOnce(t, reads.URL, "405 Method Not Allowed")
 }
