@@ -22,6 +22,11 @@ type Options struct {
 	AllModels bool
 	// Skew is θ: the most by which any two users' clocks differ.
 	Skew time.Duration
+	// OrderedWrites makes a write overwrite also a value whose write had ended, by more
+	// than Skew, before it started. Set it for a store that orders writes by time or
+	// on one primary. Without it an old value may follow a user's own blind write. It
+	// applies to the session guarantees and to causal, which then need times.
+	OrderedWrites bool
 	// MaxMemory limits the bytes that the operations' vector clocks take, which
 	// is the only part of a check that grows faster than the history. Past it the
 	// verdicts that need them are unknown. Zero means 4 GiB.
@@ -40,7 +45,7 @@ func Check(ctx context.Context, history *uot.Table, options Options) (*Report, e
 		return nil, errors.New("the clock skew is negative")
 	}
 	a := analysis.New(history)
-	r := analysis.With(a, Report{History: a.History, Skew: options.Skew, witnesses: make(map[model.Model]witnessFinder)})
+	r := analysis.With(a, Report{History: a.History, Skew: options.Skew, OrderedWrites: options.OrderedWrites, witnesses: make(map[model.Model]witnessFinder)})
 	models, err := r.chooseModels(ctx, a, options)
 	if err != nil {
 		return nil, err
@@ -63,6 +68,7 @@ func Check(ctx context.Context, history *uot.Table, options Options) (*Report, e
 	slices.SortFunc(r.Results, func(x, y model.Result) int { return slices.Index(models, x.Model) - slices.Index(models, y.Model) })
 
 	r.listViolations()
+	r.addNotices(ctx, a, options)
 	if err := r.measure(ctx, a, options); err != nil {
 		return nil, err
 	}
@@ -92,7 +98,9 @@ func (r *Report) auditRealTime(ctx context.Context, a *analysis.Analysis, models
 }
 
 func (r *Report) auditCausal(ctx context.Context, a *analysis.Analysis, models []model.Model, options Options) ([]model.Result, witnessFinder, error) {
-	audit, err := causal.Audit(ctx, a.History, analysis.With(a, causal.Options{Models: models, MaxMemory: options.MaxMemory}))
+	audit, err := causal.Audit(ctx, a.History, analysis.With(a, causal.Options{
+		Models: models, MaxMemory: options.MaxMemory, OrderedWrites: options.OrderedWrites, Skew: options.Skew,
+	}))
 	if err != nil {
 		return nil, nil, err
 	}

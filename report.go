@@ -21,6 +21,8 @@ type Report struct {
 	History *uot.Table
 	// Skew is the θ that was allowed for.
 	Skew time.Duration
+	// OrderedWrites says whether [Options.OrderedWrites] was set.
+	OrderedWrites bool
 	// Results has one result for each model that was checked, in the order of
 	// [model.All].
 	Results []model.Result
@@ -29,6 +31,9 @@ type Report struct {
 	Violations []model.Violation
 	// Unmeasured says why staleness was not measured, or is empty if it was.
 	Unmeasured string
+	// Notices are sentences about what the verdicts leave out or assume. Their wording
+	// may change between releases.
+	Notices []string
 
 	causal    *causal.Report
 	witnesses map[model.Model]witnessFinder

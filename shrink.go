@@ -102,7 +102,7 @@ func (s *shrinker) try(ctx context.Context, rows []int) (*uot.Table, error) {
 		}
 	}
 	v := s.violation
-	checked, err := Check(ctx, sub, Options{Models: []model.Model{v.Model}, Skew: s.report.Skew})
+	checked, err := Check(ctx, sub, Options{Models: []model.Model{v.Model}, Skew: s.report.Skew, OrderedWrites: s.report.OrderedWrites})
 	if err != nil || ctx.Err() != nil {
 		return nil, ctx.Err()
 	}

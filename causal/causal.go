@@ -2,8 +2,10 @@ package causal
 
 import (
 	"context"
+	"errors"
 	"fmt"
 	"slices"
+	"time"
 
 	"github.com/consistency/consistency/internal/analysis"
 	"github.com/consistency/consistency/internal/graph"
@@ -19,6 +21,13 @@ type Options struct {
 	// MaxMemory limits the bytes that the operations' vector clocks take. Past it
 	// the verdicts are unknown. Zero means 4 GiB.
 	MaxMemory int64
+	// OrderedWrites makes a write overwrite also a value whose write had ended, by
+	// more than Skew, before it started. Without it, two writes that are not related by
+	// happens-before may take effect in either order. It applies to the session
+	// guarantees and to causal, which then need start and end times.
+	OrderedWrites bool
+	// Skew is θ: the most by which any two users' clocks differ.
+	Skew time.Duration
 
 	slot
 }
@@ -35,9 +44,10 @@ type Report struct {
 	// put in order, and causal-memory one for each user who changes its mind.
 	Results []model.Result
 
-	graph *analysis.Graph
-	order *analysis.Order
-	stale []staleRead // in the order of their nodes
+	graph   *analysis.Graph
+	order   *analysis.Order
+	stale   []staleRead    // in the order of their nodes
+	ordered *orderedWrites // nil unless Options.OrderedWrites applies
 
 	// The reads by source and by user, if a check has needed them.
 	readsOf, readsBy graph.Groups
@@ -45,15 +55,9 @@ type Report struct {
 
 type node = analysis.Node
 
-// A staleRead is a read that violates causal.
-type staleRead struct {
-	read, overwriter node
-	routes           *sessionRoutes
-}
-
 // Audit checks a history. A malformed history is a [*uot.InputError]. If ctx
 // ends, that is no error: what is still undecided is [model.Unknown]. If ctx has
-// no deadline, causal-memory gives up after a minute.
+// no deadline, convergent and causal-memory each give up after a minute.
 func Audit(ctx context.Context, history *uot.Table, options Options) (*Report, error) {
 	models := options.Models
 	if len(models) == 0 {
@@ -65,6 +69,10 @@ func Audit(ctx context.Context, history *uot.Table, options Options) (*Report, e
 		}
 	}
 
+	if options.Skew < 0 {
+		return nil, errors.New("causal: the clock skew is negative")
+	}
+
 	a, r := analysis.Of(&options, history), new(Report)
 	var err error
 	if r.graph, err = a.Graph(ctx); err != nil && analysis.Reason(ctx, err) == "" {
@@ -72,6 +80,13 @@ func Audit(ctx context.Context, history *uot.Table, options Options) (*Report, e
 	}
 	if err == nil {
 		r.order, err = a.Order(ctx, options.MaxMemory)
+	}
+	untimed := ""
+	if err == nil && options.OrderedWrites {
+		untimed = r.graph.Untimed()
+		if untimed == "" {
+			r.ordered = newOrderedWrites(r.order, options.Skew)
+		}
 	}
 	var against *againstOrder
 	if err == nil {
@@ -83,7 +98,7 @@ func Audit(ctx context.Context, history *uot.Table, options Options) (*Report, e
 	}
 
 	r.Results = make([]model.Result, len(models))
-	causalHolds := err == nil && len(r.stale) == 0 && len(r.graph.Anomalies) == 0
+	causalHolds := err == nil && len(r.staleViolations(model.Convergent)) == 0 && len(r.graph.Anomalies) == 0
 	// Causal-memory goes last, so that it cannot use up the others' time.
 	for _, last := range []bool{false, true} {
 		for i, m := range models {
@@ -99,35 +114,14 @@ func Audit(ctx context.Context, history *uot.Table, options Options) (*Report, e
 			case m == model.CausalMemory && causalHolds:
 				found, stopped = r.findChangesOfMind(ctx)
 			}
-			r.Results[i] = r.graph.Result(m, found, analysis.Reason(ctx, stopped))
+			reason := analysis.Reason(ctx, stopped)
+			if reason == "" && untimed != "" && slices.Contains(model.Default(), m) {
+				reason = "ordered writes need times: " + untimed
+			}
+			r.Results[i] = r.graph.Result(m, found, reason)
 		}
 	}
 	return r, nil
-}
-
-// findStaleReads finds each read whose source is overwritten in its causal past.
-// On the way it notes the causal edges that run against the nodes' order.
-func (r *Report) findStaleReads(ctx context.Context) (*againstOrder, error) {
-	o, finder := r.order, r.order.NewFinder()
-	against := &againstOrder{nodes: len(o.Ops)}
-	for read := range node(len(o.Ops)) {
-		if read%256 == 0 && ctx.Err() != nil {
-			return nil, ctx.Err()
-		}
-		source := o.Ops[read].Source
-		if o.Ops[read].Kind != uot.Read || source == analysis.None {
-			continue
-		}
-		// If any write of a user overwrites the source, that user's last one does.
-		for _, write := range finder.InPast(o.Between(read), read) {
-			if o.Before(source, write) {
-				r.stale = append(r.stale, staleRead{read: read, overwriter: write})
-				break
-			}
-			against.add(write, source)
-		}
-	}
-	return against, nil
 }
 
 func (r *Report) groupReads(groups int, group func(read *analysis.Op) int32) graph.Groups {
@@ -138,15 +132,4 @@ func (r *Report) groupReads(groups int, group func(read *analysis.Op) int32) gra
 		}
 		return group(&ops[n])
 	})
-}
-
-// staleViolations returns the stale reads that violate m.
-func (r *Report) staleViolations(m model.Model) []model.Violation {
-	var found []model.Violation
-	for _, s := range r.stale {
-		if !isSessionGuarantee(m) || s.routes.of(m).found {
-			found = append(found, r.graph.Violation(m, model.Overwritten, s.read))
-		}
-	}
-	return found
 }

@@ -45,6 +45,7 @@ type conflicts struct {
 	readsOf graph.Groups // by write
 	finder  *analysis.Finder
 	low     node
+	older   []node // a buffer
 	stopped func() bool
 }
 
@@ -52,17 +53,18 @@ func (r *Report) newConflicts(ctx context.Context) *conflicts {
 	return &conflicts{Order: r.order, readsOf: r.readsOf, finder: r.order.NewFinder(), stopped: func() bool { return ctx.Err() != nil }}
 }
 
-// older returns writes that a read says are older than its source. The others
-// come before one of these, or before the source, in causal order anyway.
-func (c *conflicts) older(read node) []node {
-	op := &c.Ops[read]
-	writes := c.finder.InPast(analysis.Span(c.Writes(op.Key), c.low, read), read)
-	writes = slices.DeleteFunc(writes, func(w node) bool { return w == op.Source || c.Before(w, op.Source) })
-	if len(writes) == 0 {
-		return nil
-	}
-	highest := slices.Max(writes)
-	return slices.DeleteFunc(writes, func(w node) bool { return c.Before(w, highest) })
+// olderWrites returns writes of span that are in the past of one of the nodes, and that
+// a read of source therefore says are older than source. Those that it leaves out happen
+// before one of them, or before source. The result uses the memory of buffer.
+func olderWrites(o *analysis.Order, finder *analysis.Finder, buffer, span []node, source node, nodes ...node) []node {
+	writes, highest := buffer[:0], analysis.Initial
+	finder.Each(span, source, nodes, func(write node) bool {
+		if write != source && !o.Before(write, highest) && !o.Before(write, source) {
+			writes, highest = append(writes, write), max(highest, write)
+		}
+		return true
+	})
+	return slices.DeleteFunc(writes, func(write node) bool { return o.Before(write, highest) })
 }
 
 func (c *conflicts) in(buffer []node, n node) []node {
@@ -71,8 +73,9 @@ func (c *conflicts) in(buffer []node, n node) []node {
 		if c.stopped() {
 			break
 		}
-		// Many reads of one write give the same edges again and again.
-		if buffer = append(buffer, c.older(read)...); i%64 == 63 {
+		c.older = olderWrites(c.Order, c.finder, c.older, analysis.Span(c.Writes(c.Ops[n].Key), c.low, read), n, read)
+		buffer = append(buffer, c.older...)
+		if i%64 == 63 { // many reads of one write give the same edges again and again
 			slices.Sort(buffer[first:])
 			buffer = buffer[:first+len(slices.Compact(buffer[first:]))]
 		}
@@ -86,6 +89,8 @@ func (r *Report) findConflicts(ctx context.Context, against *againstOrder) ([]mo
 	if against.reach == nil {
 		return nil, nil
 	}
+	ctx, cancel := analysis.LimitSearch(ctx)
+	defer cancel()
 	r.readsOf = r.groupReads(len(r.order.Ops), func(read *analysis.Op) int32 { return read.Source })
 	c := r.newConflicts(ctx)
 	var found []model.Violation

@@ -6,17 +6,17 @@ import (
 	"math"
 	"runtime"
 	"slices"
+	"sort"
 	"sync"
 	"sync/atomic"
 
 	"github.com/consistency/consistency/internal/analysis"
 	"github.com/consistency/consistency/internal/graph"
 	"github.com/consistency/consistency/model"
-	"github.com/consistency/consistency/uot"
 )
 
 const (
-	// maxViews is how many users are checked at once. Each takes up to 40 bytes for
+	// maxViews is how many users are checked at once. Each takes about 12 bytes for
 	// each operation.
 	maxViews = 4
 )
@@ -55,24 +55,26 @@ func (r *Report) findChangesOfMind(ctx context.Context) ([]model.Violation, erro
 	return found, stopped
 }
 
-// A view is the order in which one user must have seen the writes: causal order,
-// and the causal edges of that user's reads.
+// A view is the order in which one user must have seen the writes: happens-before, and
+// the causal edges of that user's reads.
 //
-// A write needs an edge only to the source of the user's first read of its key
-// that comes after it. The later reads' sources follow from there. So the view
-// keeps, for each node, the first of the user's reads that it comes before. A new
-// edge can move that forward, which calls for new edges, until nothing changes.
+// The edges of a read lead from writes that come before it, so they add to the past of
+// the user's earlier reads only. Taking the reads from the last to the first therefore
+// reaches the fixed point in one pass.
 type view struct {
 	*analysis.Order
-	readsOf map[int32][]node // the user's reads, by key
-	low     node             // nodes below it cannot matter
-	first   []node           // by node: the first read that it comes before, or unseen
-	seen    []node           // the nodes that come before any read
-	edges   []viewEdge
-	lastTo  []int32 // by node: 1 + the place in edges of the last edge to it, or 0
-}
+	finder *analysis.Finder
+	edges  []viewEdge
+	lastTo []int32 // by node: 1 + the place in edges of the last edge to it, or 0
 
-const unseen = math.MaxInt32
+	// past is what comes before the read in hand: these nodes, and all that happens
+	// before one of them.
+	past []node
+	// active has the edges whose start does not happen before that read, and whose end
+	// may still come before it. waiting has, by read, the edges that become active there.
+	active  []viewEdge
+	waiting map[node][]viewEdge
+}
 
 // A viewEdge is a causal edge. It follows from the edges before it in the list.
 type viewEdge struct {
@@ -89,127 +91,98 @@ func (e *viewEdge) cause() model.Cause {
 }
 
 func newView(o *analysis.Order) *view {
-	return &view{Order: o, first: slices.Repeat([]node{unseen}, len(o.Ops)), lastTo: make([]int32, len(o.Ops))}
+	return &view{Order: o, finder: o.NewFinder(), lastTo: make([]int32, len(o.Ops))}
 }
 
 // check builds the view of the user with the given reads. If that user changes
 // its mind, it returns the edge that shows it.
 func (v *view) check(ctx context.Context, reads []node) (*viewEdge, error) {
-	if len(reads) == 0 {
-		return nil, nil
-	}
-	v.reset(reads)
-
-	// A move says that a node comes before a read.
-	type move struct{ node, read node }
-	moves := make([]move, len(reads))
-	for i, read := range reads {
-		moves[i] = move{read, read}
-	}
-	for _, read := range reads {
-		if source := v.Ops[read].Source; source >= 0 {
-			if e, ok := v.edgeFrom(source, read); ok {
-				v.add(e)
-			}
-		}
-	}
-
+	v.reset()
 	// Mostly the order of the values that the user read shows it, and that is the
 	// easiest to explain.
-	if fault, err := v.findCycle(ctx); fault != nil || err != nil {
+	v.addEdgesBetweenSources(reads)
+	fault, err := v.findCycle(ctx)
+	if fault != nil || err != nil {
 		return fault, err
 	}
 
-	var movedWrites, stack, before []node
-	steps := 0
-	for len(moves) > 0 {
-		slices.SortFunc(moves, func(a, b move) int { return cmp.Compare(a.read, b.read) })
-		movedWrites = movedWrites[:0]
-		for _, m := range moves {
-			for stack = append(stack, m.node); len(stack) > 0; steps++ {
-				if steps%4096 == 0 && ctx.Err() != nil {
-					return nil, ctx.Err()
-				}
-				n := stack[len(stack)-1]
-				if stack = stack[:len(stack)-1]; n < v.low || v.first[n] <= m.read {
-					continue
-				}
-				if v.first[n] == unseen {
-					v.seen = append(v.seen, n)
-				}
-				if v.first[n] = m.read; v.Ops[n].Kind == uot.Write {
-					movedWrites = append(movedWrites, n)
-				}
-				before = v.in(before[:0], n, len(v.edges))
-				stack = append(stack, before...)
-			}
+	var older []node
+	nextSource := make(map[int32]node) // by key
+	for i, read := range slices.Backward(reads) {
+		if ctx.Err() != nil {
+			return nil, ctx.Err()
 		}
+		v.active = append(v.active, v.waiting[read]...)
+		key, source := v.Ops[read].Key, v.Ops[read].Source
+		next, readAgain := nextSource[key]
+		if source == analysis.None || readAgain && next == source {
+			continue // the later read of the same value has all the edges of this one
+		}
+		nextSource[key] = source
 
-		moves = moves[:0]
-		for i, write := range movedWrites {
-			if i%4096 == 0 && ctx.Err() != nil {
-				return nil, ctx.Err()
+		v.findPast(read)
+		older = olderWrites(v.Order, v.finder, older, analysis.Span(v.Writes(key), 0, slices.Max(v.past)+1), source, v.past...)
+		for _, write := range older {
+			e := viewEdge{from: write, read: read, to: source}
+			v.add(e)
+			if source == analysis.Initial {
+				return &e, nil
 			}
-			e, ok := v.edgeFrom(write, v.first[write])
-			if !ok {
-				continue
+			if v.Before(source, write) {
+				return &v.edges[v.find(write, source)], nil
 			}
-			if v.add(e); e.to == analysis.Initial {
-				return &v.edges[len(v.edges)-1], nil
-			}
-			if v.Before(e.to, write) {
-				return &v.edges[v.find(write, e.to)], nil
-			}
-			if v.first[e.to] < v.first[write] {
-				moves = append(moves, move{write, v.first[e.to]})
+			unaware := sort.Search(i, func(j int) bool { return v.Before(write, reads[j]) })
+			if unaware > 0 {
+				v.waiting[reads[unaware-1]] = append(v.waiting[reads[unaware-1]], e)
 			}
 		}
 	}
 	return v.findCycle(ctx)
 }
 
-func (v *view) reset(reads []node) {
-	for _, n := range v.seen {
-		v.first[n] = unseen
-	}
+func (v *view) reset() {
 	for _, e := range v.edges {
 		v.lastTo[max(e.to, 0)] = 0
 	}
-	v.seen, v.edges, v.low, v.readsOf = v.seen[:0], v.edges[:0], reads[0], make(map[int32][]node)
+	v.edges, v.active, v.waiting = v.edges[:0], v.active[:0], make(map[node][]viewEdge)
+}
+
+// addEdgesBetweenSources puts the values of each key in the order in which they were read.
+func (v *view) addEdgesBetweenSources(reads []node) {
+	lastSource := make(map[int32]node) // by key
 	for _, read := range reads {
 		op := &v.Ops[read]
-		v.readsOf[op.Key] = append(v.readsOf[op.Key], read)
-		if op.Source >= 0 {
-			v.low = min(v.low, op.Source)
-		} else if writes := v.Writes(op.Key); len(writes) > 0 {
-			v.low = min(v.low, writes[0])
+		if op.Source < 0 {
+			continue
 		}
-	}
-	// Of several reads in a row that return one value, the last says all.
-	for key, reads := range v.readsOf {
-		slices.Reverse(reads)
-		reads = slices.CompactFunc(reads, func(a, b node) bool { return v.Ops[a].Source == v.Ops[b].Source })
-		slices.Reverse(reads)
-		v.readsOf[key] = reads
+		last, readBefore := lastSource[op.Key]
+		if readBefore && last != op.Source && !v.Before(last, op.Source) {
+			v.add(viewEdge{from: last, read: read, to: op.Source})
+		}
+		lastSource[op.Key] = op.Source
 	}
 }
 
-// edgeFrom returns the edge that a write needs if it comes before the given read.
-func (v *view) edgeFrom(write, before node) (viewEdge, bool) {
-	reads := v.readsOf[v.Ops[write].Key]
-	i, _ := slices.BinarySearch(reads, before)
-	if i < len(reads) && v.Ops[reads[i]].Source == write {
-		i++
+// findPast sets past for a read: if the end of an active edge comes before the read,
+// so does its start. The other edges lead to no earlier read either, and are dropped.
+func (v *view) findPast(read node) {
+	v.past = append(v.past[:0], read)
+	used := 0
+	for grew := true; grew; {
+		grew = false
+		for i := used; i < len(v.active); i++ {
+			e := v.active[i]
+			if !v.InPastOf(e.to, v.past) {
+				continue
+			}
+			if !v.InPastOf(e.from, v.past) {
+				v.past, grew = append(v.past, e.from), true
+			}
+			v.active[i], v.active[used] = v.active[used], e
+			used++
+		}
 	}
-	if i == len(reads) {
-		return viewEdge{}, false
-	}
-	e := viewEdge{from: write, read: reads[i], to: v.Ops[reads[i]].Source}
-	if e.to == analysis.Initial {
-		return e, true
-	}
-	last := v.lastTo[e.to]
-	return e, !v.Before(write, e.to) && (last == 0 || v.edges[last-1].from != write)
+	v.active = v.active[:used]
 }
 
 func (v *view) add(e viewEdge) {
@@ -242,7 +215,7 @@ func (v *view) find(from, to node) (place int) {
 
 // findCycle returns an edge that lies on a cycle, if any does.
 func (v *view) findCycle(ctx context.Context) (*viewEdge, error) {
-	low, high := node(unseen), node(0)
+	low, high := node(math.MaxInt32), node(0)
 	for _, e := range v.edges {
 		if e.from > e.to {
 			low, high = min(low, e.to), max(high, e.from+1)

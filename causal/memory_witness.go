@@ -13,7 +13,10 @@ import (
 func (r *Report) changeOfMind(w *witness.Witness, read node) {
 	v := newView(r.order)
 	fault, _ := v.check(context.Background(), r.readsBy.Of(v.Ops[read].User))
-	p := viewProver{v, make(map[int]witness.Edge)}
+	p := viewProver{view: v, low: fault.from, proven: make(map[int]witness.Edge)}
+	for _, e := range v.edges {
+		p.low = min(p.low, e.from, max(e.to, 0))
+	}
 	if fault.to == analysis.Initial {
 		w.Overwriter, w.Edges = v.Step(fault.from), p.path(fault.from, read, len(v.edges))
 		return
@@ -24,6 +27,7 @@ func (r *Report) changeOfMind(w *witness.Witness, read node) {
 // A viewProver explains the edges of a view.
 type viewProver struct {
 	*view
+	low    node                 // no path between the ends of the edges leads through a lower node
 	proven map[int]witness.Edge // by place in edges
 }
 

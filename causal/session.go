@@ -45,14 +45,14 @@ func (r *Report) findSessionRoutes(ctx context.Context) error {
 		return nil
 	}
 	o := r.order
-	s, err := newSessions(ctx, o)
+	s, err := newSessions(ctx, o, r.ordered)
 	if err != nil {
 		return err
 	}
 	users := o.Rows.Users.Len()
 	staleByUser := graph.GroupBy(len(r.stale), users, func(i int32) int32 { return o.Ops[r.stale[i].read].User })
 	routes := make([]sessionRoutes, len(r.stale))
-	seen := sightings{of: make([]int32, users)}
+	seen := observations{latest: make([]int32, users), searched: make(map[[2]int32]searchedRoutes)}
 
 	for reader := range int32(users) {
 		seen.clear()
@@ -64,64 +64,99 @@ func (r *Report) findSessionRoutes(ctx context.Context) error {
 			read := r.stale[i].read
 			for ; ops[0] != read; ops = ops[1:] {
 				if op := &o.Ops[ops[0]]; op.Kind == uot.Read && op.Source >= 0 {
-					seen.add(o.Ops[op.Source].User, o.Ops[op.Source].Prev, ops[0])
+					seen.add(observation{user: o.Ops[op.Source].User, upTo: o.Ops[op.Source].Prev, via: ops[0]})
 				}
 			}
-			routes[i] = s.routes(read, seen.all)
+			routes[i] = s.routes(read, &seen)
 			r.stale[i].routes = &routes[i]
 		}
 	}
 	return nil
 }
 
+// longSearch is the number of steps from which the result of a search is kept, so that
+// a value that is returned again and again costs that search only once.
+const longSearch = 32
+
 // routes returns the routes to a stale read, given what its user has seen.
-func (s *sessions) routes(read node, seen []sighting) sessionRoutes {
+func (s *sessions) routes(read node, seen *observations) sessionRoutes {
 	op := &s.Ops[read]
-	var afterWrite, afterRead route
-	for _, other := range seen {
-		if !s.Before(op.Source, other.upTo) {
-			continue
-		}
-		if !afterWrite.found {
-			afterWrite, afterWrite.via = s.wroteNewer(op, other.upTo), other.via
-		}
-		if !afterRead.found {
-			afterRead, afterRead.via = s.readNewer(op, other.upTo), other.via
-		}
-		if afterWrite.found && afterRead.found {
+	value := [2]int32{op.Source, op.Key}
+	found := seen.searched[value]
+	if s.ordered == nil {
+		found.upTo = max(found.upTo, op.Source) // every overwriter is numbered after the source
+	}
+	steps := 0
+	for _, other := range slices.Backward(seen.log) {
+		if other.via < found.upTo || found.afterWrite.found && found.afterRead.found {
 			break
 		}
+		steps++
+		if other.upTo == analysis.None || s.ordered == nil && !s.Before(op.Source, other.upTo) {
+			continue
+		}
+		if !found.afterWrite.found {
+			found.afterWrite, found.afterWrite.via = s.wroteNewer(op, other.upTo), other.via
+		}
+		if !found.afterRead.found {
+			found.afterRead, found.afterRead.via = s.readNewer(op, other.upTo), other.via
+		}
 	}
-	return sessionRoutes{s.wroteNewer(op, op.Prev), s.readNewer(op, op.Prev), afterWrite, afterRead}
+	if steps > longSearch {
+		found.upTo = read
+		seen.searched[value] = found
+	}
+	return sessionRoutes{s.wroteNewer(op, op.Prev), s.readNewer(op, op.Prev), found.afterWrite, found.afterRead}
 }
 
-// A sighting says that the read via returned a write that a user made after its
-// operations up to upTo.
-type sighting struct {
+// An observation says that the read via returned a write that a user made after its
+// operations up to upTo. In the log, upTo is None once a later observation has replaced it.
+type observation struct {
 	user      int32
 	upTo, via node
 }
 
-// sightings has a reader's furthest sighting of each user.
-type sightings struct {
-	all []sighting
-	of  []int32 // by user: 1 + its place in all, or 0
+// observations has how far one reader has seen into each user's operations.
+type observations struct {
+	log      []observation // in the order of the reads
+	latest   []int32       // by user: 1 + the place in log of its last observation, or 0
+	replaced int
+	searched map[[2]int32]searchedRoutes // by source and key
 }
 
-func (s *sightings) add(user int32, upTo, via node) {
-	if s.of[user] == 0 {
-		s.all = append(s.all, sighting{user, upTo, via})
-		s.of[user] = int32(len(s.all))
-	} else if known := &s.all[s.of[user]-1]; upTo > known.upTo {
-		known.upTo, known.via = upTo, via
+// searchedRoutes are the routes that the observations before upTo give.
+type searchedRoutes struct {
+	upTo                  node
+	afterWrite, afterRead route
+}
+
+func (s *observations) add(next observation) {
+	place := s.latest[next.user]
+	if next.upTo == analysis.None || place > 0 && s.log[place-1].upTo >= next.upTo {
+		return
+	}
+	if place > 0 {
+		s.log[place-1].upTo = analysis.None
+		s.replaced++
+	}
+	s.log = append(s.log, next)
+	s.latest[next.user] = int32(len(s.log))
+	if 2*s.replaced > len(s.log) {
+		s.log, s.replaced = slices.DeleteFunc(s.log, func(o observation) bool { return o.upTo == analysis.None }), 0
+		for i, o := range s.log {
+			s.latest[o.user] = int32(i + 1)
+		}
 	}
 }
 
-func (s *sightings) clear() {
-	for _, known := range s.all {
-		s.of[known.user] = 0
+func (s *observations) clear() {
+	for _, o := range s.log {
+		s.latest[o.user] = 0
 	}
-	s.all = s.all[:0]
+	s.log, s.replaced = s.log[:0], 0
+	if len(s.searched) > 0 {
+		s.searched = make(map[[2]int32]searchedRoutes)
+	}
 }
 
 // sessions finds one user's operations on one key. A slot is a place in the list
@@ -129,6 +164,7 @@ func (s *sightings) clear() {
 // user as well.
 type sessions struct {
 	*analysis.Order
+	ordered       *orderedWrites // or nil
 	byUser        graph.Groups
 	nodeAt        []node  // by slot
 	slotOf        []int32 // by node
@@ -136,14 +172,16 @@ type sessions struct {
 	// newest is, by the slot of a read, the highest source of that read and of its
 	// user's earlier ones of the key.
 	newest []node
+	// startedLast is, with ordered writes, the one of those reads whose source started last.
+	startedLast []node
 	// cleared remembers, for a source and a user, up to which slot no read
 	// returned an overwriter, so that a long search is not made twice.
 	cleared map[[2]int32]int32
 }
 
-func newSessions(ctx context.Context, o *analysis.Order) (*sessions, error) {
+func newSessions(ctx context.Context, o *analysis.Order, ordered *orderedWrites) (*sessions, error) {
 	n, keys := len(o.Ops), o.Rows.Keys.Len()
-	s := &sessions{Order: o, slotOf: make([]int32, n), newest: make([]node, n), cleared: make(map[[2]int32]int32)}
+	s := &sessions{Order: o, ordered: ordered, slotOf: make([]int32, n), newest: make([]node, n), cleared: make(map[[2]int32]int32)}
 	s.byUser = graph.GroupBy(n, o.Rows.Users.Len(), func(i node) int32 { return o.Ops[i].User })
 	s.nodeAt = s.byUser.Flat()
 
@@ -167,7 +205,23 @@ func newSessions(ctx context.Context, o *analysis.Order) (*sessions, error) {
 	}
 	s.writes = graph.GroupBy(n, keys, func(slot int32) int32 { return writeKey[slot] })
 	s.reads = graph.GroupBy(n, keys, func(slot int32) int32 { return readKey[slot] })
+	if ordered != nil {
+		s.findStartedLast()
+	}
 	return s, nil
+}
+
+func (s *sessions) findStartedLast() {
+	s.startedLast = make([]node, len(s.Ops))
+	start := func(read node) int64 { return s.Row(s.Ops[read].Source).Start }
+	last := analysis.None
+	for _, slot := range s.reads.Flat() {
+		read := s.nodeAt[slot]
+		if last == analysis.None || s.Ops[last].User != s.Ops[read].User || s.Ops[last].Key != s.Ops[read].Key || start(read) > start(last) {
+			last = read
+		}
+		s.startedLast[slot] = last
+	}
 }
 
 // upTo returns those of a key's slots that are last's user's, up to last.
@@ -186,13 +240,19 @@ func (s *sessions) wroteNewer(read *analysis.Op, last node) route {
 		return route{}
 	}
 	write := s.nodeAt[slots[len(slots)-1]]
-	return route{found: s.Before(read.Source, write), first: write}
+	return route{found: s.Before(read.Source, write) || s.ordered != nil && s.ordered.overwrites(write, read.Source), first: write}
 }
 
 // readNewer looks for a read of a write that overwrites the source of read
 // among one user's operations up to last.
 func (s *sessions) readNewer(read *analysis.Op, last node) route {
 	slots := s.upTo(s.reads.Of(read.Key), last)
+	if len(slots) > 0 && s.ordered != nil {
+		other := s.startedLast[slots[len(slots)-1]]
+		if s.ordered.overwrites(s.Ops[other].Source, read.Source) {
+			return route{found: true, first: other}
+		}
+	}
 	if len(slots) == 0 || s.newest[slots[len(slots)-1]] <= read.Source {
 		return route{}
 	}
@@ -200,20 +260,19 @@ func (s *sessions) readNewer(read *analysis.Op, last node) route {
 		return s.newest[slots[i]] > read.Source && s.Before(read.Source, s.nodeAt[slots[i]])
 	}):]
 
-	const long = 32
 	pair := [2]int32{read.Source, s.Ops[last].User}
-	if len(slots) > long && read.Source != analysis.Initial {
+	if len(slots) > longSearch && read.Source != analysis.Initial {
 		skip, _ := slices.BinarySearch(slots, s.cleared[pair])
 		slots = slots[skip:]
 	}
 	i := slices.IndexFunc(slots, func(slot int32) bool { return s.Before(read.Source, s.Ops[s.nodeAt[slot]].Source) })
 	if i < 0 {
-		if len(slots) > long {
+		if len(slots) > longSearch {
 			s.cleared[pair] = slots[len(slots)-1]
 		}
 		return route{}
 	}
-	if i > long {
+	if i > longSearch {
 		s.cleared[pair] = slots[i]
 	}
 	return route{found: true, first: s.nodeAt[slots[i]]}

@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"iter"
 	"slices"
+	"time"
 
 	"github.com/consistency/consistency/internal/analysis"
 	"github.com/consistency/consistency/model"
@@ -25,9 +26,16 @@ func (r *Report) Witness(v model.Violation) witness.Witness {
 	read := r.graph.NodeOf[v.Index]
 	i, isStale := slices.BinarySearchFunc(r.stale, read, func(s staleRead, n node) int { return cmp.Compare(s.read, n) })
 	switch {
-	case isStale:
+	case isStale && (!r.stale[i].byTime || slices.Contains(model.Default(), v.Model)):
 		overwriter, route := r.route(r.stale[i], v.Model)
-		w.Overwriter, w.Edges = r.graph.Step(overwriter), append(r.path(r.graph.Ops[read].Source, overwriter), route...)
+		source := r.graph.Ops[read].Source
+		if r.order.Before(source, overwriter) {
+			w.Edges = r.path(source, overwriter)
+		} else {
+			w.OrderedWrites, w.Skew = true, time.Duration(r.ordered.skew)
+			w.Edges = []witness.Edge{r.graph.Edge(witness.RealTime, source, overwriter)}
+		}
+		w.Overwriter, w.Edges = r.graph.Step(overwriter), append(w.Edges, route...)
 	case v.Model == model.Convergent:
 		w.Edges = r.conflictCycle(read)
 	default:
@@ -48,9 +56,10 @@ func (r *Report) path(a, b node) []witness.Edge {
 // from it to the read that m is about.
 func (r *Report) route(s staleRead, m model.Model) (overwriter node, edges []witness.Edge) {
 	if !isSessionGuarantee(m) {
-		// Any route will do, and those of the session guarantees are short.
+		// Any route will do, and those of the session guarantees are short. But they may
+		// rest on ordered writes, which only causal accepts.
 		i := slices.IndexFunc(sessionGuarantees[:], func(m model.Model) bool { return s.routes.of(m).found })
-		if i < 0 {
+		if i < 0 || r.ordered != nil && m != model.Causal {
 			return s.overwriter, r.path(s.overwriter, s.read)
 		}
 		m = sessionGuarantees[i]

@@ -6,6 +6,7 @@ import (
 
 	"github.com/consistency/consistency/reference"
 	"github.com/consistency/consistency/uot"
+	"github.com/consistency/consistency/vclock"
 )
 
 // definitions has the measures of staleness, as they are defined.
@@ -89,13 +90,19 @@ func (h definitions) LatestWrites(read int) []int {
 	})
 }
 
-// VectorSum returns the sum of a write's logical vector, which is derived unless
-// every write has one.
-func (h definitions) VectorSum(write int) (sum int64) {
+// OperationsBetween returns the sum of the differences of two writes' logical vectors.
+// They are derived unless every write has one, and that of write dominates.
+func (h definitions) OperationsBetween(source, write int) int64 {
+	derived := slices.ContainsFunc(h.Writes, func(w int) bool { return h.Ops[w].Logical.IsZero() }) ||
+		source != reference.Initial && h.Ops[source].Logical.Compare(h.Ops[write].Logical) != vclock.Before
+	return h.vectorSum(write, derived) - h.vectorSum(source, derived)
+}
+
+func (h definitions) vectorSum(write int, derived bool) (sum int64) {
 	if write == reference.Initial {
 		return 0
 	}
-	if slices.ContainsFunc(h.Writes, func(w int) bool { return h.Ops[w].Logical.IsZero() }) {
+	if derived {
 		for other := range h.Ops {
 			if other == write || h.HappensBefore[other][write] {
 				sum++

@@ -16,8 +16,9 @@ import (
 // whether it applies.
 type Staleness struct {
 	// Operations is the largest sum of the differences between a latest write's
-	// logical vector and the source's. Vectors are derived unless every write has
-	// one. It applies if there is a latest write.
+	// logical vector and the source's. The vectors are derived from happens-before
+	// unless every write has one and the latest write's dominates the source's. It
+	// applies if there is a latest write, and is then positive.
 	Operations int64
 	// Time is the largest difference between the clocks of a latest write's author
 	// and of the source's, plus θ if they are different users. The clocks are the
@@ -30,6 +31,9 @@ type Staleness struct {
 	Age time.Duration
 
 	HasOperations, HasTime, HasAge bool
+	// AtLeast says that Operations and Time may be too low, because there were too
+	// many concurrent writes to look at them all.
+	AtLeast bool
 }
 
 // Max returns the larger of s and other in each measure.
@@ -39,6 +43,7 @@ func (s Staleness) Max(other Staleness) Staleness {
 	}
 	s.Time, s.HasTime = max(s.Time, other.Time), s.HasTime || other.HasTime
 	s.Age, s.HasAge = max(s.Age, other.Age), s.HasAge || other.HasAge
+	s.AtLeast = s.AtLeast || other.AtLeast
 	return s
 }
 
@@ -110,22 +115,25 @@ func Measure(ctx context.Context, history *uot.Table, reads []int, options Measu
 	return measured, nil
 }
 
+// The work for one read is bounded: it scans at most maxScanned writes, and then looks
+// at each chain only if there are at most maxChains.
+const (
+	maxScanned = 256
+	maxChains  = 1024
+)
+
 func (m *meter) measure(read node) Staleness {
-	var s Staleness
-	source, writes := m.Ops[read].Source, m.issuedWrites(read)
-	// Whether a write is one of the latest takes a look at all the others, so that
-	// is asked only if it would raise a measure. The highest raises them furthest.
-	consider := func(write node) {
-		raised := s.Max(m.between(source, write))
-		if raised != s && m.Before(source, write) && !slices.ContainsFunc(writes, func(later node) bool { return m.Before(write, later) }) {
-			s = raised
+	source, writes := m.Ops[read].Source, m.candidates(read)
+	issued := func(write node) bool { return m.issuedBy(write, read) }
+	s, complete := m.toLatest(source, writes[max(0, len(writes)-maxScanned):], issued)
+	if !complete && len(writes) > maxScanned {
+		if m.ChainsThatWrite(m.Ops[read].Key) > maxChains {
+			s.AtLeast = true
+		} else {
+			lastOfChains := m.finder.Where(writes, issued)
+			slices.Sort(lastOfChains)
+			s, _ = m.toLatest(source, lastOfChains, issued)
 		}
-	}
-	if len(writes) > 0 {
-		consider(slices.Max(writes))
-	}
-	for _, write := range writes {
-		consider(write)
 	}
 	if m.outdatedBy != nil && m.outdatedBy[read] > 0 {
 		s.Age, s.HasAge = distance(m.Row(m.outdatedBy[read]-1).End, m.Row(read).Start, 0), true
@@ -133,17 +141,60 @@ func (m *meter) measure(read node) Staleness {
 	return s
 }
 
-// issuedWrites returns each chain's last write of read's key that was issued no
-// later than read, if it is numbered after the source.
-func (m *meter) issuedWrites(read node) []node {
-	if m.issued == nil {
-		return m.finder.InPast(m.Between(read), read)
+// toLatest measures from source to the latest of the issued writes, which are in rising
+// order. It goes backwards, and reports whether it could stop because no earlier write of
+// the key can raise a measure.
+func (m *meter) toLatest(source node, writes []node, issued func(write node) bool) (s Staleness, complete bool) {
+	m.overwriters = m.overwriters[:0]
+	for _, write := range slices.Backward(writes) {
+		if s.HasOperations && s.Max(m.upperBound(source, write)) == s {
+			return s, true
+		}
+		if !issued(write) || !m.Before(source, write) {
+			continue
+		}
+		raised := s.Max(m.between(source, write))
+		if raised != s && !m.InPastOf(write, m.overwriters) {
+			s = raised
+		}
+		m.overwriters = append(m.overwriters, write)
 	}
-	op, later := &m.Ops[read], m.soonest[read:]
-	high := read + node(sort.Search(len(later), func(i int) bool { return later[i] > m.issued[read] }))
-	return m.finder.Where(analysis.Span(m.Writes(op.Key), op.Source+1, high), func(write node) bool {
-		return m.issued[write] <= m.issued[read] && !m.Before(read, write) || m.Before(write, read)
-	})
+	return s, false
+}
+
+// candidates returns a span of the key's writes with all that overwrite read's source and
+// were issued no later than read.
+func (m *meter) candidates(read node) []node {
+	op, high := &m.Ops[read], read
+	if m.issued != nil {
+		later := m.soonest[read:]
+		high += node(sort.Search(len(later), func(i int) bool { return later[i] > m.issued[read] }))
+	}
+	return m.MayFollow(op.Source, analysis.Span(m.Writes(op.Key), op.Source+1, high))
+}
+
+// issuedBy reports whether write was issued no later than read.
+func (m *meter) issuedBy(write, read node) bool {
+	return m.issued != nil && m.issued[write] <= m.issued[read] && !m.Before(read, write) || m.Before(write, read)
+}
+
+// upperBound returns the most that between gives for write and its key's earlier writes.
+func (m *meter) upperBound(source, write node) Staleness {
+	most := m.extremesUpTo(write)
+	s := Staleness{Operations: int64(most.past - m.past(source)), HasOperations: true}
+	if m.hasLogical && most.logicalSum == math.MaxInt64 {
+		s.Operations = math.MaxInt64
+	} else if m.hasLogical {
+		s.Operations = max(s.Operations, most.logicalSum-m.logicalSum(source))
+	}
+	switch {
+	case m.clock == nil:
+	case source == analysis.Initial:
+		s.Time = distance(m.origin, most.latest, 0)
+	default:
+		s.Time = max(distance(m.clock[source], most.latest, m.skew), distance(m.clock[source], m.earliestAfter(source), m.skew))
+	}
+	return s
 }
 
 // between returns how far a write is ahead of a source.

@@ -4,7 +4,6 @@ import (
 	"context"
 	"iter"
 	"math"
-	"math/big"
 	"time"
 
 	"github.com/consistency/consistency/internal/analysis"
@@ -20,8 +19,12 @@ type meter struct {
 	nodes  iter.Seq[node] // all, but only until the context ends
 
 	hasLogical bool
-	sums       map[node]*big.Int // of the writes' logical vectors
-	pasts      []int32           // by write: the sum of its derived vector, or 0
+	past       func(node) int32 // the sum of a node's derived vector
+	counters   []uint64         // by id: a buffer for comparing logical vectors
+
+	// extremes has, by key, an entry for each write. It is filled on first use.
+	extremes    [][]extremes
+	overwriters []node // a buffer
 
 	clock  []int64 // by write: its author's clock; nil in a history without clocks
 	origin int64   // the same for the initial state
@@ -38,11 +41,11 @@ type meter struct {
 type clockSource func(node) (int64, bool)
 
 func newMeter(ctx context.Context, o *analysis.Order, skew time.Duration) (*meter, error) {
-	m := &meter{Order: o, finder: o.NewFinder(), skew: skew, sums: make(map[node]*big.Int), pasts: make([]int32, len(o.Ops))}
+	m := &meter{Order: o, finder: o.NewFinder(), skew: skew, past: o.PastSizes(), extremes: make([][]extremes, o.Rows.Keys.Len())}
+	m.counters = make([]uint64, o.Rows.IDs().Len())
 	m.nodes = o.Nodes(ctx)
 	m.hasLogical = m.all(uot.Write, func(n node) (int64, bool) {
-		logical, _ := m.Rows.Vectors(int(m.Ops[n].Row))
-		return 0, logical != ""
+		return 0, m.logical(n) != ""
 	})
 	for _, source := range []clockSource{m.physical, m.started} {
 		if m.clock == nil && m.all(uot.Write, source) {
@@ -130,38 +133,89 @@ func (m *meter) setIssued(source clockSource) {
 	}
 }
 
+// operationsBetween returns the sum of the differences of two writes' vectors.
 func (m *meter) operationsBetween(source, write node) int64 {
-	if !m.hasLogical {
-		return m.past(write) - m.past(source)
+	if m.hasLogical {
+		difference := m.logicalDifference(source, write)
+		if difference > 0 {
+			return difference
+		}
 	}
-	difference := new(big.Int).Sub(m.sum(write), m.sum(source))
-	if !difference.IsInt64() {
-		return int64(difference.Sign()) * math.MaxInt64
-	}
-	return difference.Int64()
+	return int64(m.past(write) - m.past(source))
 }
 
-func (m *meter) past(write node) int64 {
-	if write == analysis.Initial {
+// logicalDifference returns the sum of the differences of two logical vectors, or 0
+// unless that of write dominates that of source.
+func (m *meter) logicalDifference(source, write node) (sum int64) {
+	for id, n := range m.logical(write).All() {
+		m.counters[id] = n
+	}
+	dominates := true
+	for id, n := range m.logical(source).All() {
+		dominates = dominates && m.counters[id] >= n
+		m.counters[id] -= min(n, m.counters[id])
+	}
+	for id := range m.logical(write).All() {
+		sum, m.counters[id] = saturatingAdd(sum, m.counters[id]), 0
+	}
+	if !dominates {
 		return 0
 	}
-	if m.pasts[write] == 0 {
-		m.pasts[write] = int32(m.Past(write))
-	}
-	return int64(m.pasts[write])
+	return sum
 }
 
-// sum returns the sum of a write's logical vector, which need not fit 64 bits.
-func (m *meter) sum(write node) *big.Int {
-	if m.sums[write] == nil {
-		sum, counter := new(big.Int), new(big.Int)
-		if write != analysis.Initial {
-			logical, _ := m.Rows.Vectors(int(m.Ops[write].Row))
-			for _, n := range logical.All() {
-				sum.Add(sum, counter.SetUint64(n))
-			}
-		}
-		m.sums[write] = sum
+func (m *meter) logical(write node) table.Vector {
+	if write == analysis.Initial {
+		return ""
 	}
-	return m.sums[write]
+	logical, _ := m.Rows.Vectors(int(m.Ops[write].Row))
+	return logical
+}
+
+func (m *meter) logicalSum(write node) (sum int64) {
+	for _, n := range m.logical(write).All() {
+		sum = saturatingAdd(sum, n)
+	}
+	return sum
+}
+
+func saturatingAdd(sum int64, n uint64) int64 { return sum + int64(min(n, uint64(math.MaxInt64-sum))) }
+
+// extremes bound what a key's writes can add to a measure.
+type extremes struct {
+	past       int32 // the largest sum of a derived vector, up to this write
+	logicalSum int64 // the same for the logical vectors
+	latest     int64 // the latest clock, up to this write
+	earliest   int64 // the earliest clock, from this write on
+}
+
+func (m *meter) extremesUpTo(write node) *extremes {
+	key := m.Ops[write].Key
+	if m.extremes[key] == nil {
+		m.extremes[key] = m.findExtremes(m.Writes(key))
+	}
+	return &m.extremes[key][m.PlaceInKey(write)]
+}
+
+// earliestAfter returns the earliest clock of write and its key's later writes.
+func (m *meter) earliestAfter(write node) int64 { return m.extremesUpTo(write).earliest }
+
+func (m *meter) findExtremes(writes []node) []extremes {
+	all, most := make([]extremes, len(writes)), extremes{latest: always}
+	for i, write := range writes {
+		most.past = max(most.past, m.past(write))
+		if m.hasLogical {
+			most.logicalSum = max(most.logicalSum, m.logicalSum(write))
+		}
+		if m.clock != nil {
+			most.latest = max(most.latest, m.clock[write])
+		}
+		all[i] = most
+	}
+	earliest := int64(never)
+	for i := len(writes) - 1; i >= 0 && m.clock != nil; i-- {
+		earliest = min(earliest, m.clock[writes[i]])
+		all[i].earliest = earliest
+	}
+	return all
 }

@@ -90,7 +90,7 @@ func definedStaleness(h definitions, read int, skew time.Duration) staleness.Sta
 	var want staleness.Staleness
 	source, timed := h.Source[read], !h.Ops[read].Start.IsZero()
 	for _, write := range h.LatestWrites(read) {
-		if operations := h.VectorSum(write) - h.VectorSum(source); !want.HasOperations || operations > want.Operations {
+		if operations := h.OperationsBetween(source, write); !want.HasOperations || operations > want.Operations {
 			want.Operations = operations
 		}
 		want.HasOperations, want.HasTime = true, timed

@@ -100,7 +100,11 @@ func (v *verifier) overwritten() error {
 	route := v.Edges
 	if v.Source != nil {
 		n := 1 + slices.IndexFunc(v.Edges, func(e Edge) bool { return e.To.Index == newer.Index })
-		if err := v.path(v.Edges[:n], *v.Source, *newer, v.kinds()); err != nil {
+		kinds := v.kinds()
+		if v.OrderedWrites && n == 1 && slices.Contains(model.Default(), v.Model) {
+			kinds = []Kind{RealTime}
+		}
+		if err := v.path(v.Edges[:n], *v.Source, *newer, kinds); err != nil {
 			return err
 		}
 		route = v.Edges[n:]
@@ -195,17 +199,39 @@ func (v *verifier) because(e Edge) error {
 
 // earlier reports whether a user did a before b.
 func (v *verifier) earlier(a, b Step) bool {
-	inTable := a.Index < b.Index
-	if a.Start.IsZero() || b.Start.IsZero() || a.Start.Equal(b.Start) || a.Start.Before(b.Start) == inTable {
+	takesTime := func(s Step) bool { return s.Status == uot.OK && s.End.After(s.Start) }
+	inTable, byTime := a.Index < b.Index, a.Start.Before(b.Start)
+	if a.Start.Equal(b.Start) && takesTime(a) != takesTime(b) {
+		byTime = takesTime(b)
+	} else if a.Start.Equal(b.Start) {
+		return inTable
+	}
+	if a.Start.IsZero() || b.Start.IsZero() || byTime == inTable {
 		return inTable
 	}
 	// The start times disagree with the table. They count if the user always has one.
 	for _, op := range v.history.All() {
-		if op.User == a.User && op.Start.IsZero() {
+		if op.User == a.User && op.Start.IsZero() && v.counts(op) {
 			return inTable
 		}
 	}
-	return !inTable
+	return byTime
+}
+
+// counts reports whether op succeeded, or timed out and has a value that was seen.
+func (v *verifier) counts(op uot.Op) bool {
+	if op.Status != uot.Unknown || op.Kind == uot.Read || op.Kind == uot.Receive {
+		return op.Status == uot.OK
+	}
+	for _, other := range v.history.All() {
+		if other.Kind == uot.CompareAndSet {
+			other.Kind, other.Value, other.Missing = uot.Read, other.Expect, other.ExpectMissing
+		}
+		if other.Status == uot.OK && (other.Kind == uot.Read || other.Kind == uot.Receive) && sameValue(op, other) {
+			return true
+		}
+	}
+	return false
 }
 
 func (v *verifier) inHistory(s Step) bool {

@@ -75,6 +75,9 @@ type Witness struct {
 	Edges      []Edge
 	// Skew is the clock skew that the RealTime edges allow for.
 	Skew time.Duration
+	// OrderedWrites says that the proof takes Overwriter for the newer write only
+	// because it started after Source had ended. The first edge is then RealTime.
+	OrderedWrites bool
 }
 
 // Steps returns each operation that w names once, in the table's order.

@@ -26,7 +26,7 @@ type checkFlags struct {
 	format, initial, maxMemory            string
 	skew, timeout                         time.Duration
 	explain                               int
-	json                                  bool
+	json, orderedWrites                   bool
 	shrink, html, dot, dotWitness, shiviz export
 }
 
@@ -58,6 +58,7 @@ there is no violation but something is unknown.`,
 	flags.StringVar(&f.format, "format", "", "jsonl, csv, edn, jepsen-json or plume (default: told from the content)")
 	flags.StringVar(&f.initial, "initial", "", "the `value` that every key starts with")
 	flags.DurationVar(&f.skew, "skew", 0, "the most by which two users' clocks differ")
+	flags.BoolVar(&f.orderedWrites, "ordered-writes", false, "let a write also overwrite what had ended before it started, in the default models")
 	flags.DurationVar(&f.timeout, "timeout", 0, "call unknown what is undecided after this long (default: 1m for each model that needs a search)")
 	flags.StringVar(&f.maxMemory, "max-memory", "", "call unknown what needs more than this `size`, such as 2GiB (default: 2/3 of what is free)")
 	flags.IntVar(&f.explain, "explain", 3, "how many violations to tell in full, or -1 for all")
@@ -84,6 +85,9 @@ func (f *checkFlags) run(cmd *cobra.Command, files []string) error {
 	}
 	if checking.AllModels && result.Results[len(result.Results)-1].Model != model.Linearizable {
 		notice(cmd, "read-after-write and linearizable are "+result.Result(model.Linearizable).Reason)
+	}
+	for _, n := range result.Notices {
+		notice(cmd, n)
 	}
 	view := report.Check{Report: result, Explain: f.explain, VerdictsOnly: f.explain == 0}
 	write := view.WriteText
@@ -115,7 +119,7 @@ func (f *checkFlags) options(cmd *cobra.Command, files []string) (loading trace.
 		return loading, checking, err
 	}
 
-	checking = consistency.Options{Skew: f.skew, MaxMemory: memlimit.Default(os.DirFS("/"))}
+	checking = consistency.Options{Skew: f.skew, OrderedWrites: f.orderedWrites, MaxMemory: memlimit.Default(os.DirFS("/"))}
 	for _, name := range f.models {
 		if strings.EqualFold(strings.TrimSpace(name), "all") {
 			checking.AllModels = true

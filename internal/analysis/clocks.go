@@ -4,13 +4,18 @@ import "math/bits"
 
 // A clockStore holds the vector clocks of a history in little memory, by two means.
 //
-// Counters are packed into 64-bit words, each in a lane just wide enough for
-// the longest chain, and a few word operations take the maximum of all lanes at
-// once. A thousand users with 200 operations each need 9 bits a counter.
+// Counters are packed into 64-bit words, each in a lane just wide enough for the
+// longest chain and one guard bit. If no chain is longer than 7, the counters 5, 0
+// and 3 of the first three chains are
 //
-// A clock is an immutable tree with those words in its leaves, and clocks share
-// the subtrees in which they agree. Users who left long ago are known equally to
-// all, so they cost neither memory nor time.
+//	... 0 011  0 000  0 101
+//
+// and a few word operations take the maximum of all 16 lanes at once.
+//
+// A clock is an immutable tree with those words in its leaves, and clocks share the
+// subtrees in which they agree. Raising one counter copies one leaf and the branches
+// above it. Users who left long ago are known equally to all, so they cost neither
+// memory nor time.
 type clockStore struct {
 	laneBits  uint
 	guards    uint64 // the top bit of each lane, which no counter uses
@@ -180,22 +185,60 @@ func (f *clockStore) larger(a, b uint64) uint64 {
 	return b ^ (a^b)&useA
 }
 
-// sum returns the sum of the counters in the clock t.
-func (f *clockStore) sum(t tree) int64 { return f.sumLevel(f.height, t) }
+// above calls visit, until that returns false, with each counter of the clock a that
+// is larger than in b, the highest chain first. It skips the subtrees that they share.
+func (f *clockStore) above(a, b tree, visit func(chain, count int32) bool) bool {
+	return f.aboveLevel(f.height, 0, a, b, visit)
+}
 
-func (f *clockStore) sumLevel(level int, t tree) (sum int64) {
-	switch {
-	case t == empty:
-	case level > 0:
-		for _, child := range f.branch(t) {
-			sum += f.sumLevel(level-1, child)
+func (f *clockStore) aboveLevel(level, position int, a, b tree, visit func(chain, count int32) bool) bool {
+	if a == b || a == empty {
+		return true
+	}
+	if level > 0 {
+		for i := fanout - 1; i >= 0; i-- {
+			if !f.aboveLevel(level-1, position*fanout+i, f.branch(a)[i], f.branch(b)[i], visit) {
+				return false
+			}
 		}
-	default:
-		for _, word := range f.leaf(t) {
-			for ; word != 0; word >>= f.laneBits & 63 {
-				sum += int64(word & (1<<(f.laneBits&63) - 1))
+		return true
+	}
+	left, right, perWord, mask := f.leaf(a), f.leaf(b), 64/int(f.laneBits), uint64(1)<<f.laneBits-1
+	for word := f.leafWords - 1; word >= 0; word-- {
+		for differing := f.larger(left[word], right[word]) ^ right[word]; differing != 0; {
+			lane := (bits.Len64(differing) - 1) / int(f.laneBits)
+			shift := uint(lane) * f.laneBits
+			differing &^= mask << shift
+			if !visit(int32((position*f.leafWords+word)*perWord+lane), int32(left[word]>>shift&mask)) {
+				return false
 			}
 		}
 	}
-	return sum
+	return true
+}
+
+// summer returns a function that adds up the counters of a clock. It remembers the
+// sum of each subtree, since most are shared.
+func (f *clockStore) summer() func(tree) int32 {
+	ofLeaf, ofBranch := make([]int32, f.nLeaves), make([]int32, f.nBranch)
+	var sum func(level int, t tree) int32
+	sum = func(level int, t tree) int32 {
+		if level > 0 {
+			if ofBranch[t] == 0 && t != empty {
+				for _, child := range f.branch(t) {
+					ofBranch[t] += sum(level-1, child)
+				}
+			}
+			return ofBranch[t]
+		}
+		if ofLeaf[t] == 0 && t != empty {
+			for _, word := range f.leaf(t) {
+				for ; word != 0; word >>= f.laneBits & 63 {
+					ofLeaf[t] += int32(word & (1<<(f.laneBits&63) - 1))
+				}
+			}
+		}
+		return ofLeaf[t]
+	}
+	return func(t tree) int32 { return sum(f.height, t) }
 }

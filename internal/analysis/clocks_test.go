@@ -11,7 +11,7 @@ import (
 	"github.com/consistency/consistency/internal/testkit/proptest"
 )
 
-func TestForestAgreesWithPlainVectors(t *testing.T) {
+func TestClockStoreAgreesWithPlainVectors(t *testing.T) {
 	heights := map[int]bool{}
 	proptest.Check(t, func(t *rapid.T) {
 		random := rand.New(rand.NewPCG(rapid.Uint64().Draw(t, "seed"), 0))
@@ -32,14 +32,27 @@ func TestForestAgreesWithPlainVectors(t *testing.T) {
 			merged[chain] = max(merged[chain], count)
 			trees, plain = append(trees, f.merge(trees[a], trees[b], chain, count)), append(plain, merged)
 		}
+		sumOf := f.summer()
 		for i, want := range plain {
-			got, sum := make([]int32, chains), int64(0)
+			got, sum := make([]int32, chains), int32(0)
 			for chain := range got {
 				got[chain] = f.get(trees[i], int32(chain))
-				sum += int64(want[chain])
+				sum += want[chain]
 			}
 			require.True(t, slices.Equal(want, got), "clock %d", i)
-			require.Equal(t, sum, f.sum(trees[i]))
+			require.Equal(t, sum, sumOf(trees[i]))
+
+			other := random.IntN(len(trees))
+			merged := slices.Clone(plain[other])
+			f.above(trees[i], trees[other], func(chain, count int32) bool {
+				require.Greater(t, count, merged[chain])
+				merged[chain] = count
+				return true
+			})
+			for chain := range want {
+				got[chain] = max(want[chain], plain[other][chain])
+			}
+			require.True(t, slices.Equal(got, merged), "clock %d above clock %d", i, other)
 		}
 	})
 	require.Equal(t, map[int]bool{0: true, 1: true, 2: true}, heights)

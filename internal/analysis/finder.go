@@ -5,12 +5,12 @@ import (
 	"sort"
 )
 
-// A Finder picks the writes that matter from a span of one key's: of those that
-// it is asked for, the last of each chain. It scans a short span, and searches a
-// long one chain by chain, which takes O(chains × log writes) at worst.
+// A Finder searches a span of one key's writes. The writes of a chain are ordered, so
+// the last one that has some property stands for the earlier ones.
 //
-// Its results are in no order, and valid until the next call. It is not safe for
-// concurrent use.
+// It takes the cheapest of three ways: it scans the span, or it searches each chain
+// that writes the key, or it searches the chains in which two vector clocks differ.
+// It is not safe for concurrent use.
 type Finder struct {
 	order  *Order
 	found  []Node
@@ -21,73 +21,135 @@ type Finder struct {
 	guesses map[int32][]int32
 }
 
+// manyWrites is the length from which a span is worth more than a scan or a look at
+// each chain.
+const manyWrites = 512
+
 // NewFinder returns a Finder for o's writes.
 func (o *Order) NewFinder() *Finder {
 	return &Finder{order: o, seenIn: make([]uint64, o.chains), guesses: make(map[int32][]int32)}
 }
 
-// InPast finds the writes in n's causal past. The span must reach up to n.
+// InPast returns the last write of each chain that happens before n. The span must
+// reach up to n. The result is in no order, and valid until the next call.
 func (f *Finder) InPast(span []Node, n Node) []Node {
-	o := f.order
-	if f.short(span) {
-		return f.scan(span, func(write Node) bool { return o.Before(write, n) })
+	f.found = f.found[:0]
+	f.Each(span, Initial, []Node{n}, func(write Node) bool {
+		f.found = append(f.found, write)
+		return true
+	})
+	return f.found
+}
+
+// Each calls visit, until that returns false, with the last write of each chain that
+// is one of the nodes or happens before one. It may leave out base and what happens
+// before base, and may visit earlier writes of a chain as well.
+func (f *Finder) Each(span []Node, base Node, nodes []Node, visit func(write Node) bool) {
+	if len(span) == 0 {
+		return
 	}
-	at := o.places[n]
-	return f.eachChain(span, func(writes *chainWrites, guess int) int {
-		known := at.count - 1
-		if writes.chain != at.chain {
-			known = o.clocks.get(at.clock, writes.chain)
+	o := f.order
+	cost := min(len(span), f.chainCost(span))
+	if cost > manyWrites && f.byClocks(span, base, nodes, cost, visit) {
+		return
+	}
+	if cost == len(span) {
+		f.scan(span, func(write Node) bool { return o.InPastOf(write, nodes) }, visit)
+		return
+	}
+	f.byChains(span, visit, func(writes *chainWrites, guess int) int {
+		known := int32(0)
+		for _, n := range nodes {
+			known = max(known, o.known(n, writes.chain))
 		}
 		return atMost(writes.counts, known, guess)
 	})
 }
 
-// Where finds the writes for which want is true. Where it is true of a write, it
-// must be of the earlier ones in that chain.
+// Where returns the last write of each chain for which want is true. Where it is true
+// of a write, it must be of the earlier ones in that chain. The result is as for InPast.
 func (f *Finder) Where(span []Node, want func(write Node) bool) []Node {
-	if f.short(span) {
-		return f.scan(span, want)
+	f.found = f.found[:0]
+	collect := func(write Node) bool {
+		f.found = append(f.found, write)
+		return true
 	}
-	return f.eachChain(span, func(writes *chainWrites, guess int) int {
+	if len(span) == 0 || len(span) <= f.chainCost(span) {
+		f.scan(span, want, collect)
+		return f.found
+	}
+	f.byChains(span, collect, func(writes *chainWrites, guess int) int {
 		n := atMost(writes.nodes, span[len(span)-1], guess)
 		if n == 0 || want(writes.nodes[n-1]) {
 			return n
 		}
 		return sort.Search(n, func(i int) bool { return !want(writes.nodes[i]) })
 	})
-}
-
-func (f *Finder) short(span []Node) bool {
-	return len(span) <= 4 || len(span) <= 2*int(f.order.writes.chains[f.order.Ops[span[0]].Key])
-}
-
-func (f *Finder) scan(span []Node, want func(write Node) bool) []Node {
-	f.found = f.found[:0]
-	f.search++
-	for _, write := range slices.Backward(span) {
-		if chain := f.order.Chain(write); f.seenIn[chain] != f.search && want(write) {
-			f.seenIn[chain], f.found = f.search, append(f.found, write)
-		}
-	}
 	return f.found
 }
 
-// eachChain finds the last of as many writes of each chain as count says.
-func (f *Finder) eachChain(span []Node, count func(writes *chainWrites, guess int) int) []Node {
+// chainCost returns what a search chain by chain costs, in steps of a scan.
+func (f *Finder) chainCost(span []Node) int {
+	return max(4, 2*f.order.ChainsThatWrite(f.order.Ops[span[0]].Key))
+}
+
+func (f *Finder) scan(span []Node, want, visit func(write Node) bool) {
+	f.search++
+	for _, write := range slices.Backward(span) {
+		chain := f.order.Chain(write)
+		if f.seenIn[chain] == f.search || !want(write) {
+			continue
+		}
+		f.seenIn[chain] = f.search
+		if !visit(write) {
+			return
+		}
+	}
+}
+
+// byChains visits the last of as many writes of each chain as count says.
+func (f *Finder) byChains(span []Node, visit func(write Node) bool, count func(writes *chainWrites, guess int) int) {
 	key := f.order.Ops[span[0]].Key
 	chains, guesses := f.order.writesByChain(key), f.guesses[key]
 	if guesses == nil {
 		guesses = make([]int32, len(chains))
 		f.guesses[key] = guesses
 	}
-	f.found = f.found[:0]
 	for i := range chains {
 		n := count(&chains[i], int(guesses[i]))
-		if guesses[i] = int32(n); n > 0 && chains[i].nodes[n-1] >= span[0] {
-			f.found = append(f.found, chains[i].nodes[n-1])
+		guesses[i] = int32(n)
+		if n > 0 && chains[i].nodes[n-1] >= span[0] && !visit(chains[i].nodes[n-1]) {
+			return
 		}
 	}
-	return f.found
+}
+
+// byClocks looks only at the chains of which a node knows more than base does. It
+// returns false if it gave up because there are more of them than budget.
+func (f *Finder) byClocks(span []Node, base Node, nodes []Node, budget int, visit func(write Node) bool) (done bool) {
+	o := f.order
+	chains := o.writesByChain(o.Ops[span[0]].Key)
+	visitChain := func(chain, known int32) bool {
+		budget--
+		i := sort.Search(len(chains), func(i int) bool { return chains[i].chain >= chain })
+		if i == len(chains) || chains[i].chain != chain {
+			return budget >= 0
+		}
+		n := atMost(chains[i].counts, known, 0)
+		done = n > 0 && chains[i].nodes[n-1] >= span[0] && !visit(chains[i].nodes[n-1])
+		return !done && budget >= 0
+	}
+	baseClock := empty
+	if base >= 0 {
+		baseClock = o.places[base].clock
+	}
+	for _, n := range nodes {
+		at := o.places[n]
+		if !visitChain(at.chain, at.count) || !o.clocks.above(at.clock, baseClock, visitChain) {
+			return done
+		}
+	}
+	return true
 }
 
 // atMost returns how many numbers of a rising list are at most limit. It searches

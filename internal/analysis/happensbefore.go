@@ -6,6 +6,7 @@ import (
 	"slices"
 
 	"github.com/consistency/consistency/internal/graph"
+	"github.com/consistency/consistency/vclock"
 )
 
 // An Order is the happens-before order of a history. It answers in constant time
@@ -17,6 +18,7 @@ type Order struct {
 	*Graph
 	places []place // by node
 	chains int
+	userOf []int32 // by chain
 	clocks clockStore
 	writes keyWrites
 }
@@ -67,7 +69,7 @@ func (o *Order) findChains(ctx context.Context) (longest int32) {
 		alone := op.TimedOut && (operations[op.User] > 0 || op.Prev != last[op.User])
 		if alone || op.Prev == None {
 			o.places[n] = place{chain: int32(o.chains), count: 1}
-			o.chains++
+			o.chains, o.userOf = o.chains+1, append(o.userOf, op.User)
 		} else {
 			o.places[n] = place{chain: o.places[op.Prev].chain, count: o.places[op.Prev].count + 1}
 		}
@@ -102,7 +104,7 @@ func (o *Order) findClocks(ctx context.Context, maxMemory int64) error {
 	return nil
 }
 
-// Before reports whether a is in b's causal past. The node a may be Initial.
+// Before reports whether a happens before b. The node a may be Initial.
 func (o *Order) Before(a, b Node) bool {
 	if a >= b {
 		return false
@@ -114,15 +116,55 @@ func (o *Order) Before(a, b Node) bool {
 	return from.chain == to.chain || o.clocks.get(to.clock, from.chain) >= from.count
 }
 
+// InPastOf reports whether a is one of the nodes, or happens before one.
+func (o *Order) InPastOf(a Node, nodes []Node) bool {
+	for _, n := range nodes {
+		if a == n || o.Before(a, n) {
+			return true
+		}
+	}
+	return false
+}
+
+// known returns how many nodes of a chain happen before n, or are n.
+func (o *Order) known(n Node, chain int32) int32 {
+	at := &o.places[n]
+	if at.chain == chain {
+		return at.count
+	}
+	return o.clocks.get(at.clock, chain)
+}
+
 // Chain returns the number of n's chain. The nodes of a chain are all by one
 // user, and each precedes the next.
 func (o *Order) Chain(n Node) int32 { return o.places[n].chain }
 
-// Past returns how many operations are in n's causal past, n included: the sum
-// of the logical vector that it would have.
-func (o *Order) Past(n Node) int64 {
-	p := &o.places[n]
-	return o.clocks.sum(p.clock) - int64(o.clocks.get(p.clock, p.chain)) + int64(p.count)
+// PastSizes returns a function that counts a node and all that happens before it,
+// which is the sum of its derived vector clock. That function remembers what it has
+// added up, and is not safe for concurrent use.
+func (o *Order) PastSizes() func(Node) int32 {
+	sum := o.clocks.summer()
+	return func(n Node) int32 {
+		if n == Initial {
+			return 0
+		}
+		p := &o.places[n]
+		return sum(p.clock) - o.clocks.get(p.clock, p.chain) + p.count
+	}
+}
+
+// Clock returns n's derived vector clock: for each user, how many of its operations
+// happen before n, or are n.
+func (o *Order) Clock(n Node) vclock.Clock {
+	at, counters := o.places[n], make(map[string]uint64)
+	counters[o.Rows.Users.Name(o.Ops[n].User)] = uint64(at.count)
+	o.clocks.above(at.clock, empty, func(chain, count int32) bool {
+		if chain != at.chain {
+			counters[o.Rows.Users.Name(o.userOf[chain])] += uint64(count)
+		}
+		return true
+	})
+	return vclock.FromMap(counters)
 }
 
 // Path returns a short path from a to b, which has a in its past.

@@ -16,6 +16,10 @@ type keyWrites struct {
 	upTo   []int32 // by node: how many writes of its key are not after it
 	chains []int32 // by key: how many chains write it
 
+	// lastAfter has, by node, the highest write that the node happens before, or 0.
+	// Only a very stale read needs it.
+	lastAfter func() []Node
+
 	// byChain has each key's writes chain by chain. Only a very stale read needs
 	// it, so it is made on demand.
 	byChain []struct {
@@ -41,6 +45,7 @@ func (o *Order) listWrites() {
 		return o.Ops[n].Key
 	})
 
+	w.lastAfter = sync.OnceValue(o.findLastWritesAfter)
 	w.upTo = make([]int32, len(o.Ops))
 	seen := make([]int32, keys)
 	for n := range o.Ops {
@@ -64,8 +69,39 @@ func (o *Order) listWrites() {
 	}
 }
 
+func (o *Order) findLastWritesAfter() []Node {
+	last := make([]Node, len(o.Ops))
+	var before []Node
+	for n := Node(len(o.Ops)) - 1; n >= 0; n-- {
+		highest := last[n]
+		if o.Ops[n].Kind == uot.Write {
+			highest = max(highest, n)
+		}
+		before = o.In(before[:0], n)
+		for _, from := range before {
+			last[from] = max(last[from], highest)
+		}
+	}
+	return last
+}
+
+// MayFollow cuts a long span of writes after the last that source may happen before.
+// A value that a stuck replica keeps returning often happens before very few.
+func (o *Order) MayFollow(source Node, span []Node) []Node {
+	if len(span) <= manyWrites || source == Initial {
+		return span
+	}
+	return Span(span, 0, o.writes.lastAfter()[source]+1)
+}
+
+// ChainsThatWrite returns the number of chains with a write of key.
+func (o *Order) ChainsThatWrite(key int32) int { return int(o.writes.chains[key]) }
+
 // Writes returns the writes of a key, in rising order.
 func (o *Order) Writes(key int32) []Node { return o.writes.byKey.Of(key) }
+
+// PlaceInKey returns where a write is in the Writes of its key.
+func (o *Order) PlaceInKey(write Node) int { return int(o.writes.upTo[write]) - 1 }
 
 // Between returns the writes of a read's key whose numbers lie between its
 // source's and its own. Any write that overwrites the source in the read's past
