@@ -25,6 +25,8 @@ func Check(ops []uot.Op, m model.Model, opts Options) model.Verdict {
 	case model.ReadYourWrites, model.MonotonicReads, model.MonotonicWrites, model.WritesFollowReads,
 		model.Causal, model.Convergent, model.CausalMemory, model.ReadAfterWrite:
 		return someExecutionKeeps(ops, m, opts)
+	case model.Linearizable:
+		return linearizable(ops, opts)
 	}
 	return model.Unknown
 }

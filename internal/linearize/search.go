@@ -1,0 +1,213 @@
+// Package linearize decides whether the operations on one key are linearizable,
+// when values repeat or there are deletes, compare-and-sets or appends. That is
+// NP-complete, so the search has limits and may end without a verdict.
+//
+// A sweep goes through the returns in the order of time. It carries a set of
+// configurations: what the key holds, and which pending operations have taken
+// effect. If the set becomes empty, no order explains the operation that returns.
+// This is the just-in-time linearization of "Testing for linearizability", with
+// rules for registers that keep the set small (moves.go and config.go).
+//
+// To find an order, a few configurations are mostly enough. So the sweep keeps only
+// the best, and goes back with a wider set when those fail. To prove that there is
+// no order it needs them all, but mostly for a short stretch only (window.go).
+package linearize
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"slices"
+	"unsafe"
+
+	"github.com/consistency/consistency/model"
+)
+
+// Options limit a search.
+type Options struct {
+	// Work is how much the search may do, in units of about one comparison of two
+	// configurations. An operation of an ordinary history takes up to a few hundred.
+	Work int
+	// Memory is how many bytes the configurations may take.
+	Memory int64
+	// Order asks for [Result.Order].
+	Order bool
+}
+
+// A Result is the outcome of a search.
+type Result struct {
+	Verdict model.Verdict
+	// Order has, if the verdict is OK, the indexes of the operations in an order that
+	// explains them all. It starts with the initial state, and leaves out the
+	// timed-out operations that it does not need.
+	Order []int32
+	// Unexplained is, if the verdict is Violated, the index of an operation that no
+	// order explains along with those that end earlier. If Err is nil, it is the first.
+	Unexplained int32
+	// Err says why the search stopped early.
+	Err error
+}
+
+// The limits that a search can reach, besides the end of its context.
+var (
+	ErrWork    = errors.New("the search did all the work that it was allowed")
+	ErrMemory  = errors.New("the search has too many configurations")
+	ErrPending = fmt.Errorf("more than %d operations overlap", maxPending)
+)
+
+// Search looks for a linearization of operations that [Ops] returned.
+func Search(ctx context.Context, ops []Op, options Options) Result {
+	return search(ops, lastOp, &work{ctx: ctx, limit: options.Work, memory: options.Memory}, options.Order)
+}
+
+// lastOp as the goal of a search has it explain every operation.
+const lastOp = -1
+
+// search explains the operations up to the return of goal.
+func search(ops []Op, goal int32, w *work, order bool) Result {
+	s := newSchedule(ops)
+	w.done += 32 * len(ops)
+	switch {
+	case s.slots <= 64:
+		return newSweep[[1]uint64](s, w, order).run(ops, goal)
+	case s.slots <= 256:
+		return newSweep[[4]uint64](s, w, order).run(ops, goal)
+	case s.slots <= 1024:
+		return newSweep[[16]uint64](s, w, order).run(ops, goal)
+	case s.slots <= maxPending:
+		return newSweep[[maxPending / 64]uint64](s, w, order).run(ops, goal)
+	}
+	return Result{Err: ErrPending}
+}
+
+func newSweep[S set](s *schedule, w *work, order bool) *sweep[S] {
+	first := config[S]{lastWrite: -1}
+	if order {
+		first.order = new(link)
+	}
+	return &sweep[S]{schedule: s, work: w, position: position[S]{
+		configs: []config[S]{first}, complete: true, begun: firstOwnGroup,
+		pending: make([]int32, s.slots), earlier: make([]S, s.slots),
+	}}
+}
+
+// At each level of effort, a sweep goes back further and keeps more configurations.
+func distance(level int) int32 { return 2 << min(2*level, 28) }
+func width(level int) int      { return 8 << (2 * level) }
+
+// run sweeps at the lowest level of effort until it is stuck. It then raises the
+// level, until it gets past that step or proves that nothing does.
+func (s *sweep[S]) run(ops []Op, goal int32) Result {
+	steps := int32(len(s.returns))
+	if goal != lastOp {
+		steps = s.calls[goal].last + 1
+	}
+	level, stuckAt, stuckSince := 0, int32(-1), 0
+	for s.step < steps {
+		if s.step > stuckAt+distance(0) {
+			level = 0
+		}
+		s.width, s.greedy = width(level), level == 0 && len(s.groups) > 0
+		s.save()
+		advanced := s.advance()
+		switch {
+		case !s.work.allowed():
+			return Result{Err: s.work.err, Unexplained: s.returns[min(max(stuckAt, s.step), steps-1)]}
+		case advanced:
+			continue
+		case s.complete:
+			return Result{Verdict: model.Violated, Unexplained: s.returns[s.step]}
+		case s.step > stuckAt:
+			stuckAt, stuckSince, level = s.step, s.work.done, 0
+		}
+
+		level++
+		// Cutting out a window takes a pass over the key, so it waits until that is little.
+		if s.work.done-stuckSince > len(ops) && s.refute(ops, stuckAt, level) {
+			return Result{Verdict: model.Violated, Unexplained: s.returns[stuckAt]}
+		}
+		if s.bytesAt(level) > s.work.memory {
+			return Result{Err: ErrMemory, Unexplained: s.returns[stuckAt]}
+		}
+		s.restore(level, stuckAt)
+	}
+	return Result{Verdict: model.OK, Order: s.unwind(s.configs[0].order)}
+}
+
+// bytesAt returns the most that the configurations take at a level: the two
+// frontiers of a step, with room to grow, and the saved positions.
+func (s *sweep[S]) bytesAt(level int) int64 {
+	each := int64(unsafe.Sizeof(config[S]{})) + 16
+	if len(s.groups) > 0 {
+		each += 48 + 8*int64(len(s.configs)+len(s.live))
+	}
+	return each * int64(width(level)) * int64(4*spare+2*len(s.saved))
+}
+
+// save keeps, for each level, the last two positions whose steps are multiples of
+// its distance.
+func (s *sweep[S]) save() {
+	for level := 1; s.step%distance(level) == 0 && distance(level-1) <= int32(len(s.returns)); level++ {
+		if level > len(s.saved) {
+			s.saved = append(s.saved, [2]position[S]{})
+		}
+		s.saved[level-1][s.step/distance(level)%2].copyFrom(&s.position)
+	}
+}
+
+// restore goes back from a step by the distance of a level or more, or to the start.
+func (s *sweep[S]) restore(level int, step int32) {
+	level = min(level, len(s.saved))
+	s.copyFrom(&s.saved[level-1][max(step/distance(level)-1, 0)%2])
+}
+
+// unwind returns the operations of an order from the first to the last.
+func (s *schedule) unwind(last *link) []int32 {
+	var links []*link
+	for ; last != nil && last.previous != nil; last = last.previous {
+		links = append(links, last)
+	}
+	var order, sinceWrite []int32
+	taken, tried := make(map[int32]bool), make([]int, len(s.groups))
+	for _, l := range slices.Backward(links) {
+		op := l.op
+		if l.timedOut {
+			members := s.groups[l.op].members
+			for taken[members[tried[l.op]].op] {
+				tried[l.op]++
+			}
+			op = members[tried[l.op]].op
+			taken[op] = true
+		}
+		switch {
+		case l.hidden:
+			order = append(order, op)
+		case s.calls[op].kind == Write:
+			order, sinceWrite = append(order, sinceWrite...), append(sinceWrite[:0], op)
+		default:
+			sinceWrite = append(sinceWrite, op)
+		}
+	}
+	return append(order, sinceWrite...)
+}
+
+// work counts what a search and the searches within it have done.
+type work struct {
+	ctx         context.Context
+	done, limit int
+	memory      int64
+	checkAt     int
+	err         error
+	nested      bool
+}
+
+// allowed reports whether the search may go on.
+func (w *work) allowed() bool {
+	if w.done >= w.checkAt && w.err == nil {
+		w.checkAt = min(w.done+1<<16, w.limit)
+		if w.err = w.ctx.Err(); w.err == nil && w.done >= w.limit {
+			w.err = ErrWork
+		}
+	}
+	return w.err == nil
+}

@@ -1,0 +1,133 @@
+package linearize
+
+import (
+	"context"
+	"math"
+	"slices"
+	"testing"
+	"time"
+
+	"github.com/stretchr/testify/require"
+	"pgregory.net/rapid"
+
+	"github.com/consistency/consistency/internal/table"
+	"github.com/consistency/consistency/internal/testkit/histories"
+	"github.com/consistency/consistency/internal/testkit/proptest"
+	"github.com/consistency/consistency/model"
+	"github.com/consistency/consistency/reference"
+	"github.com/consistency/consistency/uot"
+)
+
+var unlimited = Options{Work: math.MaxInt, Memory: 1 << 30}
+
+// opsOf returns the operations of a history that has one key.
+func opsOf(history *uot.Table, skew time.Duration) []Op {
+	rows := make([]int32, history.Len())
+	for i := range rows {
+		rows[i] = int32(i)
+	}
+	return Ops((*table.Handle)(history).Table(), rows, skew)
+}
+
+func violates(history []uot.Op, skew time.Duration) bool {
+	return reference.Check(history, model.Linearizable, reference.Options{Skew: skew}) == model.Violated
+}
+
+// inert returns an operation that changes nothing, but shows how op uses its key.
+func inert(op uot.Op) uot.Op {
+	op.Status, op.NotSwapped = uot.Failed, false
+	return op
+}
+
+// upTo returns the history as it was when an operation returned. Updates that were
+// pending then have timed out.
+func upTo(history []uot.Op, last int32, skew time.Duration) []uot.Op {
+	history, end := slices.Clone(history), history[last].End
+	for i, op := range history {
+		switch {
+		case op.Status == uot.OK && (op.End.Before(end) || op.End.Equal(end) && i <= int(last)):
+		case op.Status == uot.Failed || op.NotSwapped || op.Start.After(end.Add(skew)):
+			history[i] = inert(op)
+		default:
+			history[i].Status = uot.Unknown
+		}
+	}
+	return history
+}
+
+// requireLinearization fails unless order keeps to real time, has every operation
+// that returned, and is a legal history when its operations run one at a time.
+func requireLinearization(t require.TestingT, history []uot.Op, ops []Op, order []int32) {
+	require.Zero(t, order[0])
+	var serial []uot.Op
+	latestStart := int64(math.MinInt64)
+	for n, i := range order[1:] {
+		require.LessOrEqual(t, latestStart, ops[i].End)
+		require.NotContains(t, order[:n+1], i)
+		latestStart = max(latestStart, ops[i].Start)
+		op := history[ops[i].Row]
+		op.Status, op.Start, op.End = uot.OK, time.Unix(0, int64(n)), time.Unix(0, int64(n))
+		serial = append(serial, op)
+	}
+	for i, op := range ops {
+		require.True(t, op.End == Never || slices.Contains(order, int32(i)))
+	}
+	for _, op := range history {
+		serial = append(serial, inert(op))
+	}
+	require.False(t, violates(serial, 0))
+}
+
+func TestSearchAgreesWithBruteForce(t *testing.T) {
+	tally := histories.Tally{}
+	proptest.Check(t, proptest.Repeat(40, func(t *rapid.T) {
+		history := histories.Calls{MaxOps: 9}.Draw(t)
+		skew := time.Duration(rapid.IntRange(0, 2).Draw(t, "skew"))
+		ops := opsOf(histories.Table(t, history), skew)
+		got := Search(context.Background(), ops, Options{Work: math.MaxInt, Memory: 1 << 30, Order: true})
+		require.NoError(t, got.Err)
+		require.Equal(t, violates(history, skew), got.Verdict == model.Violated, history)
+		tally[got.Verdict.String()]++
+
+		if got.Verdict == model.OK {
+			requireLinearization(t, history, ops, got.Order)
+			return
+		}
+		first := ops[got.Unexplained].Row
+		known := upTo(history, first, skew)
+		require.True(t, violates(known, skew), history)
+		known[first].Status = uot.Unknown
+		if known[first].NotSwapped {
+			known[first] = inert(known[first])
+		}
+		require.False(t, violates(known, skew), history)
+	}))
+	tally.Require(t, "ok", "violated")
+}
+
+// exhaustive is a sweep that keeps every configuration, and so never goes back.
+func exhaustive(ops []Op) Result {
+	s := newSweep[[4]uint64](newSchedule(ops), &work{ctx: context.Background(), limit: math.MaxInt}, false)
+	for s.width = 1 << 30; int(s.step) < len(s.returns); {
+		if !s.advance() {
+			return Result{Verdict: model.Violated, Unexplained: s.returns[s.step]}
+		}
+	}
+	return Result{Verdict: model.OK}
+}
+
+func TestGoingBackAndWindowsChangeNoResult(t *testing.T) {
+	tally := histories.Tally{}
+	proptest.Check(t, proptest.Repeat(10, func(t *rapid.T) {
+		history := histories.Calls{MaxOps: 40, MaxOverlap: 10}.Draw(t)
+		ops := opsOf(histories.Table(t, history), 0)
+		got := Search(context.Background(), ops, Options{Work: math.MaxInt, Memory: 1 << 30, Order: true})
+		if got.Verdict == model.OK {
+			requireLinearization(t, history, ops, got.Order)
+		}
+		got.Order = nil
+		require.Equal(t, exhaustive(ops), got)
+		tally[got.Verdict.String()]++
+	}))
+	tally.Require(t, "ok", "violated")
+}
