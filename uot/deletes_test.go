@@ -10,7 +10,7 @@ import (
 	"github.com/stretchr/testify/require"
 	"pgregory.net/rapid"
 
-	"github.com/consistency/consistency/internal/testkit/literal"
+	"github.com/consistency/consistency/internal/testkit/histories"
 	"github.com/consistency/consistency/internal/testkit/proptest"
 	"github.com/consistency/consistency/model"
 	"github.com/consistency/consistency/uot"
@@ -103,10 +103,10 @@ func TestWrapDeletesIfTheStoreDoes(t *testing.T) {
 // The oracle knows which delete each read saw, and the checks do so only with
 // tombstones.
 func TestDeletesAreJudgedAsWritesOfNothing(t *testing.T) {
-	tally := literal.Tally{}
+	tally := histories.Tally{}
 	proptest.Check(t, proptest.Repeat(3, func(t *rapid.T) {
 		ops, deleted := drawScript(t), map[string]bool{}
-		want := literal.New(ops)
+		want := histories.Execution(ops)
 		ops = slices.Clone(ops)
 		for i, op := range ops {
 			if op.Kind == uot.Write && rapid.IntRange(0, 2).Draw(t, "delete") == 0 {
@@ -116,14 +116,14 @@ func TestDeletesAreJudgedAsWritesOfNothing(t *testing.T) {
 		}
 		for _, mode := range modes { // Plain ignores the tombstones
 			blamed := replay(t, ops, uot.NewRecorder(uot.Options{Mode: mode, Now: ticking()}).User)
-			require.Subset(t, want.Violating(model.ReadYourWrites), blamed[model.ReadYourWrites])
+			require.Subset(t, want.Violations(model.ReadYourWrites), blamed[model.ReadYourWrites])
 			for _, m := range []model.Model{model.ReadYourWrites, model.MonotonicReads} {
 				for _, i := range blamed[m] {
-					require.NotEmpty(t, want.Violating(m))
-					require.LessOrEqual(t, want.Violating(m)[0], i, "an alarm before the first violation")
+					require.NotEmpty(t, want.Violations(m))
+					require.LessOrEqual(t, want.Violations(m)[0], i, "an alarm before the first violation")
 					tally[fmt.Sprint(mode, " alarm on a delete: ", deleted[ops[i].Value])]++
 				}
-				for _, i := range want.Violating(m) {
+				for _, i := range want.Violations(m) {
 					if mode != uot.Plain && ops[i].Value != "" {
 						require.Contains(t, blamed[m], i)
 					}
