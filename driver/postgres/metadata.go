@@ -12,8 +12,7 @@ import (
 	"github.com/jackc/pgx/v5/pgxpool"
 )
 
-// MetadataOptions configure a [Metadata]. The zero value is the default. It is
-// plain data.
+// MetadataOptions configure a [Metadata]. The zero value is the default.
 type MetadataOptions struct {
 	// Table is the name of the table, as in [StoreOptions]. Each site needs one of
 	// its own. The default is "consistency_objects".
@@ -25,8 +24,9 @@ type MetadataOptions struct {
 // "key bytea primary key" and "value bytea". It is safe for concurrent use.
 //
 // Each call is one pipelined transaction, and so one round trip once its
-// connection has prepared the statements. The pool must lead to the primary, and
-// a commit is as durable as the server's synchronous_commit makes it.
+// connection has prepared the statements. Through a pooler such as PgBouncer it
+// prepares none. The pool must lead to the primary, and a commit is as durable as
+// the server's synchronous_commit makes it.
 type Metadata struct {
 	rows *Store
 }
@@ -168,7 +168,7 @@ func (m *Metadata) queueSwaps(batch *pgx.Batch, swaps []metadataSwap) {
 // send runs the batch. If that leaves a transaction aborted, the pool discards
 // the connection.
 func (m *Metadata) send(ctx context.Context, action string, batch *pgx.Batch) error {
-	if err := m.rows.pool.SendBatch(ctx, batch).Close(); err != nil {
+	if err := sendBatch(ctx, m.rows.pool, batch); err != nil {
 		return fmt.Errorf("postgres: %s of the table %s: %w", action, m.rows.table, err)
 	}
 	return nil

@@ -12,6 +12,7 @@ import (
 
 	"github.com/jackc/pgx/v5"
 	"github.com/jackc/pgx/v5/pgxpool"
+	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 
 	"github.com/consistency/consistency/driver/postgres"
@@ -75,6 +76,29 @@ func TestPostgres(t *testing.T) {
 	t.Run("without prepared statements", func(t *testing.T) {
 		d := connect(t, server.URL, func(c *pgxpool.Config) { c.ConnConfig.DefaultQueryExecMode = pgx.QueryExecModeExec })
 		testIDsNeverMix(t, &world{t: t, strategy: WriteRepair, newMetadata: d.newMetadata})
+	})
+
+	t.Run("through PgBouncer in transaction mode", func(t *testing.T) {
+		d := connect(t, testserver.PgBouncer(t, server.Addr).URL, func(c *pgxpool.Config) { c.MaxConns = 8 })
+		d.prefix = "pooled "
+		eachStrategy(t, func(t *testing.T, strategy Strategy) {
+			w := &world{t: t, strategy: strategy, newMetadata: d.newMetadata}
+			old := w.open("a")
+			var writers sync.WaitGroup
+			for i := range 80 {
+				writers.Go(func() {
+					_, err := old.Put(background, fmt.Sprint("doc", i%8), strings.NewReader("x"))
+					assert.NoError(t, err)
+				})
+			}
+			writers.Wait()
+			history, err := old.restart().History(background, "doc7")
+			require.NoError(t, err)
+			require.Len(t, history, 10)
+			_, err = old.Delete(background, "doc7")
+			require.ErrorIs(t, err, ErrReplaced)
+		})
+		testIDsNeverMix(t, &world{t: t, strategy: ReadRepairBySite, newMetadata: d.newMetadata})
 	})
 
 	t.Run("round trips on the wire", func(t *testing.T) {
