@@ -107,7 +107,7 @@ func (s *Store) do(ctx context.Context, args ...any) (*goredis.Cmd, error) {
 			err = ctx.Err()
 		}
 	}
-	if err == nil || errors.Is(err, goredis.Nil) {
+	if err == nil || answeredNil(err) {
 		return cmd, nil
 	}
 	// By itself the client reloads its slots only between the tries of a command.
@@ -115,6 +115,13 @@ func (s *Store) do(ctx context.Context, args ...any) (*goredis.Cmd, error) {
 		cluster.ReloadState(ctx) // in the background
 	}
 	return nil, fmt.Errorf("redis: %s: %w", args[0], err)
+}
+
+// answeredNil reports whether err is the answer nil, which a hook may have wrapped.
+// Unlike errors.Is it does not look among joined errors, where the client lists the
+// nil of each Sentinel that does not know the group.
+func answeredNil(err error) bool {
+	return err != nil && (err == goredis.Nil || answeredNil(errors.Unwrap(err))) //nolint:errorlint // see above
 }
 
 // refused reports whether err shows that a command was not run. Other errors

@@ -8,12 +8,16 @@ import (
 	"fmt"
 	"net/url"
 	"time"
+
+	goredis "github.com/redis/go-redis/v9"
+
+	"github.com/consistency/consistency/internal/perreader"
 )
 
 const (
 	// openTimeout is how long a server may take to give its first answer.
 	openTimeout = 10 * time.Second
-	// maxConnections keeps a client's pool from making one reader wait for another.
+	// maxConnections keeps a client's pool from making a call wait for one that hangs.
 	maxConnections = 1024
 	// checkKey is read to see that a store answers. It is never written.
 	checkKey = "consistency-probe-check"
@@ -29,7 +33,8 @@ const (
 	Reader
 )
 
-// A Store is an open key-value store. It is safe for concurrent use.
+// A Store is an open key-value store, in which each reader of a probe has
+// connections of its own. It is safe for concurrent use.
 type Store interface {
 	keyValues
 	Close() error
@@ -41,12 +46,15 @@ type keyValues interface {
 	Delete(ctx context.Context, key string) error
 }
 
-// A client is a driver's store, with what only the command does to it.
+// A client is a driver's store, with its connections.
 type client struct {
 	keyValues
-	prepare func(context.Context) error // makes it ready for writes; may be nil
+	// prepare makes sure that the store is fit for a role. It may be nil.
+	prepare func(context.Context, Role) error
 	close   func() error
 }
+
+var errReadOnly = errors.New("it is a read-only replica: write to its primary")
 
 // Open connects to the store at rawURL and reads from it once, so that a wrong
 // address, password or bucket fails now. The error names the URL as [Redact]
@@ -64,20 +72,13 @@ func open(ctx context.Context, rawURL string, role Role) (Store, error) {
 	if err != nil {
 		return nil, err
 	}
-	s := &store{secrets: secretsOf(u)}
-	if s.client, err = newClient(u); err != nil {
-		return nil, s.hide(err)
-	}
 	limited, cancel := context.WithTimeout(ctx, openTimeout)
 	defer cancel()
-	if _, _, err = s.client.Get(limited, checkKey); err == nil && role == Writer && s.client.prepare != nil {
-		err = s.client.prepare(limited)
-	}
-	if err != nil {
-		_ = s.Close() // err says more
-		if ctx.Err() == nil && limited.Err() != nil {
-			return nil, fmt.Errorf("no answer in %v", openTimeout)
-		}
+	s := &store{secrets: secretsOf(u)}
+	err = s.connect(limited, u, role)
+	if err != nil && ctx.Err() == nil && limited.Err() != nil {
+		return nil, fmt.Errorf("no answer in %v", openTimeout)
+	} else if err != nil {
 		return nil, s.hide(err)
 	}
 	return s, nil
@@ -98,29 +99,62 @@ func newClient(u *url.URL) (client, error) {
 	return client{}, errors.New("a store's URL starts with redis://, rediss://, postgres://, s3://, http:// or https://")
 }
 
-// A store takes the secrets out of its client's errors.
+// A store has a client for each reader, and takes the secrets out of their errors.
 type store struct {
-	client client
+	clients perreader.Clients[client]
 	secrets
 }
 
+func (s *store) connect(ctx context.Context, u *url.URL, role Role) error {
+	u, err := discoverRedis(ctx, u)
+	if err != nil {
+		return err
+	}
+	shared, err := newClient(u)
+	if err != nil {
+		return err
+	}
+	s.clients.Shared = shared
+	// A URL that limits the connections has its readers share them.
+	if !u.Query().Has("pool_max_conns") && !u.Query().Has("pool_size") {
+		s.clients.New = func() (client, error) { return newClient(u) }
+		s.clients.Close = func(c client) { _ = c.close() } // its reader has ended
+	}
+
+	_, _, err = shared.Get(ctx, checkKey)
+	if errors.Is(err, goredis.Nil) {
+		err = errors.New("the Sentinels know no group of this master_name")
+	}
+	if err == nil && shared.prepare != nil {
+		err = shared.prepare(ctx, role)
+	}
+	if err != nil {
+		_ = s.Close() // err says more
+	}
+	return err
+}
+
 func (s *store) Put(ctx context.Context, key, value string) error {
-	return s.hide(s.client.Put(ctx, key, value))
+	return s.hide(s.clients.Shared.Put(ctx, key, value))
 }
 
 func (s *store) Get(ctx context.Context, key string) (string, bool, error) {
-	value, found, err := s.client.Get(ctx, key)
+	c, err := s.clients.For(ctx)
+	if err != nil {
+		return "", false, s.hide(err)
+	}
+	value, found, err := c.Get(ctx, key)
 	return value, found, s.hide(err)
 }
 
 func (s *store) Delete(ctx context.Context, key string) error {
-	return s.hide(s.client.Delete(ctx, key))
+	return s.hide(s.clients.Shared.Delete(ctx, key))
 }
 
 // Close does not wait long for a server that has stopped answering.
 func (s *store) Close() error {
 	closed := make(chan error, 1)
-	go func() { closed <- s.client.close() }()
+	go func() { closed <- s.clients.Shared.close() }()
 	select {
 	case err := <-closed:
 		return s.hide(err)

@@ -68,6 +68,12 @@ func TestPostgres(t *testing.T) {
 	_, found, err := mustOpen(t, primary.URL+"&table=other", Writer).Get(t.Context(), "k")
 	require.NoError(t, err)
 	require.False(t, found)
+	t.Run("libpq's parameters", func(t *testing.T) { takesLibpqParameters(t, primary) })
+	t.Run("readers leave connections free", func(t *testing.T) {
+		require.NoError(t, CheckReaders(t.Context(), mustOpen(t, primary.URL, Reader), 4, nil))
+		require.ErrorContains(t, CheckReaders(t.Context(), mustOpen(t, primary.URL, Reader), 100, nil), "pool_max_conns")
+		require.NoError(t, CheckReaders(t.Context(), mustOpen(t, primary.URL+"&pool_max_conns=4", Reader), 100, nil))
+	})
 }
 
 func TestHTTP(t *testing.T) {

@@ -18,7 +18,9 @@ var (
 	// hostsPattern matches a list of hosts, each with an optional port.
 	hostsPattern = regexp.MustCompile(`^(?:(?:[\pL\pN._%-]*|\[[\w:.%]+\])(?::\d{1,5})?(?:,|$))*$`)
 	// plainParameter matches the parameters that tell stores apart and hold no secret.
-	plainParameter = regexp.MustCompile(`^(?:endpoint|region|table|db|dbname|host|port|sslmode)=[\w.:/,\[\]-]*$`)
+	plainParameter = regexp.MustCompile(`^(?:endpoint|region|table|db|dbname|host|hostaddr|port|sslmode|master_name|read_only|replica_only)=[\w.:/,\[\]-]*$`)
+	// busList matches the start of a bus's URL: the first of a list, or one after a comma.
+	busList = regexp.MustCompile(`(?:^|,)\s*((?:nats|tls|wss?)://)`)
 	// strayPassword matches a parameter with a secret that has run into the part
 	// before it, as in "/db;Password=" or "?db=1?password=".
 	strayPassword = regexp.MustCompile(`(?i)(?:pass(?:word|wd)?|pwd|secret|token)\s*=`)
@@ -26,8 +28,25 @@ var (
 
 // Redact returns rawURL without what could be a password or a token: the user
 // and password, the fragment, and all but a few known parameters. It is made for
-// mistyped URLs too, and hides more of one that is ambiguous.
+// mistyped URLs too, and hides more of one that is ambiguous. Of a list of a
+// bus's URLs, it shows each.
 func Redact(rawURL string) string {
+	starts := busList.FindAllStringSubmatchIndex(rawURL, -1)
+	if len(starts) == 0 || starts[0][0] > 0 {
+		return redactOne(rawURL)
+	}
+	var urls []string
+	for i, start := range starts {
+		end := len(rawURL)
+		if i+1 < len(starts) {
+			end = starts[i+1][0]
+		}
+		urls = append(urls, redactOne(strings.TrimSpace(rawURL[start[2]:end])))
+	}
+	return strings.Join(urls, ",")
+}
+
+func redactOne(rawURL string) string {
 	scheme := schemePattern.FindString(rawURL)
 	if scheme == "" {
 		if strings.HasPrefix(rawURL, "sim:") && !strings.Contains(rawURL, "@") || hostsPattern.MatchString(rawURL) {

@@ -20,7 +20,9 @@ func TestRedact(t *testing.T) {
 		"cache:6379":                                     "cache:6379",
 		"ann:secret@cache":                               "xxxxx",
 		"host=db password=secret":                        "xxxxx",
-		"nats://token@a:1,nats://t@b:2":                  "nats://xxxxx@b:2",
+		"nats://token@a:1,nats://t@b:2":                  "nats://xxxxx@a:1,nats://xxxxx@b:2",
+		"nats://a:1, tls://b:2,ws://u:p,w@c":             "nats://a:1,tls://b:2,ws://xxxxx@c",
+		"https://cdn?sig=a,nats://secret":                "https://cdn",
 		"https://cdn/a?sig=secret#more":                  "https://cdn/a",
 		"postgres://a:1,b:2/d?password=":                 "postgres://a:1,b:2/d",
 		"postgres://db/d?password=se@cr":                 "postgres://xxxxx",
@@ -38,6 +40,7 @@ var shapes = []string{
 	"redis://:PW@host:1", "rediss://ann:PW@host/0", "postgres://ann:PW@host/db?sslmode=disable", "postgres://host/db?password=PW",
 	"postgres://ann:PW@host:x/db", "postgres://ann:PW@host/db?sslmode=wrong", "postgres://host/db?connect_timeout=x&password=PW",
 	"s3://key:PW@bucket/p?endpoint=http://host", "s3://bucket?endpoint=http://key:PW@host", "https://ann:PW@host/p", "https://host/p?token=PW",
+	"nats://ann:PW@host:1,nats://PW@host:2", "redis://host:1?master_name=m&password=PW", "redis://:PW@host:1?read_only=true",
 	"mysql://ann:PW@host", "ann:PW@host", "redis:/:PW@host", "host=db password=PW",
 	"redis://host:1/0,password=PW", "redis://host,password=PW", "redis://host:1?db=1?password=PW", "postgres://host/db;Pwd=PW", "postgres://host/password=PW",
 }
