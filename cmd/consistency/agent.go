@@ -87,6 +87,10 @@ func (f *agentFlags) run(cmd *cobra.Command) error {
 		return err
 	}
 	defer store.Close()
+	// An agent cannot tell whether it reads the very database that the probe writes.
+	if err := connect.CheckReaders(cmd.Context(), store, o.Readers, nil); err != nil {
+		o.OnNotice(err.Error())
+	}
 	o.OnNotice(fmt.Sprintf("waiting for runs of the group %s, to read %s", text.Quote(o.Group), connect.Redact(f.reads[0])))
 	return remote.RunAgent(cmd.Context(), bus, store, *o)
 }

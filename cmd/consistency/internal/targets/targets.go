@@ -5,6 +5,7 @@ import (
 	"cmp"
 	"context"
 	"errors"
+	"fmt"
 	"net/url"
 	"regexp"
 	"strings"
@@ -47,7 +48,6 @@ func Open(ctx context.Context, write string, reads []string, readers int, truth 
 	}
 	t := &Targets{Writer: writer, opened: []connect.Store{writer}}
 	for _, read := range reads {
-		// Readers get connections of their own, as other clients would.
 		zone, rawURL := splitZone(read)
 		store, err := connect.Open(ctx, rawURL, connect.Reader)
 		if err != nil {
@@ -55,6 +55,10 @@ func Open(ctx context.Context, write string, reads []string, readers int, truth 
 			return nil, err
 		}
 		t.opened = append(t.opened, store)
+		if err := connect.CheckReaders(ctx, store, readers, writer); err != nil {
+			t.Close()
+			return nil, fmt.Errorf("%s: %w", connect.Redact(rawURL), err)
+		}
 		t.Zones = append(t.Zones, probe.Zone{Name: cmp.Or(zone, place(rawURL)), Store: store, Readers: readers})
 	}
 	return t, nil
