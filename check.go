@@ -16,7 +16,8 @@ import (
 
 // Options configure [Check]. The zero value checks the default models.
 type Options struct {
-	// Models are the models to check. None means [model.Default].
+	// Models are the models to check. None means [model.Default], or
+	// [model.Linearizable] if the history has compare-and-sets or appends.
 	Models []model.Model
 	// AllModels adds every model that the history has the data for.
 	AllModels bool
@@ -27,9 +28,9 @@ type Options struct {
 	// on one primary. Without it an old value may follow a user's own blind write. It
 	// applies to the session guarantees and to causal, which then need times.
 	OrderedWrites bool
-	// MaxMemory limits the bytes that the operations' vector clocks take, which
-	// is the only part of a check that grows faster than the history. Past it the
-	// verdicts that need them are unknown. Zero means 4 GiB.
+	// MaxMemory limits the bytes that the operations' vector clocks take, and those
+	// of a search. Only they grow faster than the history. Past it the verdicts that
+	// need them are unknown. Zero means 4 GiB.
 	MaxMemory int64
 }
 
@@ -56,7 +57,8 @@ func Check(ctx context.Context, history *uot.Table, options Options) (*Report, e
 		if len(own) == 0 {
 			continue
 		}
-		results, finder, err := family.audit(&r, ctx, a, own, options)
+		last := len(r.Results)+len(own) == len(models)
+		results, finder, err := family.audit(&r, analysis.LeaveTime(ctx, !last), a, own, options)
 		if err != nil {
 			return nil, err
 		}
@@ -90,7 +92,7 @@ var families = []family{
 }
 
 func (r *Report) auditRealTime(ctx context.Context, a *analysis.Analysis, models []model.Model, options Options) ([]model.Result, witnessFinder, error) {
-	audit, err := staleness.Audit(ctx, a.History, analysis.With(a, staleness.Options{Models: models, Skew: options.Skew}))
+	audit, err := staleness.Audit(ctx, a.History, analysis.With(a, staleness.Options{Models: models, Skew: options.Skew, MaxMemory: options.MaxMemory}))
 	if err != nil {
 		return nil, nil, err
 	}

@@ -6,6 +6,7 @@ import (
 
 	"github.com/consistency/consistency/internal/analysis"
 	"github.com/consistency/consistency/model"
+	"github.com/consistency/consistency/uot"
 )
 
 // chooseModels returns the models to check, each once and in the order of
@@ -21,6 +22,9 @@ func (r *Report) chooseModels(ctx context.Context, a *analysis.Analysis, options
 	}
 	if len(named) == 0 {
 		named = model.Default()
+		if !options.AllModels && hasSwapsOrAppends(a) {
+			named = []model.Model{model.Linearizable}
+		}
 	}
 	if options.AllModels {
 		x, err := a.Graph(ctx)
@@ -34,4 +38,15 @@ func (r *Report) chooseModels(ctx context.Context, a *analysis.Analysis, options
 	return slices.DeleteFunc(model.All(), func(m model.Model) bool {
 		return !slices.Contains(named, m) && (!options.AllModels || m.NeedsTimes() && r.untimed != "")
 	}), nil
+}
+
+// hasSwapsOrAppends reports whether a history has operations whose results only
+// linearizable judges in full.
+func hasSwapsOrAppends(a *analysis.Analysis) bool {
+	for i := range a.Rows.Len() {
+		if kind := uot.Kind(a.Rows.Row(i).Kind); kind == uot.CompareAndSet || kind == uot.Append {
+			return true
+		}
+	}
+	return false
 }

@@ -77,6 +77,9 @@ const (
 	Conflict Cause = "conflict"
 	// Premature: the read ended before the write of its value started.
 	Premature Cause = "premature"
+	// Unexplained: no order of the key's operations gives this read or
+	// compare-and-set its result.
+	Unexplained Cause = "unexplained"
 	// Unwritten: no write produced the value.
 	Unwritten Cause = "unwritten"
 	// FailedWrite: only a write that failed had the value.

@@ -21,6 +21,9 @@ type Options struct {
 	Models []model.Model
 	// Skew is θ: the most by which any two users' clocks differ.
 	Skew time.Duration
+	// MaxMemory limits the bytes that the search for linearizations takes, beyond
+	// a few hundred for each operation. Zero means 4 GiB.
+	MaxMemory int64
 
 	slot
 }
@@ -34,18 +37,22 @@ type Report struct {
 	//
 	// Linearizable takes the reads in the order of their starts, and lists each that
 	// contradicts the writes and the reads kept so far. Without them the history is
-	// linearizable. They include all that violate read-after-write.
+	// linearizable. They include all that violate read-after-write. A key that
+	// needs a search has one violation in their place: the first operation, by its
+	// end, that no order explains. If that is too hard to find, it is a later one.
 	Results []model.Result
 
-	graph    *analysis.Graph
-	skew     time.Duration
-	overruns map[model.Model][]overrun // each in the order of its reads' nodes
+	graph       *analysis.Graph
+	skew        time.Duration
+	overruns    map[model.Model][]overrun // each in the order of its reads' nodes
+	unexplained map[int]*searchedKey      // by row
 }
 
 var errNegativeSkew = errors.New("staleness: the clock skew is negative")
 
 // Audit checks a history. A malformed history is a [*uot.InputError]. If ctx
 // ends or times are missing, that is no error: the verdicts are [model.Unknown].
+// If ctx has no deadline, the search for linearizations gives up after a minute.
 func Audit(ctx context.Context, history *uot.Table, options Options) (*Report, error) {
 	models := options.Models
 	if len(models) == 0 {
@@ -90,6 +97,14 @@ func Audit(ctx context.Context, history *uot.Table, options Options) (*Report, e
 		}
 		r.Results = append(r.Results, x.Result(m, found, reason))
 	}
+
+	// The search comes last, since it may take all the time that is left.
+	for i, result := range r.Results {
+		if result.Model == model.Linearizable && result.Reason == "" {
+			found, why := r.searchKeys(ctx, options.MaxMemory, result.Verdict == model.Violated)
+			r.Results[i] = x.Result(result.Model, append(result.Violations, found...), why)
+		}
+	}
 	return r, nil
 }
 
@@ -117,6 +132,9 @@ func (o overrun) cause() model.Cause {
 func (r *Report) Witness(v model.Violation) witness.Witness {
 	if !analysis.Listed(r.Results, v) {
 		panic("staleness: the violation is not in the report")
+	}
+	if v.Cause == model.Unexplained {
+		return r.explain(v)
 	}
 	x := r.graph
 	w, whole := x.Witness(v)

@@ -26,6 +26,7 @@ func (t *timeline) linearizable(ctx context.Context) ([]overrun, error) {
 		reads = reads[:0]
 		for _, s := range group {
 			switch n := s.Value; {
+			case t.NeedsSearch(t.Ops[n].Key):
 			case t.Ops[n].Kind == uot.Write:
 				z.extend(z.of(n), n, now)
 			case z.premature(n):
@@ -85,7 +86,7 @@ func (t *timeline) findZones(ctx context.Context) (*zones, error) {
 		}
 		n := s.Value
 		write := writeOf(t.Graph, n)
-		if write == analysis.Initial {
+		if write == analysis.Initial || t.NeedsSearch(t.Ops[n].Key) {
 			continue
 		}
 		if own, end := open(write), t.end(n); end < own.lastStart {

@@ -22,10 +22,22 @@ var ErrMemory = errors.New("out of memory")
 // LimitSearch returns ctx with the default limit on a search, unless it has a
 // deadline already.
 func LimitSearch(ctx context.Context) (context.Context, context.CancelFunc) {
-	if _, limited := ctx.Deadline(); limited {
-		return context.WithCancel(ctx)
+	deadline, limited := ctx.Deadline()
+	switch {
+	case !limited:
+		return context.WithTimeout(ctx, DefaultSearchTime)
+	case ctx.Value(leaveTimeKey{}) == true:
+		return context.WithTimeout(ctx, time.Until(deadline)/2)
 	}
-	return context.WithTimeout(ctx, DefaultSearchTime)
+	return context.WithCancel(ctx)
+}
+
+type leaveTimeKey struct{}
+
+// LeaveTime returns a context under which, if others are still to be checked, a
+// search leaves them half of the time until the deadline.
+func LeaveTime(ctx context.Context, others bool) context.Context {
+	return context.WithValue(ctx, leaveTimeKey{}, others)
 }
 
 // Reason returns why a check that ended with err has no verdict, or "" if err

@@ -59,6 +59,9 @@ func Ops(t *table.Table, rows []int32, skew time.Duration) []Op {
 	for _, i := range rows {
 		row := t.Row(int(i))
 		kind, status := uot.Kind(row.Kind), uot.Status(row.Status)
+		if kind == uot.Send || kind == uot.Receive || kind >= uot.Begin {
+			continue // their key is the empty one, which a register can have too
+		}
 		value := Value{t.Value(int(i)), row.Flags&table.Missing != 0, row.Flags&(table.List|table.Missing) == table.List}
 		appends, lists = appends || kind == uot.Append, lists || value.List
 		getsEmptyList = getsEmptyList || kind != uot.Read && value.Text == emptyList

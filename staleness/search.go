@@ -1,0 +1,138 @@
+package staleness
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"runtime"
+	"slices"
+	"sync/atomic"
+
+	"github.com/consistency/consistency/internal/analysis"
+	"github.com/consistency/consistency/internal/linearize"
+	"github.com/consistency/consistency/internal/text"
+	"github.com/consistency/consistency/model"
+)
+
+// A searchedKey is a key whose linearizability takes a search.
+type searchedKey struct {
+	key    int32
+	rows   []int32
+	result linearize.Result
+	row    int // of the operation that no order explains
+}
+
+// The keys are searched in rounds, so that a hard one does not take the time of the
+// others. The first round allows each key enough work for an ordinary history. Each
+// later one starts again on the keys that ran out, with more.
+const (
+	workPerOp  = 500
+	workPerKey = 100_000
+	workGrowth = 4
+	// Once the verdict is known, further rounds only complete the count.
+	roundsAfterViolation = 3
+)
+
+// searchKeys returns a violation for each key that needs a search and has no
+// linearization, and the reason if some key is undecided.
+func (r *Report) searchKeys(ctx context.Context, maxMemory int64, violated bool) ([]model.Violation, string) {
+	keys := keysToSearch(r.graph)
+	if len(keys) == 0 {
+		return nil, ""
+	}
+	ctx, cancel := analysis.LimitSearch(ctx)
+	defer cancel()
+
+	open, spareRounds := slices.Clone(keys), roundsAfterViolation
+	for effort := 1; len(open) > 0 && spareRounds >= 0; effort *= workGrowth {
+		r.searchRound(ctx, open, len(keys), effort, cmp.Or(maxMemory, analysis.DefaultMemory))
+		violated = violated || slices.ContainsFunc(open, (*searchedKey).violated)
+		if violated {
+			spareRounds--
+		}
+		open = slices.DeleteFunc(open, func(k *searchedKey) bool { return !errors.Is(k.result.Err, linearize.ErrWork) })
+	}
+
+	var found []model.Violation
+	r.unexplained = make(map[int]*searchedKey)
+	for _, k := range keys {
+		if k.violated() {
+			r.unexplained[k.row] = k
+			found = append(found, model.Violation{Model: model.Linearizable, Cause: model.Unexplained, Index: k.row})
+		}
+	}
+	return found, r.whyUndecided(ctx, slices.DeleteFunc(keys, func(k *searchedKey) bool { return k.result.Verdict != model.Unknown }))
+}
+
+func (k *searchedKey) violated() bool { return k.result.Verdict == model.Violated }
+
+// keysToSearch returns the keys that need a search, the smallest first.
+func keysToSearch(x *analysis.Graph) []*searchedKey {
+	keys := make([]*searchedKey, x.Rows.Keys.Len())
+	for key := range int32(len(keys)) {
+		if x.NeedsSearch(key) {
+			keys[key] = &searchedKey{key: key}
+		}
+	}
+	byKey := slices.Clone(keys)
+	keys = slices.DeleteFunc(keys, func(k *searchedKey) bool { return k == nil })
+	for i := 0; i < x.Rows.Len() && len(keys) > 0; i++ {
+		if k := byKey[x.Rows.Row(i).Key]; k != nil {
+			k.rows = append(k.rows, int32(i))
+		}
+	}
+	slices.SortStableFunc(keys, func(a, b *searchedKey) int { return len(a.rows) - len(b.rows) })
+	return keys
+}
+
+// searchRound searches each of the open keys once, on all cores.
+func (r *Report) searchRound(ctx context.Context, open []*searchedKey, total, effort int, memory int64) {
+	workers := min(len(open), runtime.GOMAXPROCS(0))
+	var taken, decided atomic.Int64
+	analysis.Progress(ctx, model.Linearizable, total-len(open), total, "key")
+	_ = analysis.InParallel(workers, true, func(int) error { // a key keeps its own error
+		for i := taken.Add(1) - 1; int(i) < len(open); i = taken.Add(1) - 1 {
+			k := open[i]
+			r.searchKey(ctx, k, linearize.Options{Work: effort * (workPerKey + workPerOp*len(k.rows)), Memory: memory / int64(workers)})
+			if k.result.Err == nil {
+				analysis.Progress(ctx, model.Linearizable, total-len(open)+int(decided.Add(1)), total, "key")
+			}
+		}
+		return nil
+	})
+}
+
+func (r *Report) searchKey(ctx context.Context, k *searchedKey, options linearize.Options) {
+	if k.result.Err = ctx.Err(); k.result.Err != nil {
+		return
+	}
+	ops := linearize.Ops(r.graph.Rows, k.rows, r.skew)
+	result := linearize.Search(ctx, ops, options)
+	if result.Verdict == model.Unknown && k.violated() {
+		k.result.Err = result.Err // an earlier round's proof still holds
+		return
+	}
+	k.result, k.row = result, int(ops[result.Unexplained].Row)
+}
+
+// whyUndecided names the first of the keys that have no verdict, and its limit.
+func (r *Report) whyUndecided(ctx context.Context, keys []*searchedKey) string {
+	if len(keys) == 0 {
+		return ""
+	}
+	which := "key " + text.Quote(r.graph.Rows.Keys.Name(keys[0].key))
+	if len(keys) > 1 {
+		which += " and " + text.Plural(len(keys)-1, "other")
+	}
+	switch err := keys[0].result.Err; {
+	case errors.Is(err, linearize.ErrWork):
+		return "the search of " + which + " was cut short after a violation"
+	case errors.Is(err, linearize.ErrMemory):
+		return fmt.Sprintf("%v in the search of %s", analysis.ErrMemory, which)
+	case errors.Is(err, linearize.ErrPending):
+		return fmt.Sprintf("%v on %s", err, which)
+	default:
+		return analysis.Reason(ctx, err) + " in the search of " + which
+	}
+}
