@@ -4,6 +4,8 @@ import (
 	"encoding/json"
 	"os"
 	"path/filepath"
+	"regexp"
+	"slices"
 	"testing"
 
 	"github.com/stretchr/testify/require"
@@ -11,9 +13,12 @@ import (
 
 // A corpus is a folder of histories with an expected.json, which maps each file
 // to the exit status of "check FILE" and the models of "check --json --model
-// all FILE". What it leaves out is not specified.
+// all FILE". Flags are added to both, and the first one's output or notices contain
+// what it says. What it leaves out is not specified.
 type expectation struct {
-	Exit   int
+	Flags  []string
+	Exit   *int
+	Says   string
 	Models map[string]struct {
 		Verdict    string
 		Violations *int
@@ -45,16 +50,27 @@ func testCorpus(t *testing.T, folder string) {
 		t.Run(name, func(t *testing.T) {
 			path := filepath.Join(folder, name)
 			require.FileExists(t, path)
-			plain := execute(t, "", "check", path)
-			require.Equal(t, want.Exit, plain.status, plain.stdout+plain.stderr)
-			if want.Exit == 2 {
-				require.Empty(t, plain.stdout)
-				require.Regexp(t, name+`:\d+: `, plain.stderr)
+			check := func(flags ...string) outcome {
+				return execute(t, "", slices.Concat([]string{"check"}, want.Flags, flags, []string{path})...)
+			}
+			if want.Exit != nil || want.Says != "" {
+				plain := check()
+				require.Contains(t, plain.stdout+plain.stderr, want.Says)
+				if want.Exit != nil {
+					require.Equal(t, *want.Exit, plain.status, plain.stdout+plain.stderr)
+				}
+				if plain.status == 2 {
+					require.NotNil(t, want.Exit, plain.stderr)
+					require.Empty(t, plain.stdout)
+					require.Regexp(t, regexp.QuoteMeta(name)+`(:\d+: |: the file is )`, plain.stderr)
+				}
+			}
+			if len(want.Models) == 0 {
 				return
 			}
 
-			var got expectation
-			require.NoError(t, json.Unmarshal([]byte(execute(t, "", "check", "--json", "--model", "all", path).stdout), &got))
+			all, got := check("--json", "--model", "all"), expectation{}
+			require.NoError(t, json.Unmarshal([]byte(all.stdout), &got), all.stderr)
 			for m, result := range want.Models {
 				require.Equal(t, result.Verdict, got.Models[m].Verdict, m)
 				if result.Violations != nil {

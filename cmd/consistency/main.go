@@ -8,12 +8,14 @@
 package main
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
 	"io"
 	"os"
 	"os/signal"
+	"runtime/debug"
 	"strings"
 	"syscall"
 
@@ -45,6 +47,7 @@ func newRootCommand() *cobra.Command {
 	root := &cobra.Command{
 		Use:           "consistency",
 		Short:         "Check and measure the consistency of replicated stores",
+		Version:       version(),
 		SilenceErrors: true,
 		SilenceUsage:  true,
 	}
@@ -52,6 +55,16 @@ func newRootCommand() *cobra.Command {
 	root.AddCommand(newDemoCommand(), newCheckCommand(), newProbeCommand(), newWindowCommand(), newAgentCommand(), newHASCommand())
 	refuseStrayURLs(root)
 	return root
+}
+
+// version returns the module's version, or in a clone the commit, as Go recorded it
+// in the build.
+func version() string {
+	info, ok := debug.ReadBuildInfo()
+	if !ok {
+		return "unknown"
+	}
+	return cmp.Or(info.Main.Version, "(devel)") + ", built with " + info.GoVersion
 }
 
 // run runs the command line args and returns the exit status.

@@ -8,6 +8,7 @@ package textfile
 
 import (
 	"bufio"
+	"bytes"
 	"compress/gzip"
 	"context"
 	"errors"
@@ -83,13 +84,16 @@ func decode(r io.Reader) (io.Reader, error) {
 	if strings.HasPrefix(head, gzipMagic) {
 		head, r = peek(&gunzipper{source: bufio.NewReaderSize(r, bufferSize)})
 	}
+	if len(head) == headSize && strings.HasSuffix(head, "ustar") && strings.Contains(head, "\x00") {
+		return nil, errors.New("the file is a tar archive: unpack it, and name the files in it")
+	}
 	for _, kind := range notText {
 		if strings.HasPrefix(head, kind.magic) {
 			return nil, errors.New("the file is " + kind.what)
 		}
 	}
 	// Without a mark, UTF-16 shows by the zero half of each ASCII character.
-	zero := func(i int) bool { return len(head) == 4 && head[i] == 0 && head[i+2] == 0 }
+	zero := func(i int) bool { return len(head) >= 4 && head[i] == 0 && head[i+2] == 0 }
 	switch {
 	case strings.HasPrefix(head, "\xef\xbb\xbf"):
 		return skip(r, 3)
@@ -103,11 +107,15 @@ func decode(r io.Reader) (io.Reader, error) {
 	return r, nil
 }
 
-// peek returns up to four bytes of r, and a reader of all of r.
+// headSize reaches to the end of the mark in a tar archive's first header.
+const headSize = 262
+
+// peek returns the start of r, and a reader of all of r. So that a live stream is
+// not held up, it stops at a line end, which no tar header has.
 func peek(r io.Reader) (string, io.Reader) {
-	var head [4]byte
+	var head [headSize]byte
 	n := 0
-	for n < len(head) {
+	for n < 4 || n < len(head) && !bytes.ContainsAny(head[:n], "\r\n") {
 		more, err := r.Read(head[n:])
 		if n += more; err != nil {
 			r = failing{err}

@@ -3,6 +3,7 @@ package trace
 import (
 	"cmp"
 	"errors"
+	"regexp"
 	"slices"
 	"strings"
 
@@ -70,7 +71,7 @@ func (s *sheet) findHeader() (Format, error) {
 	firstLine, first := 0, ""
 	var nearest error // what is wrong with the first line that is like a header
 	isLog := false    // any amount of text may stand above a log's first operation
-	for titles := 0; titles <= maxTitle || isLog; {
+	for titles := 0; titles <= maxTitle || isLog || s.opts.SkipOtherLines; {
 		line, err := in.peekLine()
 		if err != nil {
 			return "", err
@@ -83,6 +84,9 @@ func (s *sheet) findHeader() (Format, error) {
 		}
 		number := in.line
 		in.skipLine(line)
+		if strings.Trim(line, filler) != "" && !isComment(line) {
+			s.skipped.add(number)
+		}
 		isLog = isLog || s.opts.Format == "" && strings.Contains(line, "jepsen.")
 		if strings.Trim(line, filler+";|") == "" {
 			continue
@@ -98,6 +102,7 @@ func (s *sheet) findHeader() (Format, error) {
 			if titles > 1 || titles == 1 && !strings.HasPrefix(first, "sep=") && !isComment(first) {
 				s.noticef(in.position(number), "this line is the header, and the text above it is skipped")
 			}
+			s.skipped = skippedLines{}
 			return CSV, nil
 		}
 		if titles++; firstLine == 0 {
@@ -113,7 +118,7 @@ func (s *sheet) findHeader() (Format, error) {
 		return "", in.errorf(firstLine, "this looks like Jepsen's log, but has no operations: use the history.edn beside it")
 	}
 	return "", in.errorf(firstLine, "cannot tell the format of %s: want JSON Lines, CSV under a header "+
-		"with user, op, key and value, a Jepsen history, or Plume text", text.Quote(first))
+		"with user, op, key and value, a Jepsen history, Plume text, or lines such as Alice: W(x,a); a log with other lines needs --skip-other-lines", text.Quote(first))
 }
 
 var requiredColumns = [...]field{fieldUser, fieldOp, fieldKey, fieldValue}
@@ -122,7 +127,7 @@ var requiredColumns = [...]field{fieldUser, fieldOp, fieldKey, fieldValue}
 func (s *sheet) isHeader() bool {
 	var found []field
 	for _, cell := range s.cells {
-		if f := fieldNamed(cell.text); slices.Contains(requiredColumns[:], f) && !slices.Contains(found, f) {
+		if f := s.naming.field(cell.text); slices.Contains(requiredColumns[:], f) && !slices.Contains(found, f) {
 			found = append(found, f)
 		}
 	}
@@ -130,18 +135,27 @@ func (s *sheet) isHeader() bool {
 }
 
 func (s *sheet) takeHeader(line int) error {
-	header := record{line: line}
+	header := record{naming: s.naming, line: line}
 	s.columns = s.columns[:0]
 	for _, cell := range s.cells {
 		f := header.named(cell.text)
-		if s.columns = append(s.columns, f); f != ignored {
-			*header.place(f) = datum{shape: null}
+		if place := header.place(f); place != nil {
+			*place = datum{shape: null}
+		}
+		s.columns = append(s.columns, min(f, ignored))
+	}
+	for i, f := range s.columns {
+		if f == fieldStartAlias || f == fieldEndAlias {
+			s.columns[i] = ignored
+			if own := fieldStart + f - fieldStartAlias; !slices.Contains(s.columns, own) {
+				s.columns[i] = own
+			}
 		}
 	}
 	s.fewest = len(s.columns)
 	for _, f := range requiredColumns {
 		if header.fields[f].shape == absent {
-			return s.in.errorf(line, "the header has no column %q", f)
+			return s.in.errorf(line, "the header has no column %q: if it has another name, say so with --field %[1]s=NAME", f)
 		}
 	}
 	return s.checkOwnFields(&header)
@@ -157,7 +171,7 @@ func (s *sheet) takeRow(line int) error {
 		return nil
 	}
 	s.in.recordDone()
-	*rec = record{line: line}
+	rec.reset(line)
 	for i, cell := range cells[:min(len(cells), len(s.columns))] {
 		if f := s.columns[i]; f != ignored {
 			if isGuarded(cell.text) {
@@ -170,9 +184,16 @@ func (s *sheet) takeRow(line int) error {
 	if !isOperation && s.complete && s.isHeader() { // of the next of several files that were joined
 		return s.takeHeader(line)
 	}
+	if !isOperation && s.isTableBorder() {
+		return nil
+	}
 	if !s.complete && s.isCut() {
 		s.noticeCut(line, cutRecord)
 		s.keepRow(line, false)
+		return nil
+	}
+	if s.opts.SkipOtherLines && isOtherRecord(rec) {
+		s.skipped.add(line)
 		return nil
 	}
 	if len(cells) != len(s.columns) {
@@ -203,6 +224,11 @@ func (s *sheet) takeRow(line int) error {
 	}
 	return s.takeOwn(rec)
 }
+
+// tableBorder matches the lines that psql, mysql and Markdown put around the rows of a table.
+var tableBorder = regexp.MustCompile(`^\s*([-+|=: ]*--[-+|=: ]*|\(\d+ rows?\)|\d+ rows? in set.*)\s*$`)
+
+func (s *sheet) isTableBorder() bool { return tableBorder.MatchString(s.in.text[s.start:s.in.at]) }
 
 // checkWidth takes a row that leaves out optional cells at its end, or has empty
 // ones past the last column.

@@ -85,7 +85,7 @@ func (c *cut) mayBe(among ...uot.Kind) bool {
 
 // sketchMap parses the start of a JSON object or an EDN map.
 func (r *reader) sketchMap(text string, format Format) sketch {
-	var rec record
+	rec := record{naming: r.naming}
 	if c := (&cursor{text: text}); format == EDN {
 		ednParser{c, &r.strings}.record(&rec, new(layout))
 	} else {

@@ -18,11 +18,12 @@ const (
 	EDN        Format = "edn"         // a Jepsen history
 	JepsenJSON Format = "jepsen-json" // a Jepsen history as JSON
 	JepsenText Format = "jepsen-text" // Jepsen's history.txt, or its log
+	Textbook   Format = "textbook"    // lines such as Alice: W(x,a) R(x,a)
 	Plume      Format = "plume"       // lines of r(key,value,user,txn) and w(key,value,user,txn)
 )
 
 var formats = vocabulary[Format]{
-	{"jsonl", JSONLines}, {"csv", CSV}, {"edn", EDN}, {"jepsen-json", JepsenJSON}, {"jepsen-text", JepsenText}, {"plume", Plume},
+	{"jsonl", JSONLines}, {"csv", CSV}, {"edn", EDN}, {"jepsen-json", JepsenJSON}, {"jepsen-text", JepsenText}, {"plume", Plume}, {"textbook", Textbook},
 	{"", ""}, {"auto", ""}, {"ndjson", JSONLines}, {"tsv", CSV},
 }
 
@@ -31,15 +32,16 @@ var formats = vocabulary[Format]{
 func ParseFormat(name string) (Format, error) {
 	format, ok := formats.find(name)
 	if !ok {
-		return "", fmt.Errorf("unknown format %s: want jsonl, csv, edn, jepsen-json, jepsen-text or plume", text.Quote(name))
+		return "", fmt.Errorf("unknown format %s: want jsonl, csv, edn, jepsen-json, jepsen-text, plume or textbook", text.Quote(name))
 	}
 	return format, nil
 }
 
 // isEDN reports whether the format's values are EDN, and not JSON.
-func (f Format) isEDN() bool { return f == EDN || f == JepsenText }
+func (f Format) isEDN() bool { return f == EDN || f == JepsenText || f == Textbook }
 
-func (f Format) isJepsen() bool { return f.isEDN() || f == JepsenJSON }
+// mayStartAtZero reports whether a 0 that nobody wrote is the initial value.
+func (f Format) mayStartAtZero() bool { return f.isEDN() || f == JepsenJSON }
 
 // anyJSON is JSONLines or JepsenJSON: the first record's fields tell which.
 const anyJSON Format = "json"
@@ -110,6 +112,12 @@ func (r *reader) formatOfLine(line string) Format {
 	}
 	if _, isRow := parseTextRow(line); isRow {
 		return JepsenText
+	}
+	if r.opts.SkipOtherLines && strings.Contains(line, `{"`) {
+		return JSONLines
+	}
+	if !r.opts.SkipOtherLines && !isComment(line) && textbookStart.MatchString(line) {
+		return Textbook
 	}
 	return ""
 }

@@ -1,10 +1,6 @@
 package trace
 
-import (
-	"strings"
-
-	"github.com/consistency/consistency/internal/text"
-)
+import "strings"
 
 // This file reads Jepsen's history.txt, and the same rows among the other lines of
 // its log. A row is a process, a type, a function, a value and perhaps an error:
@@ -19,12 +15,16 @@ type textRow struct {
 	rest                  string // the value, and all that follows it
 }
 
+func indexAnyOrEnd(s, chars string) int {
+	if i := strings.IndexAny(s, chars); i >= 0 {
+		return i
+	}
+	return len(s)
+}
+
 // cutWord returns the first word of s, and the text after the spaces that follow it.
 func cutWord(s string) (word, rest string) {
-	end := strings.IndexAny(s, " \t\r\n")
-	if end < 0 {
-		return s, ""
-	}
+	end := indexAnyOrEnd(s, " \t\r\n")
 	return s[:end], strings.TrimLeft(s[end:], " \t")
 }
 
@@ -58,12 +58,11 @@ const maxLogPrefix = 20
 func (r *reader) readJepsenText() error {
 	in := &r.in
 	var last textRow
-	skipped := skippedLines{}
 	for {
 		line, err := in.peekLine()
 		if err != nil || line == "" {
-			if err == nil && !last.inLog {
-				r.noticeSkipped(skipped, "no row of a history")
+			if last.inLog {
+				r.skipped = skippedLines{} // other lines are to be expected there
 			}
 			return err
 		}
@@ -80,14 +79,14 @@ func (r *reader) readJepsenText() error {
 		case last.inLog && strings.Contains(line, "Running test"):
 			return in.errorf(number, "a second test starts here: give the log of one test")
 		case strings.TrimSpace(line) != "":
-			skipped.add(number)
+			r.skipped.add(number)
 		}
 	}
 }
 
 func (r *reader) takeTextRow(row textRow, line int, hasLineEnd bool) error {
 	rec := &r.record
-	*rec = record{line: line}
+	rec.reset(line)
 	rec.fields[fieldProcess] = datum{row.process, quoted}
 	rec.fields[fieldType] = datum{row.entryType, quoted}
 	rec.fields[fieldF] = datum{strings.TrimPrefix(row.f, ":"), quoted}
@@ -108,20 +107,4 @@ func (r *reader) takeTextRow(row textRow, line int, hasLineEnd bool) error {
 		return r.in.errorf(line, "%s", c.fault)
 	}
 	return r.takeJepsen(rec)
-}
-
-// skippedLines counts the lines of a file that hold no operation.
-type skippedLines struct{ first, count int }
-
-func (s *skippedLines) add(line int) {
-	if s.count == 0 {
-		s.first = line
-	}
-	s.count++
-}
-
-func (r *reader) noticeSkipped(s skippedLines, what string) {
-	if s.count > 0 {
-		r.noticef(r.in.position(s.first), "this line is %s, and is skipped (%s in all)", what, text.Plural(s.count, "line"))
-	}
 }

@@ -5,6 +5,7 @@ import (
 	"errors"
 	"io"
 	"iter"
+	"time"
 
 	"github.com/consistency/consistency/uot"
 )
@@ -15,10 +16,23 @@ type Options struct {
 	// Format is that of every file. By default each one's content tells.
 	Format Format
 	// Initial is the value that every key starts with: a read of it is one that
-	// found nothing. It is an error if it is also written to a key from which it
-	// is read. By default it is 0 in Plume text, and in a Jepsen history where 0
-	// is read and never written.
+	// found nothing. On a key from which it is read, a write of it is a delete. By
+	// default it is 0 in Plume text, and in a Jepsen or textbook history where 0 is
+	// read and never written.
 	Initial *string
+	// Fields maps a field's name to the one that the files have for it, as in
+	// {"start": "timestamp", "status": "error"}. A field mapped to "" is ignored.
+	Fields map[string]string
+	// SkipOtherLines reads JSON Lines or CSV from a service's log. It skips the
+	// lines that hold no operation, and a notice counts them.
+	SkipOtherLines bool
+	// TimeUnit is the unit of times that are numbers, a second at most. By default
+	// it is a nanosecond, and numbers that look like dates in several units are an error.
+	TimeUnit time.Duration
+	// Skew is the clock skew that the history will be checked with. Above zero, the
+	// verdict depends on the times' unit. Numbers that look like dates in a larger unit
+	// than a nanosecond then need TimeUnit, and the order of entries gives no times.
+	Skew time.Duration
 	// MaxMemory is the most bytes that the table may take. A larger history is
 	// an error. The default is 4 GiB, which holds about 80 million operations.
 	// With values of many kilobytes, the process may take twice this for a while.
@@ -31,7 +45,7 @@ type Options struct {
 }
 
 // A Notice is something about a file that its user should know, but which does
-// not stop it from being read. It is plain data.
+// not stop it from being read.
 type Notice struct {
 	Pos  uot.Position
 	Text string
@@ -40,8 +54,7 @@ type Notice struct {
 // String returns the position and the text.
 func (n Notice) String() string { return (&uot.InputError{Pos: n.Pos, Reason: n.Text}).Error() }
 
-// A Source is a file, or a stream that stands for one. Only one call at a time
-// may read a stream. Its Reader is read by one goroutine at a time.
+// A Source is a file, or a stream that stands for one.
 type Source struct {
 	// Name is what positions call the source.
 	Name string
@@ -99,8 +112,8 @@ var errStopped = errors.New("stopped")
 //
 // It skips annotations, and does nothing that needs the whole history. So only
 // [Options.Initial] makes 0 the initial value of a Jepsen history, or a word
-// such as NULL that of a CSV file, and a read keeps its status although its
-// write may be cut off.
+// such as NULL that of a CSV file. A read keeps its status although its write may
+// be cut off, an empty list stays a list, and the order of entries gives no times.
 func Scan(ctx context.Context, opts Options, sources ...Source) iter.Seq2[uot.Op, error] {
 	return func(yield func(uot.Op, error) bool) {
 		r := &reader{ctx: ctx, opts: opts, table: new(uot.Table), yield: yield}

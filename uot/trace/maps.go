@@ -13,7 +13,7 @@ func (r *reader) readMaps(format Format) error {
 	json, edn := jsonParser{&in.cursor, &r.strings}, ednParser{&in.cursor, &r.strings}
 	var last layout
 	parseRecord := func() bool {
-		*rec = record{line: in.line}
+		rec.reset(in.line)
 		if format == EDN {
 			return edn.record(rec, &last)
 		}

@@ -71,7 +71,7 @@ func (r *reader) takeOwn(rec *record) error {
 	*op = uot.Op{Pos: r.in.position(rec.line)}
 	var ok bool
 	if name := rec.fields[fieldOp]; name.isNothing() {
-		return r.in.errorf(rec.line, `the record has no "op", such as "read" or "write"`)
+		return r.in.errorf(rec.line, `the record has no "op", such as "read" or "write": if the file is a log with other lines, add --skip-other-lines`)
 	} else if op.Kind, ok = kinds.find(name.text); !ok {
 		return r.refuseOperation(name.text, "read, write, delete, cas, append, begin, commit, abort, send and receive")
 	}
@@ -89,10 +89,8 @@ func (r *reader) takeOwn(rec *record) error {
 	if op.End, err = r.time(rec, fieldEnd); err != nil {
 		return err
 	}
-	if status := rec.fields[fieldStatus]; !status.isNothing() {
-		if op.Status, ok = statuses.find(status.text); !ok {
-			return r.in.errorf(rec.line, "the status is %s: want ok, fail (it did not happen) or unknown (it may have)", text.Quote(status.text))
-		}
+	if op.Status, err = r.status(rec); err != nil {
+		return err
 	}
 	call, err := r.ownCall(rec)
 	if err != nil {
@@ -173,11 +171,14 @@ func (r *reader) checkOwnFields(rec *record) error {
 	if version := rec.fields[fieldVersion]; !version.isNothing() && version.text != formatVersion {
 		return r.in.errorf(rec.line, "the file's format is version %s, and this release reads version %s", text.Quote(version.text), formatVersion)
 	}
-	if rec.stray != "" {
-		if f := nearestField(rec.stray); rec.fields[f].shape == absent && !r.strays[f] {
-			r.strays[f] = true
-			r.noticef(r.in.position(rec.line), "the field %s is ignored: was %q meant?", text.Quote(rec.stray), f)
-		}
+	if rec.fields[fieldStart].shape == absent {
+		rec.fields[fieldStart] = rec.fields[fieldStartAlias]
+	}
+	if rec.fields[fieldEnd].shape == absent {
+		rec.fields[fieldEnd] = rec.fields[fieldEndAlias]
+	}
+	if rec.stray != "" || rec.hints != 0 || rec.fields[fieldTime].shape != absent {
+		r.noticeIgnored(rec)
 	}
 	return nil
 }

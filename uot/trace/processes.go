@@ -250,6 +250,10 @@ func (r *reader) timeByOrder() {
 	if !j.orderIsTime || j.invocations == 0 {
 		return
 	}
+	if r.opts.Skew > 0 {
+		r.noticef(r.in.position(0), "the entries have no :time, and with a skew their order cannot stand for real time")
+		return
+	}
 	for i, orders := range j.rowOrders {
 		row := rows.Row(i)
 		if row.Start = int64(orders[0]); row.Start != 0 {

@@ -6,6 +6,7 @@ import (
 	"errors"
 	"fmt"
 	"os"
+	"time"
 
 	"github.com/consistency/consistency/internal/table"
 	"github.com/consistency/consistency/internal/text"
@@ -23,19 +24,21 @@ const (
 // cuts a record out of the input's window, the format's rules turn the record
 // into an operation, and emit hands that on.
 type reader struct {
-	ctx   context.Context
-	opts  Options
-	table *uot.Table
+	ctx    context.Context
+	opts   Options
+	naming *naming
+	table  *uot.Table
 	// yield, if set, gets each operation. The table then only checks and copies
 	// the latest few.
 	yield func(uot.Op, error) bool
 
 	// Of the file in hand.
-	in       input
-	format   Format
-	cutNoted bool
-	held     int64 // bytes of the format's own bookkeeping
-	strays   [ignored]bool
+	in            input
+	format        Format
+	cutNoted      bool
+	held          int64 // bytes of the format's own bookkeeping
+	skipped       skippedLines
+	noticedFields []string
 
 	// Of the whole history.
 	operations, annotations int
@@ -46,6 +49,7 @@ type reader struct {
 	joins                   []int // the rows at which a Plume transaction seemed to end, but which it goes on after
 	initial                 initial
 	respelt                 bool    // some value is a whole number such as 1.0, without quotes
+	guessedStatus           bool    // a notice has said what a status such as false stands for
 	appends                 bool    // some operation is an append
 	listLike                []int32 // the reads in CSV whose value may be a list
 
@@ -65,6 +69,13 @@ func (r *reader) rows() *table.Table { return (*table.Handle)(r.table).Table() }
 func (r *reader) read(sources []Source) (err error) {
 	if r.opts.Format, err = ParseFormat(string(r.opts.Format)); err != nil {
 		return err
+	}
+	if r.naming, err = newNaming(r.opts.Fields); err != nil {
+		return err
+	}
+	r.record.naming = r.naming
+	if r.opts.TimeUnit < 0 || r.opts.TimeUnit > time.Second {
+		return fmt.Errorf("the time unit is %v: want one from 1ns to 1s", r.opts.TimeUnit)
 	}
 	if r.opts.MaxMemory <= 0 {
 		r.opts.MaxMemory = defaultMaxMemory
@@ -92,8 +103,10 @@ func (r *reader) read(sources []Source) (err error) {
 		r.cuts = nil // a write's invocation stands before any read of it, so no cut can take it
 	}
 	r.timeByOrder()
-	r.noticeTimeUnit()
-	return nil
+	if err := r.checkRenamed(); err != nil {
+		return err
+	}
+	return r.reviewTimes()
 }
 
 // refuseRepeats refuses a file that is named twice, as by two patterns that
@@ -132,7 +145,7 @@ func (r *reader) readSource(source Source) (err error) {
 		source.Reader = file
 	}
 	r.in = input{cursor: cursor{line: 1}, name: source.Name, source: textfile.NewReader(r.ctx, source.Reader), buffer: r.in.buffer}
-	r.cutNoted, r.held, r.strays = false, 0, [ignored]bool{}
+	r.cutNoted, r.held, r.skipped, r.noticedFields = false, 0, skippedLines{}, nil
 	in, before, cuts := &r.in, r.operations+r.jepsen.invocations, len(r.cuts)
 
 	format := r.opts.Format
@@ -148,6 +161,7 @@ func (r *reader) readSource(source Source) (err error) {
 	if err != nil {
 		return err
 	}
+	r.noticeSkipped()
 	if in.cut {
 		r.noticeCut(in.line, "the file is cut off here")
 	}
@@ -170,6 +184,13 @@ func (r *reader) readAs(format Format) error {
 		return r.readPlume()
 	case JepsenText:
 		return r.readJepsenText()
+	case Textbook:
+		return r.readTextbook()
+	case anyJSON, JSONLines:
+		if r.opts.SkipOtherLines {
+			r.format = JSONLines
+			return r.readLog()
+		}
 	}
 	return r.readMaps(format)
 }

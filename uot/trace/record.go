@@ -25,61 +25,22 @@ func (d datum) isScalar() bool  { return d.shape == quoted || d.shape == bare }
 // isBlank reports whether d is nothing, or a word for that such as NULL.
 func (d datum) isBlank() bool { return d.isNothing() || d.text == "" || isNullWord(d.text) }
 
-// A field is a part of a record that a reader looks at.
-type field uint8
-
-const (
-	fieldUser field = iota
-	fieldOp
-	fieldKey
-	fieldStart
-	fieldEnd
-	fieldStatus
-	fieldLogical
-	fieldPhysical
-	fieldVersion
-	fieldValue // ours and Jepsen's
-	fieldType  // from here to fieldTime, Jepsen's alone
-	fieldF
-	fieldProcess
-	fieldTime
-	fieldExpect // from here on, ours, for some operations
-	fieldSwapped
-	fieldList
-	fieldClient // another name for Jepsen's process
-	ignored
-)
-
-var fieldNames = [ignored]string{
-	"user", "op", "key", "start", "end", "status", "logical", "physical", "consistency_format",
-	"value", "type", "f", "process", "time", "expect", "swapped", "list", "client",
-}
-
-func (f field) String() string { return fieldNames[f] }
-
-// fieldNamed returns the field with the name, in any letter case and with any
-// spaces around it.
-func fieldNamed(name string) field {
-	name = strings.TrimSpace(name)
-	for f, known := range &fieldNames {
-		if len(name) == len(known) && name[0]|0x20 == known[0] && strings.EqualFold(name, known) {
-			return field(f)
-		}
-	}
-	return ignored
-}
-
 // A record is the fields of one object, map or row.
 type record struct {
+	naming *naming
 	fields [ignored]datum
 	twice  uint32 // a bit for each field that was given more than once
+	hints  uint32 // a bit for each of [hints] that names an ignored field
 	stray  string // an ignored name that is nearly that of an optional field
 	line   int
 }
 
-// named is fieldNamed, and notes a stray name.
+// reset empties r for the record that starts on the line.
+func (r *record) reset(line int) { *r = record{naming: r.naming, line: line} }
+
+// named returns the field that name stands for, and notes a stray name.
 func (r *record) named(name string) field {
-	f := fieldNamed(name)
+	f := r.naming.field(name)
 	if f == ignored && nearestField(name) != ignored {
 		r.stray = name
 	}
@@ -89,6 +50,9 @@ func (r *record) named(name string) field {
 // place returns where to keep the value of f, or nil if it is ignored.
 func (r *record) place(f field) *datum {
 	if f >= ignored {
+		if f > ignored {
+			r.hints |= 1 << (f - ignored - 1)
+		}
 		return nil
 	}
 	if r.fields[f].shape != absent {
@@ -105,32 +69,6 @@ func (r *record) repeated(first, last field) (field, bool) {
 		}
 	}
 	return ignored, false
-}
-
-// nearestField returns the optional field that name would be but for one slip
-// of the keys. A required field needs no such care: it would be missed.
-func nearestField(name string) field {
-	if len(name) < 5 || !strings.ContainsRune("slpSLP", rune(name[0])) {
-		return ignored
-	}
-	for _, f := range [...]field{fieldStatus, fieldStart, fieldLogical, fieldPhysical} {
-		if oneSlipApart(name, f.String()) {
-			return f
-		}
-	}
-	return ignored
-}
-
-// oneSlipApart reports whether a is the lower-case b with one letter added,
-// dropped or changed, or with two neighbours swapped.
-func oneSlipApart(a, b string) bool {
-	for a != "" && b != "" && a[0]|0x20 == b[0] {
-		a, b = a[1:], b[1:]
-	}
-	for a != "" && b != "" && a[len(a)-1]|0x20 == b[len(b)-1] {
-		a, b = a[:len(a)-1], b[:len(b)-1]
-	}
-	return len(a) <= 1 && len(b) <= 1 || len(a) == 2 && len(b) == 2 && a[0]|0x20 == b[1] && a[1]|0x20 == b[0]
 }
 
 // A vocabulary gives words their meanings. The usual words stand first.

@@ -2,6 +2,7 @@ package trace
 
 import (
 	"math"
+	"slices"
 	"strconv"
 	"strings"
 	"time"
@@ -26,11 +27,13 @@ const firstInstant = 1e17
 
 // times is what a history has shown of its times so far.
 type times struct {
-	spelt      [timeStyles]uot.Position // the first date, or seconds with a fraction, of each style
-	first      [timeStyles]uot.Position // the first time of each style
-	inSeconds  bool                     // a time was seconds with a fraction
-	low, high  int64                    // of the counts
-	unitIsOurs bool                     // some count is in a format where the user chose the unit
+	spelt     [timeStyles]uot.Position // the first date, or seconds with a fraction, of each style
+	first     [timeStyles]uot.Position // the first time of each style
+	units     [units]uot.Position      // the first number that looks like a date in each unit
+	inSeconds bool                     // a time was seconds with a fraction
+	// wholeSeconds says that whole seconds came before that, and are in the table as
+	// if they were nanoseconds.
+	wholeSeconds bool
 }
 
 // time returns the time in the field f of rec, or the zero time.
@@ -48,16 +51,22 @@ func (r *reader) time(rec *record, f field) (time.Time, error) {
 
 func (r *reader) countedTime(n int64, line int, f field) (time.Time, error) {
 	t := &r.times
-	switch {
-	case t.inSeconds && isEpochSeconds(n) && f != fieldTime:
+	if t.inSeconds && isEpochSeconds(n) && f != fieldTime {
 		return time.Unix(n, 0), nil
-	case n >= firstInstant:
-		return time.Unix(0, n), r.sawTime(instant, line)
-	case t.first[count].Line == 0:
-		t.low, t.high = n, n
 	}
-	t.low, t.high = min(t.low, n), max(t.high, n)
-	t.unitIsOurs = t.unitIsOurs || f != fieldTime
+	// Jepsen itself writes EDN, and always counts nanoseconds.
+	if u := unitOf(n); n != 0 && t.units[u].Line == 0 && r.format != EDN {
+		t.units[u] = r.in.position(line)
+	}
+	if unit := int64(r.opts.TimeUnit); unit > 1 {
+		if n >= math.MaxInt64/unit || n <= math.MinInt64/unit {
+			return time.Time{}, r.in.errorf(line, "%s is %d, which in units of %v is outside the years 1678 to 2261", f, n, r.opts.TimeUnit)
+		}
+		n *= unit
+	}
+	if n >= firstInstant {
+		return time.Unix(0, n), r.sawTime(instant, line)
+	}
 	return time.Unix(0, n), r.sawTime(count, line)
 }
 
@@ -71,7 +80,7 @@ func (r *reader) speltTime(rec *record, f field) (time.Time, error) {
 		return time.Time{}, r.in.errorf(rec.line, "%s is %s, %s", f, text.Quote(s), why)
 	}
 	d, isNumber := parseDecimal(s)
-	if !isNumber || len(d.fraction) == 3 && thousands.MatchString(s) {
+	if !isNumber || len(d.fraction) == 3 && r.opts.TimeUnit == 0 && thousands.MatchString(s) {
 		t, style, ok := parseDate(s)
 		switch {
 		case !ok:
@@ -96,15 +105,24 @@ func (r *reader) speltTime(rec *record, f field) (time.Time, error) {
 		}
 		return r.countedTime(n, rec.line, f)
 	}
-	seconds, _ := smallInteger(d.whole)
-	if d.negative || d.exponent != 0 || !isEpochSeconds(seconds) {
-		return refuse("which has a fraction, so its unit is unclear: write whole nanoseconds, or a date such as " + exampleDate)
-	}
-	if !r.times.inSeconds {
-		r.times.inSeconds = true
+	whole, isSmall := smallInteger(d.whole)
+	fraction, t := time.Duration(nanoseconds(d.fraction)), &r.times
+	switch {
+	case d.negative || d.exponent != 0 || !isSmall:
+		return refuse("which has a fraction: write a whole number, or a date such as " + exampleDate)
+	case r.opts.TimeUnit > 0:
+		rounded, err := r.countedTime(whole, rec.line, f)
+		return rounded.Add(fraction * r.opts.TimeUnit / time.Second), err
+	case !isEpochSeconds(whole):
+		return refuse("which has a fraction, so its unit is unclear: name it with --time-unit")
+	case !t.inSeconds:
+		t.inSeconds = true
 		r.noticef(r.in.position(rec.line), "%s is %s, so times like it are read as seconds since 1970", f, s)
+		if seen := t.unitsSeen(); slices.Equal(seen, []unit{seconds}) && r.yield == nil && f != fieldTime {
+			t.wholeSeconds, t.first[count], t.units[seconds] = true, uot.Position{}, uot.Position{}
+		}
 	}
-	return time.Unix(seconds, int64(nanoseconds(d.fraction))), r.sawDate(instant, rec.line)
+	return time.Unix(whole, int64(fraction)), r.sawDate(instant, rec.line)
 }
 
 const (
@@ -145,25 +163,8 @@ func (r *reader) newTimeStyle(style timeStyle, line int) error {
 	for _, date := range t.spelt {
 		if date.Line != 0 && t.first[count].Line != 0 {
 			return r.in.errorf(line, "the time at %s is a date, and that at %s is too small for nanoseconds since 1970, "+
-				"so they cannot be compared: spell all times in one way", date, t.first[count])
+				"so they cannot be compared: spell all times in one way, or name the numbers' unit with --time-unit", date, t.first[count])
 		}
 	}
 	return nil
-}
-
-// noticeTimeUnit points out counts that all look like a recent date in another
-// unit. Their order is right, but a skew or a staleness would be far off.
-func (r *reader) noticeTimeUnit() {
-	const from, to = 1_420_070_400, 2_208_988_800 // 2015 and 2040
-	t, perSecond := &r.times, int64(1)
-	for _, unit := range [...]string{"seconds", "milliseconds", "microseconds"} {
-		if t.unitIsOurs && t.low/perSecond >= from && t.high/perSecond < to {
-			r.noticef(t.first[count], "times are read as nanoseconds, but look like %s since 1970: "+
-				"if they are, every duration, a skew included, is off by a factor of %s", unit, text.Count(1e9/perSecond))
-		}
-		perSecond *= 1000
-	}
-	if t.first[count].Line != 0 && t.first[instant].Line != 0 {
-		r.noticef(t.first[count], "this time is years before that at %s: are both nanoseconds on one clock?", t.first[instant])
-	}
 }

@@ -96,7 +96,7 @@ func (r *reader) isInitial(d datum, checked bool) bool {
 	case known:
 		i.note(i.read, &r.op)
 	case d.text == i.value:
-		r.suspect(suspect{d.text, r.format.isJepsen()})
+		r.suspect(suspect{d.text, r.format.mayStartAtZero()})
 	case d.shape == list && d.text == emptyList:
 		r.suspect(suspect{emptyList, true})
 	case d.text == "" || isNullWord(d.text):

@@ -33,7 +33,7 @@ func (r *reader) stageVectors(rec *record) (err error) {
 // a clock as package vclock prints it.
 func (r *reader) vector(rec *record, f field, entries []table.Entry) ([]table.Entry, error) {
 	d := rec.fields[f]
-	if d.isNothing() || d.text == "" {
+	if d.isBlank() {
 		return entries, nil
 	}
 	r.inner = cursor{text: d.text}

@@ -57,8 +57,8 @@ type writer struct {
 	to      io.Writer
 	format  Format
 	columns []field // that some record has
-	// dates says that all times are recent. They are then written as dates, which
-	// people can read, and which neither a spreadsheet nor JavaScript rounds.
+	// dates says that times are written as dates. Recent ones are, so that people can
+	// read them and no spreadsheet rounds them, and so are any whose unit would be in doubt.
 	dates           bool
 	buffer, scratch []byte
 }
@@ -66,8 +66,12 @@ type writer struct {
 func newWriter(to io.Writer, t *uot.Table, format Format) *writer {
 	w := &writer{to: to, format: format, dates: true, columns: requiredColumns[:]}
 	var used [ignored]bool
+	var sizes times
 	useTime := func(f field, has bool, nanoseconds int64) {
 		used[f] = used[f] || has
+		if has && nanoseconds != 0 {
+			sizes.units[unitOf(nanoseconds)].Line = 1
+		}
 		w.dates = w.dates && (!has || nanoseconds >= firstInstant)
 	}
 	rows := (*table.Handle)(t).Table()
@@ -86,6 +90,7 @@ func newWriter(to io.Writer, t *uot.Table, format Format) *writer {
 	for _, note := range rows.Notes {
 		useTime(fieldStart, !note.Time.IsZero(), note.Time.UnixNano())
 	}
+	w.dates = w.dates || inDoubt(sizes.unitsSeen())
 	for _, f := range [...]field{fieldExpect, fieldSwapped, fieldList, fieldStart, fieldEnd, fieldStatus, fieldLogical, fieldPhysical} {
 		if used[f] {
 			w.columns = append(w.columns, f)
@@ -248,7 +253,7 @@ func appendJSONString(b []byte, s string) []byte {
 			b = append(b, '\\', escapeLetters[strings.IndexRune(escapedBytes, char)])
 		case char == utf8.RuneError && size == 1:
 			b = fmt.Appendf(b, `\u%04x`, rawBytes+int(s[0]))
-		case char < ' ' || char >= 0x7f && char < 0xa0 || char == '\u2028' || char == '\u2029':
+		case char < ' ' || text.ControlsDisplay(char):
 			b = fmt.Appendf(b, `\u%04x`, char)
 		default:
 			b = append(b, s[:size]...)
