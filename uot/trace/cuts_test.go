@@ -19,6 +19,7 @@ func TestACutSourceIsNoFalseAlarm(t *testing.T) {
 		{lines(`{"user":"q","op":"read","key":"x","value":true}`), `{"user":"p","op":"write","key":"x","value":true}`},
 		{lines(`{"user":"q","op":"receive","value":"m1"}`), `{"user":"p","op":"send","value":"m1"}`},
 		{"[" + readJSON + ",", writeJSON},
+		{lines(readJSON), `{"user":"p","op":"cas","key":"x","expect":null,"value":"1"}`},
 		{edn("1 ok read [:xy 12]"), `{:process 2, :type :ok, :f :write, :value [:xy 12]}`},
 		{edn("1 ok read [:xy 12]"), `#jepsen.history.Op{:value ((:w "xy" 12)), :f :txn, :process 2, :type :info}`},
 		{edn("1 ok read 12"), `{:value 12, :process 2, :type :ok, :f :write}`},
@@ -66,6 +67,8 @@ func TestACutExcusesOnlyWhatItFits(t *testing.T) {
 		{edn("1 ok read [x 1]") + "{:f :read", []uot.Status{o}, "has no source"},
 		{edn("1 ok read [x 1]") + "{:f :txn, :value [[:w x 2", []uot.Status{o}, "has no source"},
 		{edn("1 invoke read [x nil]", "1 ok read [x 1]") + "{:f :write", []uot.Status{o}, cutNotice},
+		{onX(`append "value":1`, `read "value":[1]`, `read "value":[1,2]`) + `{"op":"append","value":2`, []uot.Status{o, o, u}, "f:3: the source of this operation may be"},
+		{onX(`cas "expect":1,"value":2`) + `{"op":"write","value":1`, []uot.Status{u}, "is not checked"},
 		{"r(1,1,1,1)\nw(1,2", []uot.Status{o}, "has no source"},
 		{header + "\np,write,x,123\nq,read,x,12", []uot.Status{o, u}, "f:3: this operation has a source only if its last cell is cut off"},
 		{header + "\np,write,x,123\nq,read,x,13", []uot.Status{o, o}, "may be incomplete"},
@@ -80,7 +83,8 @@ func TestACutExcusesOnlyWhatItFits(t *testing.T) {
 			statuses = append(statuses, op.Status)
 		}
 		require.Equal(t, c.want, statuses, c.content)
-		require.Contains(t, got.notices[len(got.notices)-1], c.notice, c.content)
+		notices := withoutOrderNotice(got.notices)
+		require.Contains(t, notices[len(notices)-1], c.notice, c.content)
 	}
 }
 
@@ -92,7 +96,7 @@ func TestEachCutFileExcusesAValue(t *testing.T) {
 }
 
 func TestACutSampleIsReadOrRefused(t *testing.T) {
-	for _, s := range slices.Concat(jsonSamples, csvSamples, jepsenSamples, plumeSamples) {
+	for _, s := range slices.Concat(jsonSamples, csvSamples, jepsenSamples, jepsenTextSamples, plumeSamples, operationSamples, exportSamples, textbookSamples) {
 		for size := range min(len(s.content), 400) {
 			if got := readFrom(strings.NewReader(s.content[:size]), s.opts); got.err != nil {
 				require.ErrorAs(t, got.err, new(*uot.InputError), "%q", s.content[:size])

@@ -3,6 +3,7 @@ package trace_test
 import (
 	"strings"
 	"testing"
+	"time"
 
 	"github.com/stretchr/testify/require"
 
@@ -12,8 +13,8 @@ import (
 
 // checkAnyFile holds that any bytes give an input error, or a table that can be
 // saved and read again, wherever the windows end.
-func checkAnyFile(t *testing.T, content string) {
-	got := read(t, content, trace.Options{})
+func checkAnyFile(t *testing.T, content string, opts trace.Options) {
+	got := read(t, content, opts)
 	if got.err != nil {
 		require.ErrorAs(t, got.err, new(*uot.InputError))
 		return
@@ -29,23 +30,29 @@ func checkAnyFile(t *testing.T, content string) {
 	}
 }
 
-func fuzzFrom(f *testing.F, samples []sample) {
+func fuzzFrom(f *testing.F, samples []sample, opts trace.Options) {
 	for _, s := range samples {
 		f.Add(s.content)
 	}
-	f.Fuzz(checkAnyFile)
+	f.Fuzz(func(t *testing.T, content string) { checkAnyFile(t, content, opts) })
 }
 
-func FuzzJSONLines(f *testing.F) { fuzzFrom(f, jsonSamples) }
-func FuzzCSV(f *testing.F)       { fuzzFrom(f, csvSamples) }
-func FuzzJepsen(f *testing.F)    { fuzzFrom(f, jepsenSamples) }
-func FuzzPlume(f *testing.F)     { fuzzFrom(f, plumeSamples) }
+func FuzzJSONLines(f *testing.F)  { fuzzFrom(f, jsonSamples, trace.Options{}) }
+func FuzzCSV(f *testing.F)        { fuzzFrom(f, csvSamples, trace.Options{}) }
+func FuzzOperations(f *testing.F) { fuzzFrom(f, operationSamples, trace.Options{}) }
+func FuzzJepsen(f *testing.F)     { fuzzFrom(f, jepsenSamples, trace.Options{}) }
+func FuzzJepsenText(f *testing.F) { fuzzFrom(f, jepsenTextSamples, trace.Options{}) }
+func FuzzPlume(f *testing.F)      { fuzzFrom(f, plumeSamples, trace.Options{}) }
+func FuzzTextbook(f *testing.F)   { fuzzFrom(f, textbookSamples, trace.Options{}) }
+func FuzzLog(f *testing.F)        { fuzzFrom(f, exportSamples, skipping) }
 
 func FuzzTime(f *testing.F) {
 	for _, s := range timeSamples {
-		f.Add(s.times[0], s.times[len(s.times)-1])
+		f.Add(s.times[0], s.times[len(s.times)-1], uint32(s.unit))
 	}
-	f.Fuzz(func(t *testing.T, first, second string) { checkAnyFile(t, withStarts(first, second)) })
+	f.Fuzz(func(t *testing.T, first, second string, unit uint32) {
+		checkAnyFile(t, withStarts(first, second), trace.Options{TimeUnit: min(time.Duration(unit), time.Second)})
+	})
 }
 
 func FuzzJSONSyntax(f *testing.F) {

@@ -4,6 +4,7 @@ import (
 	"context"
 	_ "embed"
 	"io"
+	"slices"
 	"strings"
 	"testing/iotest"
 	"time"
@@ -41,6 +42,12 @@ func read(t require.TestingT, content string, opts trace.Options) outcome {
 		require.Equal(t, whole, pieces, "%q", content)
 	}
 	return whole
+}
+
+const orderNotice = "f: the entries have no :time, so their order is taken as real time, at 1ns for each"
+
+func withoutOrderNotice(notices []string) []string {
+	return slices.DeleteFunc(notices, func(notice string) bool { return notice == orderNotice })
 }
 
 func opsOf(t *uot.Table) (ops []uot.Op) {

@@ -53,6 +53,26 @@ var jepsenSamples = []sample{
 	{name: "never completed", content: edn("2 invoke write 1", "1 invoke write 2", "2 invoke write 3"), want: "2 write '' = '1' (unknown); 1 write '' = '2' (unknown); 2 write '' = '3' (unknown)"},
 	{name: "a pair without a key invoked", content: edn("1 invoke read nil", "1 ok read [x nil]"), want: "1 read 'x' = nothing", notice: "f:2: the :value is read as [key value]"},
 
+	{name: "client", content: "{:type :ok, :f :write, :value [:x 1], :client :p}", want: written},
+	{name: "compare-and-set", content: edn("1 invoke cas [nil 1]", "1 ok cas [nil 1]", "1 invoke cas [1 2]", "1 fail cas [1 2]", "1 invoke cas [1 3]", "1 info cas :timed-out", "1 invoke cas [5 6]", "1 ok cas false"),
+		want: "1 cas '' from nothing to '1'; 1 cas '' from '1' to '2' (fail); 1 cas '' from '1' to '3' (unknown); 1 cas '' from '5' to '6' (not swapped)"},
+	{name: "compare-and-set of a key", content: edn("1 ok cas [x [1 2]]", "1 ok cas [x 2 3]", "1 ok cas [3 nil] :key 3"), want: "1 cas 'x' from '1' to '2'; 1 cas 'x' from '2' to '3'; 1 cas '3' from '3' to nothing"},
+	{name: "deletes", content: edn("1 ok delete [x nil]", "1 ok delete x", "1 ok delete nil :key x", "1 ok write [x nil]"), want: strings.Repeat("1 delete 'x'; ", 3) + "1 delete 'x'"},
+	{name: "delete of the one register", content: edn("1 ok write 1", "1 invoke delete nil", "1 ok delete 1"), want: "1 write '' = '1'; 1 delete ''"},
+	{name: "appends to a key", content: edn("1 ok append [x 1]", "1 ok read [x [1 2]]", "1 ok read [y []]"), want: "1 append 'x' += '1'; 1 read 'x' = [1,2]; 1 read 'y' = nothing"},
+	{name: "appends to one list", content: edn("1 invoke append 1", "2 invoke read nil", "2 ok read [1 2]", "1 ok append 1"), want: "2 read '' = [1,2]; 1 append '' += '1'"},
+	{name: "appends to the :key", content: edn("1 ok append 1 :key 1", "1 ok get [1 2] :key 1", `1 ok get "" :key 2`), want: "1 append '1' += '1'; 1 read '1' = [1,2]; 1 read '2' = nothing"},
+	{name: "opaque values", content: edn("1 ok write {:b #{2 1} :a nil}", "1 ok write [1 2]", "1 ok cas [[1 2] (3 [4])]"), notice: "f:2: the :value is read as a list in one register",
+		want: `1 write '' = '{\'a\':null,\'b\':#{1,2}}'; 1 write '' = [1,2]; 1 cas '' from '[1,2]' to [3,'[4]']`},
+	{name: "a key that is a vector", content: edn("1 ok write [[1 2] 3]"), want: "1 write '[1,2]' = '3'"},
+	{name: "transactions", content: edn("1 invoke txn [[:r x nil] [:append x 1]]", "1 ok txn [[:r x [5]] [:append x 1]]", "1 ok txn []"), want: "1 begin; 1 read 'x' = [5]; 1 append 'x' += '1'; 1 commit"},
+	{name: "transactions that fail or time out", content: edn("1 invoke txn [[:r x nil] [:w x 1]]", "1 fail txn nil", "1 invoke txn [[:r x nil] [:w x 2]]"),
+		want: "1 begin; 1 read 'x' = nothing (fail); 1 write 'x' = '1'; 1 abort; 1 begin; 1 read 'x' = nothing (unknown); 1 write 'x' = '2'; 1 commit (unknown)"},
+	{name: "a read of several keys", content: edn("1 invoke read nil", "1 ok read [[:r x 1] [:r y nil]]"), want: "1 begin; 1 read 'x' = '1'; 1 read 'y' = nothing; 1 commit"},
+
+	{name: "0 is swapped", content: edn("1 info cas [0 2]", "1 ok cas [0 1]"), want: "1 cas '' from nothing to '2' (unknown); 1 cas '' from nothing to '1'", notice: "f:2: \"0\" is read and never written"},
+	{name: "0 is swapped where nil is read", content: edn("1 ok read nil", "1 ok cas [0 1]"), want: "1 read '' = nothing; 1 cas '' from '0' to '1'"},
+	{name: "0 is written by a swap", content: edn("1 ok cas [nil 0]", "1 ok read 0"), want: "1 cas '' from nothing to '0'; 1 read '' = '0'"},
 	{name: "0 is never written", content: edn(":p ok write [x 1]", ":q ok read [x 0]"), want: nothing, notice: `f:2: "0" is read and never written, so it is taken as the initial value (1 read)`},
 	{name: "0 is written later", content: edn("1 ok read 0", "2 ok write 0"), want: "1 read '' = '0'; 2 write '' = '0'"},
 	{name: "0 is written elsewhere", content: edn("1 ok read [x 0]", "2 ok write [y 0]"), want: "1 read 'x' = '0'; 2 write 'y' = '0'", notice: `--initial "0"`},
@@ -67,17 +87,21 @@ var jepsenSamples = []sample{
 	{name: "lost quote", content: lines(writeEDN, `{:error "a`, readEDN), err: "f:2: the record that starts here lacks a closing"},
 	{name: "key without a value", content: lines("{:type :ok :f}", readEDN), err: "f:1: want an EDN value"},
 
-	{name: "compare-and-set", content: edn("1 ok write 1", "1 invoke cas [1 2]"), err: "f:2: compare-and-set is not supported"},
-	{name: "append", content: edn("1 invoke txn [[:append 1 2]]"), err: "f:1: appends are not supported"},
-	{name: "transaction of two", content: edn("1 invoke txn [[:r 1 nil] [:w 1 2]]"), err: "f:1: the transaction has 2 operations"},
-	{name: "transaction of none", content: edn("1 invoke txn []"), err: "want [[:r key value]]"},
+	{name: "set", content: edn("1 ok read nil", "1 invoke add 1"), err: `f:2: the operation is "add", and sets and counters are not supported`},
+	{name: "read of a set", content: edn("1 ok txn [[:r 1 #{1 2}]]"), err: `f:1: the value "#{1 2}" is a set`},
+	{name: "queue", content: edn("1 invoke dequeue nil"), err: "queues are not supported"},
+	{name: "lock", content: edn("1 invoke acquire nil"), err: "locks are not supported"},
+	{name: "bank", content: edn("1 ok read {0 5, 1 5}", "1 invoke transfer {:from 0, :to 1, :amount 2}"), err: `f:2: the operation is "transfer", and banks are not supported`},
+	{name: "another function", content: edn("1 invoke echo 1"), err: `the operation "echo" is not supported`},
+	{name: "another micro-operation", content: edn("1 ok txn [[:r 1 nil] [:inc 1 1]]"), err: "counters are not supported"},
+	{name: "short micro-operation", content: edn("1 ok txn [[:r 1 nil] [:w 1]]"), err: `the transaction has "[:w 1]"`},
+	{name: "read of a map's keys", content: edn("1 invoke read {:x nil, :y nil}"), err: "seems to read several keys"},
+	{name: "cas of one value", content: edn("1 invoke cas 1"), err: "want [old new]"},
+	{name: "cas without a value", content: edn("1 invoke cas nil"), err: "f:1: the cas has no :value"},
+	{name: "another cas completes", content: edn("1 invoke cas [1 2]", "1 ok cas [3 2]"), err: `f:2: the expected value is "3", but was "1"`},
+	{name: "two keys", content: edn("1 ok txn [[:w 1 2]] :key 3"), err: `the :key is "3"`},
 	{name: "transaction without a value", content: edn("1 invoke txn nil"), err: "the transaction has no :value"},
-	{name: "another function", content: edn("1 invoke add 1"), err: `the operation "add" is not supported`},
-	{name: "read of a list", content: edn("1 ok read [1 2 3]"), err: "lists, sets and maps are not supported"},
-	{name: "read of a set", content: edn("1 ok read #{1 2}"), err: "lists, sets and maps are not supported"},
-	{name: "read of a key's list", content: edn("1 ok txn [[:r 1 [2]]]"), err: "want [[:r key value]]"},
 	{name: "pairs and bare values", content: edn("1 ok write [1 2]", "1 ok read nil"), err: "f:2: the entry at f:1 has a key, as in [key value], and that at f:2 has a bare value"},
-	{name: "two keys", content: edn("1 ok write [1 2] :key 3"), err: `the :key is "3"`},
 	{name: "read without a value", content: "{:process 1 :type :ok :f :read}", err: "the read has no :value"},
 	{name: "another key completes", content: edn("1 invoke read [1 nil]", "1 ok read [2 nil]"), err: `f:2: the key is "2", but was "1"`},
 	{name: "another value completes", content: edn("1 invoke write 1", "1 ok write 2"), err: `f:2: the value is "2", but was "1"`},
@@ -86,10 +110,28 @@ var jepsenSamples = []sample{
 	{name: "misspelt type", content: edn("1 okay read 1"), err: `the :type is "okay"`},
 	{name: "no process", content: "{:type :ok :f :read :value 1}", err: "needs a :process"},
 	{name: "field twice", content: edn("1 ok read 1 :value 2"), err: ":value twice"},
-	{name: "history.txt", content: "0\t:invoke\t:read\tnil\n", err: "use the history.edn"},
 }
 
 func TestJepsen(t *testing.T) { checkSamples(t, jepsenSamples) }
+
+var jepsenTextSamples = []sample{
+	{name: "history.txt", content: lines("1\t:invoke\t:cas\t[1 2]", ":nemesis\t:info\t:start\t\"Cut {", "1   :info   :cas   [1 2]\t[:timeout \"a]\"]", "2\t:ok\t:read\t2"),
+		want: "1 cas '' from '1' to '2' (unknown); 2 read '' = '2'"},
+	{name: "logs", want: "0 write '' = '1'; 1 read '' = '1'", content: "INFO [10:00] jepsen test runner - jepsen.core Running test\n" + strings.Repeat(" :a 1,\n", 200) + lines(
+		"INFO  jepsen.util - 0\t:invoke\t:write\t1",
+		"2024-03-01 10:00:00,833{GMT}\tINFO\t[jepsen worker 0] jepsen.util: 0\t:ok\t:write\t1",
+		"WARN [2024-03-01 10:00:00,900] jepsen worker 1 - jepsen.etcd 1 :ok :read 7",
+		"INFO [2024-03-01 10:00:00,951] jepsen worker 1 - jepsen.print 1\t:ok\t:read\t1",
+		" :op {:process 1, :type :ok, :f :read, :value 1}")},
+	{name: "other lines", content: lines("1\t:ok\t:write\t1\tan error", "in two lines"), want: "1 write '' = '1'", notice: "f:2: this line holds no operation"},
+	{name: "no final line end", content: "1\t:ok\t:write\t1", want: "1 write '' = '1'", notice: "may be incomplete"},
+	{name: "cut", content: "1\t:ok\t:write\t[x 1]\n1\t:ok\t:read\t[x", want: "1 write 'x' = '1'", notice: "f:2: " + cutNotice},
+	{name: "damaged", content: lines("1\t:ok\t:read\t[x", "1\t:ok\t:read\tnil"), err: "f:1: want an EDN value"},
+	{name: "two tests", content: lines("INFO jepsen.util - 0 :ok :read nil", "INFO jepsen.core - Running test"), err: "f:2: a second test starts here"},
+	{name: "a log without rows", content: lines("INFO jepsen.core - Running test"), err: "has no operations"},
+}
+
+func TestJepsenText(t *testing.T) { checkSamples(t, jepsenTextSamples) }
 
 func TestNemesisEntriesAreAnnotations(t *testing.T) {
 	got := read(t, lines(writeEDN, "{:process :nemesis, :type :info, :f :start, :time 7,", ` :value [:isolated {"n1"`, `  #{"n2"}}]}`,

@@ -31,6 +31,7 @@ func checkSamples(t *testing.T, samples []sample) {
 			}
 			require.NoError(t, got.err)
 			require.Equal(t, s.want, brief(got.ops))
+			got.notices = withoutOrderNotice(got.notices)
 			if s.notice == "" {
 				require.Empty(t, got.notices)
 			} else {
@@ -96,10 +97,7 @@ var jsonSamples = []sample{
 	{name: "no key", content: `{"user":"p","op":"write","value":1}`, err: `the write has no "key"`},
 	{name: "no user", content: `{"op":"send","value":1}`, err: "no user"},
 	{name: "no op", content: `{"user":"p"}`, err: `no "op"`},
-	{name: "write of null", content: `{"user":"p","op":"write","key":"x","value":null}`, err: "a write needs a value"},
-	{name: "compare-and-set", content: `{"user":"p","op":"CAS","key":"x","value":[1,2]}`, err: "f:1: compare-and-set is not supported"},
-	{name: "unknown op", content: `{"user":"p","op":"incr"}`, err: `the operation "incr" is not supported`},
-	{name: "list as value", content: readOf(`"value":[1]`), err: "must be a string or a number"},
+	{name: "unknown op", content: `{"user":"p","op":"scan"}`, err: `the operation "scan" is not supported`},
 	{name: "comma at the end", content: readOf(`"value":1,`), err: "f:2: JSON allows no comma before }"},
 	{name: "semicolons", content: lines(writeJSON + ";" + readJSON), err: "f:1: want a JSON object"},
 	{name: "NaN", content: readOf(`"value":NaN`), err: `f:2: want a JSON string, number or null at "NaN}"`},
@@ -121,7 +119,6 @@ var jsonSamples = []sample{
 	{name: "0 is a value like any other", content: readOf(`"value":0`), want: written + "; q read 'x' = '0'", notice: `f:2: "0" is read, but never written to that key`},
 	{name: "initial value", content: readOf(`"value":0`), opts: initial("0"), want: nothing},
 	{name: "initial value that is empty", content: readOf(`"value":""`), opts: initial(""), want: nothing},
-	{name: "initial value that is written", content: lines(readJSON, writeJSON), opts: initial("1"), err: `f:1: "1" is the initial value, but f:2 also writes it to the key "x"`},
 	{name: "initial value that is written elsewhere", content: lines(writeJSON, strings.Replace(readJSON, "x", "y", 1)), opts: initial("1"), want: written + "; q read 'y' = nothing"},
 	{name: "initial value as a message", content: `{"user":"p","op":"receive","value":1}`, opts: initial("1"), want: "p receive '1'"},
 }
@@ -168,7 +165,7 @@ var csvSamples = []sample{
 	{name: "column twice", content: lines(header + ",Key"), err: `f:1: the record has "key" twice`},
 	{name: "no header", content: lines("p,write,x,1"), opts: trace.Options{Format: trace.CSV}, err: "no header"},
 	{name: "totals", content: lines(header, "p,write,x,1", "Total,,,1"), err: `f:3: the record has no "op"`},
-	{name: "line of a row after a long cell", content: lines(header, "p,write,x,\"a\nb\"", "p,write,x,"), err: "f:4: a write needs a value"},
+	{name: "line of a row after a long cell", content: lines(header, "p,write,x,\"a\nb\"", "p,append,x,"), err: "f:4: an append needs a value"},
 	{name: "rounded value", content: lines(header, "p,write,x,1.7E+18"), err: `f:2: the value is "1.7E+18", a number that has lost its last digits`},
 	{name: "full-width digits", content: lines(header, "p,write,x,１", "q,read,x,1"), err: `f:3: this reads "1", and f:2 writes "１"`},
 	{name: "rounded key, with a comma", content: lines("user;op;key;value", "p;write;1,23457E+11;1"), err: "the key is"},
@@ -191,8 +188,10 @@ var plumeSamples = []sample{
 	{name: "spaces and names", content: "W( x, 1 , p, 0 )\r\n\r\nR (x,1,q,1)", want: both},
 	{name: "another initial value", content: lines("w(x,0,p,0)", "r(x,0,q,1)", "r(x,9,q,2)"), opts: initial("9"), want: "p write 'x' = '0'; q read 'x' = '0'; q read 'x' = nothing"},
 	{name: "cut", content: "w(x,1,p,0)\nr(x,1,q,1", want: written, notice: "f:2: " + cutNotice},
-	{name: "0 is written", content: lines("w(x,0,p,0)", "r(x,0,q,1)"), err: `f:2: "0" is the initial value, but f:1 also writes it`},
-	{name: "transaction", content: lines("w(x,1,p,3)", "w(x,2,p,900)", "r(y,0,p,3)"), err: "f:3: this is the second operation of transaction 3"},
+	{name: "0 is spelt out", content: lines("w(x,0,i,0)", "w(y,0,i,0)", "w(x,1,p,1)", "r(x,0,q,2)"), want: nothing},
+	{name: "transactions", content: lines("w(x,1,p,0)", "r(x,1,q,1)", "r(y,0,q,1)", "w(y,1,q,-1)"), want: written + "; q begin; q read 'x' = '1'; q read 'y' = nothing; q commit; q write 'y' = '1' (fail)"},
+	{name: "two transactions at a time", content: lines("w(x,1,p,3)", "w(x,2,p,900)", "r(y,0,p,3)"), err: "f:3: transaction 3 comes again here"},
+	{name: "a transaction of two users", content: lines("w(x,1,p,3)", "r(y,0,q,3)"), err: "f:2: transaction 3 comes again here"},
 	{name: "0.0", content: lines("r(x,0.0,q,1)"), err: `--initial "0.0"`},
 	{name: "semicolons", content: lines("w(x,1,p,0); r(x,1,q,1)"), err: "f:1: want r(key"},
 	{name: "three parts", content: lines("w(x,1,p)", "w(x,2,p,1)"), err: "f:1: want the ','"},
@@ -221,7 +220,7 @@ func TestNamesThatLookAlike(t *testing.T) {
 }
 
 func TestParseFormat(t *testing.T) {
-	for _, want := range []trace.Format{"", trace.JSONLines, trace.CSV, trace.EDN, trace.JepsenJSON, trace.Plume} {
+	for _, want := range []trace.Format{"", trace.JSONLines, trace.CSV, trace.EDN, trace.JepsenJSON, trace.JepsenText, trace.Plume, trace.Textbook} {
 		got, err := trace.ParseFormat(strings.ToUpper(string(want)))
 		require.NoError(t, err)
 		require.Equal(t, want, got)

@@ -11,6 +11,7 @@ import (
 	"pgregory.net/rapid"
 
 	"github.com/consistency/consistency/internal/testkit/proptest"
+	"github.com/consistency/consistency/uot"
 	"github.com/consistency/consistency/uot/trace"
 )
 
@@ -63,6 +64,7 @@ func TestNumbersAgreeWithPackageBig(t *testing.T) {
 
 var timeSamples = []struct {
 	times       []string
+	unit, skew  time.Duration
 	want        int64 // the last one
 	notice, err string
 }{
@@ -79,7 +81,18 @@ var timeSamples = []struct {
 	{times: []string{"1709287200000"}, want: 1709287200000, notice: "look like milliseconds since 1970"},
 	{times: []string{"1709287200000000000", "5"}, want: 5, notice: "f:3: this time is years before that at f:2"},
 
-	{times: []string{"1709287201", "1709287201.25"}, err: "the time at f:3 is a date, and that at f:2 is too small"},
+	{times: []string{"1709287200000"}, unit: time.Millisecond, skew: 1, want: 1709287200e9},
+	{times: []string{"1709287200000"}, unit: time.Nanosecond, skew: 1, want: 1709287200000},
+	{times: []string{"2024-03-01T10:00:00Z", "1709287200000.5"}, unit: time.Millisecond, want: 1709287200000500000},
+	{times: []string{"12.345"}, unit: time.Second, want: 12345e6},
+	{times: []string{"1709287200", "5000000000", "1709287200000"}, skew: 1, want: 1709287200000},
+	{times: []string{"1709287200", "1709287200000"}, unit: time.Nanosecond, want: 1709287200000, notice: "like milliseconds"},
+
+	{times: []string{"1709287200000"}, skew: 1, err: "f:2: times look like milliseconds since 1970, and with a skew the verdict depends on their unit: name it with --time-unit ms"},
+	{times: []string{"1709287200000000", "0", "1709287261000"}, err: "f:4: this time looks like milliseconds since 1970, and that at f:2 like microseconds"},
+	{times: []string{"1709287200000000000", "1709287261"}, err: "--time-unit"},
+	{times: []string{"1709287200000000"}, unit: time.Millisecond, err: "in units of 1ms is outside the years"},
+	{times: []string{"5", "1709287201.25"}, err: "the time at f:3 is a date, and that at f:2 is too small"},
 	{times: []string{"2024-03-01T10:00:00Z", "1709287200000"}, err: "cannot be compared"},
 	{times: []string{"2024-03-01T10:00:00Z", "2024-03-01T10:00:00"}, err: "the time at f:3 has no zone, and that at f:2 has one"},
 	{times: []string{"12.5"}, err: `f:2: start is "12.5", which has a fraction`},
@@ -103,7 +116,7 @@ var timeSamples = []struct {
 
 func TestTimes(t *testing.T) {
 	for _, s := range timeSamples {
-		got := read(t, withStarts(s.times...), trace.Options{})
+		got := read(t, withStarts(s.times...), trace.Options{TimeUnit: s.unit, Skew: s.skew})
 		if s.err != "" {
 			require.ErrorContains(t, got.err, s.err, s.times)
 			continue
@@ -113,6 +126,20 @@ func TestTimes(t *testing.T) {
 		require.Equal(t, s.notice != "", len(got.notices) == 1, "%v: %v", s.times, got.notices)
 		require.Contains(t, strings.Join(got.notices, ""), s.notice)
 	}
+}
+
+func TestWholeSecondsMayComeFirst(t *testing.T) {
+	got := read(t, onX(`annotation "start":1709287100`, `delete "start":1709287200,"end":1709287200.25`), trace.Options{})
+	require.NoError(t, got.err)
+	require.Equal(t, []time.Time{at(1709287100e9), at(1709287200e9), at(1709287200.25e9)}, []time.Time{got.annotations[0].Time, got.ops[0].Start, got.ops[0].End})
+	require.ErrorContains(t, read(t, onX(`delete "start":1709287201,"end":1709287200.25`), trace.Options{}).err, "f:1: the operation ends 750ms before it starts")
+}
+
+func TestWrittenTimesRaiseNoDoubt(t *testing.T) {
+	table, err := uot.NewTable(uot.Op{User: "p", Kind: uot.Delete, Start: at(1.7e9), End: at(1.7e12)})
+	require.NoError(t, err)
+	got := read(t, save(t, table, trace.JSONLines), trace.Options{Skew: time.Second})
+	require.Equal(t, outcome{ops: opsOf(table)}, outcome{withoutPositions(got.ops), nil, got.notices, got.err})
 }
 
 func TestSpellingsOfNoTime(t *testing.T) {

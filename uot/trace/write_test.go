@@ -23,14 +23,15 @@ import (
 // awkward has the pieces of text that mean something to some reader.
 var awkward = []string{
 	"", "0", "1", "1.0", "１", "-1", "-1.5", "1.7E+18", "null", "NA", "#N/A", "=", "'", "@", "+", `"`, `\`, ",", ";", " ", "\t", "\r", "\n",
-	"\x00", "\x1b", "\u0085", "\u2028", "\ufeff", "\ufffd", "é", "😀", "user", "```", "{",
+	"\x00", "\x1b", "\u0085", "\u2028", "\ufeff", "\ufffd", "é", "😀", "user", "```", "{", "[1]", "007", "\u202e",
 }
 
 func texts(pieces []string) *rapid.Generator[string] {
 	return rapid.Map(rapid.SliceOfN(rapid.SampledFrom(pieces), 0, 3), func(s []string) string { return strings.Join(s, "") })
 }
 
-func drawTable(t *rapid.T, text *rapid.Generator[string]) *uot.Table {
+// drawTable draws operations of the kinds up to last.
+func drawTable(t *rapid.T, text *rapid.Generator[string], last uot.Kind) *uot.Table {
 	earliest := rapid.SampledFrom([]int64{math.MinInt64 + 1, 0, 1e17}).Draw(t, "earliest")
 	drawTime := func(from int64) time.Time {
 		if rapid.Bool().Draw(t, "timed") {
@@ -43,21 +44,43 @@ func drawTable(t *rapid.T, text *rapid.Generator[string]) *uot.Table {
 	for range rapid.IntRange(0, 5).Draw(t, "operations") {
 		op := uot.Op{
 			User: text.Filter(func(s string) bool { return s != "" }).Draw(t, "user"), Key: text.Draw(t, "key"),
-			Kind: uot.Kind(rapid.IntRange(1, 4).Draw(t, "kind")), Status: uot.Status(rapid.IntRange(0, 2).Draw(t, "status")),
+			Kind: uot.Kind(rapid.IntRange(1, int(last)).Draw(t, "kind")), Status: uot.Status(rapid.IntRange(0, 2).Draw(t, "status")),
 			Start: drawTime(earliest), Logical: clock.Draw(t, "logical"), Physical: clock.Draw(t, "physical"),
 		}
 		if op.End = drawTime(earliest); !op.End.IsZero() && op.End.Before(op.Start) {
 			op.Start, op.End = op.End, op.Start
 		}
-		if op.Missing = op.Kind == uot.Read && rapid.Bool().Draw(t, "missing"); !op.Missing {
-			op.Value = text.Draw(t, "value")
-		}
+		drawValues(t, &op, text, last > uot.Receive)
 		require.NoError(t, table.Add(op))
 	}
 	for range rapid.IntRange(0, 2).Draw(t, "annotations") {
 		table.Annotate(uot.Annotation{Time: drawTime(earliest), Text: text.Draw(t, "annotation")})
 	}
 	return table
+}
+
+func drawValues(t *rapid.T, op *uot.Op, text *rapid.Generator[string], lists bool) {
+	isSwap := op.Kind == uot.CompareAndSet
+	if lists { // beside an append, a read of empty text would come back as one of nothing
+		text = text.Filter(func(s string) bool { return s != "" || op.Kind != uot.Read && !isSwap })
+	}
+	switch {
+	case op.Kind >= uot.Begin:
+		op.Key = ""
+	case op.Kind == uot.Delete:
+	case (op.Kind == uot.Read || isSwap) && rapid.Bool().Draw(t, "missing"):
+		op.Missing = true
+	case lists && rapid.Bool().Draw(t, "list"):
+		op.Value, op.List = uot.ListOf(rapid.SliceOfN(text, 1, 3).Draw(t, "elements")...), true
+	default:
+		op.Value = text.Draw(t, "value")
+	}
+	if isSwap {
+		op.ExpectMissing, op.NotSwapped = rapid.Bool().Draw(t, "expects nothing"), op.Status == uot.OK && rapid.Bool().Draw(t, "not swapped")
+	}
+	if isSwap && !op.ExpectMissing {
+		op.Expect = text.Draw(t, "expect")
+	}
 }
 
 func save(t require.TestingT, table *uot.Table, format trace.Format) string {
@@ -81,16 +104,17 @@ func requireHolds(t require.TestingT, content string, want *uot.Table) {
 func TestJSONLinesRoundTrip(t *testing.T) {
 	text := texts(append([]string{"\xff", "\xc3", "\xa9", "\xed\xb2\x80"}, awkward...))
 	proptest.Check(t, func(t *rapid.T) {
-		table := drawTable(t, text)
+		table := drawTable(t, text, uot.Abort)
 		content := save(t, table, trace.JSONLines)
 		require.True(t, utf8.ValidString(content))
+		require.False(t, strings.ContainsAny(content, "\x1b\u0085\u2028\u202e"), content)
 		requireHolds(t, content, table)
 	})
 }
 
 func TestCSVRoundTripRunsNoFormula(t *testing.T) {
 	proptest.Check(t, func(t *rapid.T) {
-		table := drawTable(t, texts(awkward))
+		table := drawTable(t, texts(awkward), uot.Abort)
 		content := save(t, table, trace.CSV)
 		requireHolds(t, content, table)
 

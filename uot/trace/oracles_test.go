@@ -17,7 +17,7 @@ import (
 	"github.com/consistency/consistency/vclock"
 )
 
-// decodeLine is the slow twin of the JSON Lines reader, for what Write writes.
+// decodeLine is the test oracle of the JSON Lines reader, for what Write writes.
 func decodeLine(t require.TestingT, line string) (op uot.Op) {
 	var fields struct {
 		User, Op, Key, Status string
@@ -46,7 +46,7 @@ func TestJSONLinesAgreeWithPackageJSON(t *testing.T) {
 	proptest.Check(t, func(t *rapid.T) {
 		var want []uot.Op
 		var respelt []json.RawMessage
-		for line := range strings.Lines(save(t, drawTable(t, rapid.OneOf(rapid.String(), texts(awkward))), trace.JSONLines)) {
+		for line := range strings.Lines(save(t, drawTable(t, rapid.OneOf(rapid.String(), texts(awkward)), uot.Receive), trace.JSONLines)) {
 			if op := decodeLine(t, line); op.Kind != 0 {
 				want = append(want, op)
 			}
