@@ -38,7 +38,7 @@ type initial struct {
 	// The rows that read or expect each value that may stand for "nothing" if
 	// nobody writes it.
 	suspects    map[suspect][]int32
-	nothingRead bool  // some read found nothing, and its file says so outright
+	nothingRead bool  // some operation reads or expects nothing, and its file says so outright
 	held        int64 // bytes
 }
 
@@ -65,11 +65,11 @@ func (r *reader) checkInitial(c *call) error {
 	op, i := &r.op, &r.initial
 	involved := false
 	switch {
-	case op.Kind == uot.Read && op.Missing:
+	case op.Kind == uot.Read && op.Missing, op.ExpectMissing:
 		i.nothingRead = i.nothingRead || op.Status == uot.OK
 	case op.Kind == uot.Read && r.isInitial(c.value, op.Status == uot.OK):
 		op.Value, op.Missing, op.List, involved = "", true, false, true
-	case op.Kind == uot.CompareAndSet && !op.ExpectMissing && r.isInitial(c.expect, op.Status != uot.Failed):
+	case op.Kind == uot.CompareAndSet && r.isInitial(c.expect, op.Status != uot.Failed):
 		op.Expect, op.ExpectMissing, involved = "", true, true
 	}
 	if op.Value == i.value && !op.Missing && (op.Kind == uot.Write || op.Kind == uot.CompareAndSet) {
@@ -247,8 +247,9 @@ func (r *reader) reviewSuspects() error {
 		unwritten := slices.DeleteFunc(suspects[s], func(i int32) bool { return written[version{rows.Row(int(i)).Key, s.value}] })
 		at := slices.IndexFunc(unwritten, func(i int32) bool { return r.showsInitial(rows.Row(int(i)), s) })
 		switch {
-		case s.value == emptyList || s.value == "" && r.appends:
+		case s.value == emptyList, s.value == "" && r.appends && !r.initial.nothingRead:
 			r.setNothing(unwritten)
+		case s.value == "" && r.appends: // the checkers take it as nothing on a key with appends
 		case at < 0:
 		case s.customary && !writtenAnywhere[s.value]:
 			r.setNothing(unwritten)
