@@ -23,7 +23,8 @@ import (
 
 type checkFlags struct {
 	models                                []string
-	format, initial, maxMemory            string
+	input                                 inputFlags
+	maxMemory                             string
 	skew, timeout                         time.Duration
 	explain                               int
 	json, orderedWrites                   bool
@@ -38,8 +39,9 @@ func newCheckCommand() *cobra.Command {
 		Long: `Check tells which consistency models a history keeps, which reads break them,
 why, and how stale those reads were.
 
-A history is JSON Lines, CSV, a Jepsen history or Plume text. Several files are
-the tables of one history, and - is standard input.
+A history is JSON Lines, CSV, a Jepsen history, Plume text, or lines such as
+"Alice: W(x,a) R(x,a)". Several files are the tables of one history, and - is
+standard input.
 
 The models are read-your-writes, monotonic-reads, monotonic-writes,
 writes-follow-reads and causal, which are the default; convergent and
@@ -55,8 +57,7 @@ there is no violation but something is unknown.`,
 	}
 	flags := cmd.Flags()
 	flags.StringSliceVar(&f.models, "model", nil, "the `models` to check, or all that the history has the data for")
-	flags.StringVar(&f.format, "format", "", "jsonl, csv, edn, jepsen-json or plume (default: told from the content)")
-	flags.StringVar(&f.initial, "initial", "", "the `value` that every key starts with")
+	f.input.add(cmd)
 	flags.DurationVar(&f.skew, "skew", 0, "the most by which two users' clocks differ")
 	flags.BoolVar(&f.orderedWrites, "ordered-writes", false, "let a write also overwrite what had ended before it started, in the default models")
 	flags.DurationVar(&f.timeout, "timeout", 0, "call unknown what is undecided after this long (default: 1m for each model that needs a search)")
@@ -137,11 +138,9 @@ func (f *checkFlags) options(cmd *cobra.Command, files []string) (loading trace.
 		}
 	}
 
+	loading, err = f.input.options(cmd)
+	loading.Skew = f.skew
 	loading.MaxMemory = checking.MaxMemory / 3 // a check needs twice as much again, at least
-	if cmd.Flags().Changed("initial") {
-		loading.Initial = &f.initial
-	}
-	loading.Format, err = trace.ParseFormat(f.format)
 	return loading, checking, err
 }
 
