@@ -10,10 +10,10 @@
 //
 // # Faults
 //
-// Every member files every table in a ledger of its own, so any of them can
-// audit next, and one that restarts reads the bus again. A result says how far
-// it judged each table, and builds on the result before it. If two auditors
-// race, the first on the bus counts. So no read is judged twice or passed over.
+// Every member keeps a copy of every table, so any of them can audit next, and one
+// that restarts reads the bus again. A result says how far it judged each table,
+// and builds on the result before it. If two auditors race, the first on the bus
+// counts. So no read is judged twice or passed over.
 //
 // A read waits until all of its causal past has arrived. It is a violation only
 // on evidence, and passes only if no evidence can be missing. Otherwise it

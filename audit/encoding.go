@@ -7,25 +7,27 @@ import (
 	"slices"
 	"time"
 
+	"github.com/consistency/consistency/internal/journal"
+	"github.com/consistency/consistency/internal/past"
 	"github.com/consistency/consistency/internal/wire"
 	"github.com/consistency/consistency/uot"
 )
 
 // An encoder writes the parts of one message, and a decoder reads them. Each
-// method of the one stands before its twin of the other.
+// method of the one stands before the matching method of the other.
 type encoder struct {
-	b        []byte
-	sessions map[session]int
-	keys     map[string]int
+	b            []byte
+	incarnations map[incarnation]int
+	keys         map[string]int
 }
 
 // A decoder returns values that are in range even after a fault, which its
 // Close then reports.
 type decoder struct {
 	wire.Reader
-	members  int
-	sessions []session
-	keys     []string
+	members      int
+	incarnations []incarnation
+	keys         []string
 }
 
 func bit(b bool) uint64 {
@@ -33,13 +35,6 @@ func bit(b bool) uint64 {
 		return 1
 	}
 	return 0
-}
-
-func appendNumbers(b []byte, numbers ...uint64) []byte {
-	for _, n := range numbers {
-		b = binary.AppendUvarint(b, n)
-	}
-	return b
 }
 
 // seal ends the message with its checksum.
@@ -51,7 +46,7 @@ func (d *decoder) require(ok bool, cause string) {
 	}
 }
 
-func (e *encoder) numbers(numbers ...uint64) { e.b = appendNumbers(e.b, numbers...) }
+func (e *encoder) numbers(numbers ...uint64) { e.b = wire.AppendNumbers(e.b, numbers...) }
 
 func (d *decoder) upTo(most uint64) uint64 {
 	n := d.Uvarint()
@@ -59,7 +54,7 @@ func (d *decoder) upTo(most uint64) uint64 {
 	return min(n, most)
 }
 
-func (d *decoder) number() uint64          { return d.upTo(maxNumber) }
+func (d *decoder) number() uint64          { return d.upTo(past.MaxNumber) }
 func (d *decoder) flag() bool              { return d.upTo(1) == 1 }
 func (d *decoder) duration() time.Duration { return time.Duration(d.upTo(math.MaxInt64)) }
 
@@ -100,18 +95,18 @@ func refer[T comparable](e *encoder, dictionary map[T]int, value T) bool {
 	return !known
 }
 
-func (e *encoder) session(s session) {
-	if refer(e, e.sessions, s) {
-		e.numbers(uint64(s.member), uint64(s.life))
+func (e *encoder) incarnation(s incarnation) {
+	if refer(e, e.incarnations, s) {
+		e.numbers(uint64(s.User), uint64(s.ID))
 	}
 }
 
-func (d *decoder) session() session {
-	i := int(d.upTo(uint64(len(d.sessions))))
-	if i == len(d.sessions) {
-		d.sessions = append(d.sessions, session{uint32(d.upTo(uint64(d.members - 1))), uint32(d.upTo(math.MaxUint32))})
+func (d *decoder) incarnation() incarnation {
+	i := int(d.upTo(uint64(len(d.incarnations))))
+	if i == len(d.incarnations) {
+		d.incarnations = append(d.incarnations, incarnation{User: uint32(d.upTo(uint64(d.members - 1))), ID: uint32(d.upTo(math.MaxUint32))})
 	}
-	return d.sessions[i]
+	return d.incarnations[i]
 }
 
 func (e *encoder) key(key string) {
@@ -124,118 +119,116 @@ func (d *decoder) key() string {
 	i := int(d.upTo(uint64(len(d.keys))))
 	if i == len(d.keys) {
 		d.keys = append(d.keys, d.String())
-		d.require(len(d.keys[i]) <= maxKey, "a key is too long")
+		d.require(len(d.keys[i]) <= journal.MaxKey, "a key is too long")
 	}
 	return d.keys[i]
 }
 
 // dot writes a dot, with its clock as a signed distance from base.
 func (e *encoder) dot(of dot, base uint64) {
-	e.session(of.session)
-	e.numbers(of.n)
-	e.b = binary.AppendVarint(e.b, int64(of.clock-base))
+	e.incarnation(of.Incarnation)
+	e.numbers(of.N)
+	e.b = binary.AppendVarint(e.b, int64(of.Clock-base))
 }
 
 func (d *decoder) dot(base uint64) dot {
-	of := dot{d.session(), d.number(), base + uint64(d.Varint())}
-	d.require(of.n > 0 && of.clock <= math.MaxInt64, "an operation is out of range")
-	of.clock &= math.MaxInt64
+	of := dot{Incarnation: d.incarnation(), N: d.number(), Clock: base + uint64(d.Varint())}
+	d.require(of.N > 0 && of.Clock <= math.MaxInt64, "an operation is out of range")
+	of.Clock &= math.MaxInt64
 	return of
 }
 
 // A past is written as its difference from that of the operation before. These
 // bits say what has changed.
 const (
-	pastHeard = 1 << iota
+	pastOthers = 1 << iota
 	pastFirst
 	pastTrimmed
 )
 
-// Each span that was heard is one of these, or spanGrown plus how many
-// operations it has more than the span at its place before.
+// Each interval of Others is one of these, or intervalGrown plus how many
+// operations it has more than the interval at its place before.
 const (
-	spanSame = iota
-	spanNew
-	spanGrown
+	intervalSame = iota
+	intervalNew
+	intervalGrown
 )
 
-func (e *encoder) past(p, previous *past) {
-	heard, first := !slices.Equal(p.heard, previous.heard), p.own.first != previous.own.first
-	e.numbers(bit(heard)*pastHeard|bit(first)*pastFirst|bit(p.trimmed)*pastTrimmed, p.own.clock-previous.own.clock)
+func (e *encoder) past(p, previous *causalPast) {
+	others, first := !slices.Equal(p.Others, previous.Others), p.Own.First != previous.Own.First
+	e.numbers(bit(others)*pastOthers|bit(first)*pastFirst|bit(p.Trimmed)*pastTrimmed, p.Own.Clock-previous.Own.Clock)
 	if first {
-		e.numbers(p.own.first)
+		e.numbers(p.Own.First)
 	}
-	if !heard {
+	if !others {
 		return
 	}
-	e.numbers(uint64(len(p.heard)))
-	for i, s := range p.heard {
-		var old span
-		if i < len(previous.heard) {
-			old = previous.heard[i]
+	e.numbers(uint64(len(p.Others)))
+	for i, s := range p.Others {
+		var old interval
+		if i < len(previous.Others) {
+			old = previous.Others[i]
 		}
 		switch {
 		case s == old:
-			e.numbers(spanSame)
-		case s.session == old.session && s.first == old.first && s.n >= old.n && s.clock >= old.clock:
-			e.numbers(spanGrown+s.n-old.n, s.clock-old.clock)
+			e.numbers(intervalSame)
+		case s.Incarnation == old.Incarnation && s.First == old.First && s.N >= old.N && s.Clock >= old.Clock:
+			e.numbers(intervalGrown+s.N-old.N, s.Clock-old.Clock)
 		default:
-			e.numbers(spanNew, s.first)
-			e.dot(s.dot, p.own.clock)
+			e.numbers(intervalNew, s.First)
+			e.dot(s.Dot, p.Own.Clock)
 		}
 	}
 }
 
-func (d *decoder) past(previous *past) past {
-	changed := d.upTo(pastHeard | pastFirst | pastTrimmed)
-	p := past{own: previous.own, heard: previous.heard, trimmed: changed&pastTrimmed != 0}
-	p.own.n, p.own.clock = p.own.n+1, d.clock(p.own.clock)
+func (d *decoder) past(previous *causalPast) causalPast {
+	changed := d.upTo(pastOthers | pastFirst | pastTrimmed)
+	p := causalPast{Own: previous.Own, Others: previous.Others, Trimmed: changed&pastTrimmed != 0}
+	p.Own.N, p.Own.Clock = p.Own.N+1, d.clock(p.Own.Clock)
 	if changed&pastFirst != 0 {
-		p.own.first = d.number()
+		p.Own.First = d.number()
 	}
-	d.require(p.own.valid(), "an operation is out of range")
-	if changed&pastHeard == 0 {
+	d.require(p.Own.Valid(), "an operation is out of range")
+	if changed&pastOthers == 0 {
 		return p
 	}
-	p.heard = make([]span, d.Count(1, maxSpans))
-	copy(p.heard, previous.heard)
-	for i := range p.heard {
-		s := &p.heard[i]
+	p.Others = make([]interval, d.Count(1, maxIntervals))
+	copy(p.Others, previous.Others)
+	for i := range p.Others {
+		s := &p.Others[i]
 		switch how := d.number(); how {
-		case spanSame:
-		case spanNew:
-			s.first = d.number()
-			s.dot = d.dot(p.own.clock)
+		case intervalSame:
+		case intervalNew:
+			s.First = d.number()
+			s.Dot = d.dot(p.Own.Clock)
 		default:
-			s.n, s.clock = s.n+how-spanGrown, d.clock(s.clock)
+			s.N, s.Clock = s.N+how-intervalGrown, d.clock(s.Clock)
 		}
-		d.require(s.valid(), "an entry of a vector is out of range")
+		d.require(s.Valid(), "an entry of a vector is out of range")
 		if i > 0 {
-			before := &p.heard[i-1]
-			d.require(cmp.Or(before.compare(s.session), cmp.Compare(before.n, s.first)) < 0, "a vector is out of order")
+			before := &p.Others[i-1]
+			d.require(cmp.Or(before.Compare(s.Incarnation), cmp.Compare(before.N, s.First)) < 0, "a vector is out of order")
 		}
 	}
 	return p
 }
 
-func (s span) valid() bool { return 1 <= s.first && s.first <= s.n && s.n <= maxNumber }
-
 // op writes all of an operation but its past.
 func (e *encoder) op(o *op) {
-	e.numbers(uint64(o.kind-uot.Read)|uint64(o.status)<<2|uint64(o.marks)<<4, uint64(o.took))
-	e.key(o.key)
-	if o.hasSource() {
-		e.dot(o.source, o.own.clock)
-		e.numbers(o.sourceSize)
+	e.numbers(uint64(o.Kind-journal.Read)|uint64(o.Status)<<2|uint64(o.Marks)<<4, uint64(o.Took))
+	e.key(o.Key)
+	if o.HasSource() {
+		e.dot(o.Source, o.Own.Clock)
+		e.numbers(o.SourceSum)
 	}
 }
 
 func (d *decoder) op(o *op) {
-	head := d.upTo(uint64(markForgetful)<<5 - 1)
-	o.kind, o.status, o.marks = uot.Read+uot.Kind(head&3), uot.Status(head>>2&3), marks(head>>4)
-	d.require(o.status <= uot.Unknown, "there is no such status")
-	o.took, o.key = d.duration(), d.key()
-	if o.hasSource() {
-		o.source, o.sourceSize = d.dot(o.own.clock), d.Uvarint()
+	head := d.upTo(uint64(journal.Forgot)<<5 - 1)
+	o.Kind, o.Status, o.Marks = journal.Read+journal.Kind(head&3), journal.Status(head>>2&3), journal.Marks(head>>4)
+	d.require(o.Status <= journal.Unknown, "there is no such status")
+	o.Took, o.Key = d.duration(), d.key()
+	if o.HasSource() {
+		o.Source, o.SourceSum = d.dot(o.Own.Clock), d.Uvarint()
 	}
 }

@@ -6,18 +6,18 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/consistency/consistency/uot"
+	"github.com/consistency/consistency/internal/journal"
 )
 
 // An evidence holds the writes that later reads are judged by, and collects the
 // garbage among them.
 type evidence struct {
-	keys    map[string]*key
-	size    int               // the writes in keys
-	crowded map[*key]struct{} // the keys that have more than one write and may lose some
+	keys        map[string]*key
+	size        int               // the writes in keys
+	collectable map[*key]struct{} // the keys that have more than one write and may lose some
 
-	// evicted is the merged physical vector of the writes that went, with their
-	// keys, to keep the cap; nil if none did. It is shared, and never changed.
+	// evicted is the merged physical vector of the writes that were dropped, with
+	// their keys, to keep the cap; nil if none did. It is shared, and never changed.
 	evicted []uint64
 	members int
 }
@@ -25,38 +25,38 @@ type evidence struct {
 // A key holds the writes of one key.
 type key struct {
 	name    string
-	lanes   [][]write // one for each session, in its order, and none empty
+	logs    [][]write // one for each incarnation, in program order, and none empty
 	used    uint64    // when it was last read or written
 	evicted []uint64  // evidence.evicted as the key was added: it may have had writes before
 }
 
 // A write is a record of evidence.
 type write struct {
-	past
-	succeeded bool // else it timed out
-	heir      bool // it stands for earlier writes that were collected
+	causalPast
+	succeeded  bool // else it timed out
+	supersedes bool // it overwrites earlier writes that were collected
 }
 
 func newEvidence(members int) evidence {
-	return evidence{keys: map[string]*key{}, crowded: map[*key]struct{}{}, members: members}
+	return evidence{keys: map[string]*key{}, collectable: map[*key]struct{}{}, members: members}
 }
 
-// add files a write. Those of one session come in order.
+// add adds a write. Those of one incarnation come in order.
 func (e *evidence) add(o *op, now uint64) {
-	k := e.keys[o.key]
+	k := e.keys[o.Key]
 	if k == nil {
-		k = &key{name: strings.Clone(o.key), evicted: e.evicted}
+		k = &key{name: strings.Clone(o.Key), evicted: e.evicted}
 		e.keys[k.name] = k
 	} else {
-		e.crowded[k] = struct{}{}
+		e.collectable[k] = struct{}{}
 	}
-	i := k.lane(o.own.session)
+	i := k.log(o.Own.Incarnation)
 	if i < 0 {
-		i, k.lanes = len(k.lanes), append(k.lanes, nil)
-	} else if lane := k.lanes[i]; o.own.n <= lane[len(lane)-1].own.n {
-		return // a repeat, from a life whose book was dropped
+		i, k.logs = len(k.logs), append(k.logs, nil)
+	} else if log := k.logs[i]; o.Own.N <= log[len(log)-1].Own.N {
+		return // the write has come again, after the state of its incarnation was dropped
 	}
-	k.lanes[i] = append(k.lanes[i], write{past: o.past, succeeded: o.status == uot.OK})
+	k.logs[i] = append(k.logs[i], write{causalPast: o.Past, succeeded: o.Status == journal.OK})
 	k.used = now
 	e.size++
 }
@@ -68,101 +68,101 @@ func (e *evidence) touch(name string, now uint64) {
 	}
 }
 
-// lane returns the index of a session's lane, or -1.
-func (k *key) lane(s session) int {
-	return slices.IndexFunc(k.lanes, func(lane []write) bool { return lane[0].own.session == s })
+// log returns the index of an incarnation's log, or -1.
+func (k *key) log(s incarnation) int {
+	return slices.IndexFunc(k.logs, func(log []write) bool { return log[0].Own.Incarnation == s })
 }
 
 // find returns the write d, or nil.
 func (k *key) find(d dot) *write {
-	if i := k.lane(d.session); i >= 0 {
-		if j, found := slices.BinarySearchFunc(k.lanes[i], d.n, compareNumber); found {
-			return &k.lanes[i][j]
+	if i := k.log(d.Incarnation); i >= 0 {
+		if j, found := slices.BinarySearchFunc(k.logs[i], d.N, compareNumber); found {
+			return &k.logs[i][j]
 		}
 	}
 	return nil
 }
 
-func compareNumber(w write, n uint64) int { return cmp.Compare(w.own.n, n) }
+func compareNumber(w write, n uint64) int { return cmp.Compare(w.Own.N, n) }
 
 // collect drops each write that is before one that all the readers know of.
-func (e *evidence) collect(readers []*past) {
-	floor := map[session]uint64{} // the entries of the readers' least logical vector
+func (e *evidence) collect(readers []*causalPast) {
+	leastOf := map[incarnation]uint64{} // the entries of the readers' least logical vector
 	known := func(w *write) bool {
-		least, ok := floor[w.own.session]
+		least, ok := leastOf[w.Own.Incarnation]
 		if !ok {
-			least = readers[0].lastOf(w.own.session)
+			least = readers[0].LastOf(w.Own.Incarnation)
 			for _, p := range readers[1:] {
-				least = min(least, p.lastOf(w.own.session))
+				least = min(least, p.LastOf(w.Own.Incarnation))
 			}
-			floor[w.own.session] = least
+			leastOf[w.Own.Incarnation] = least
 		}
-		return w.own.n <= least
+		return w.Own.N <= least
 	}
-	for k := range e.crowded {
+	for k := range e.collectable {
 		e.prune(k, known)
 	}
 }
 
 // prune drops the writes of k that are before a known one that succeeded. The
-// known writes are a prefix of each lane.
+// known writes are a prefix of each log.
 func (e *evidence) prune(k *key, known func(*write) bool) {
-	// In each lane, the last such write is the heir of those before it.
-	var heirs []*write
+	// In each log, the last such write supersedes those before it.
+	var superseding []*write
 	settled := true
-	for i, lane := range k.lanes {
+	for i, log := range k.logs {
 		last := -1
-		for j := 0; j < len(lane) && known(&lane[j]); j++ {
-			if lane[j].succeeded {
+		for j := 0; j < len(log) && known(&log[j]); j++ {
+			if log[j].succeeded {
 				last = j
 			}
 		}
-		settled = settled && known(&lane[len(lane)-1])
+		settled = settled && known(&log[len(log)-1])
 		if last > 0 {
 			e.size -= last
-			k.lanes[i] = slices.Clone(lane[last:])
-			k.lanes[i][0].heir = true
+			k.logs[i] = slices.Clone(log[last:])
+			k.logs[i][0].supersedes = true
 		}
 		if last >= 0 {
-			heirs = append(heirs, &k.lanes[i][0])
+			superseding = append(superseding, &k.logs[i][0])
 		}
 	}
 
-	// What is left at the front of a lane may be before another lane's heir.
-	for i := range k.lanes {
-		for len(k.lanes[i]) > 0 {
-			w := &k.lanes[i][0]
-			by := slices.IndexFunc(heirs, func(h *write) bool { return h != w && h.has(w.own.dot, w.succeeded) == yes })
+	// What is left at the front of a log may happen before a superseding write of another log.
+	for i := range k.logs {
+		for len(k.logs[i]) > 0 {
+			w := &k.logs[i][0]
+			by := slices.IndexFunc(superseding, func(h *write) bool { return h != w && h.Has(&w.Own.Dot, w.succeeded) })
 			if by < 0 {
 				break
 			}
-			heirs[by].heir = true
-			heirs = slices.DeleteFunc(heirs, func(h *write) bool { return h == w })
-			*w, k.lanes[i] = write{}, k.lanes[i][1:]
+			superseding[by].supersedes = true
+			superseding = slices.DeleteFunc(superseding, func(h *write) bool { return h == w })
+			*w, k.logs[i] = write{}, k.logs[i][1:]
 			e.size--
 		}
 	}
-	k.lanes = slices.DeleteFunc(k.lanes, func(lane []write) bool { return len(lane) == 0 })
-	if settled || len(k.lanes) == 1 && len(k.lanes[0]) == 1 {
-		delete(e.crowded, k)
+	k.logs = slices.DeleteFunc(k.logs, func(log []write) bool { return len(log) == 0 })
+	if settled || len(k.logs) == 1 && len(k.logs[0]) == 1 {
+		delete(e.collectable, k)
 	}
 }
 
-// limit keeps the size within most. It goes well below, so that it seldom runs.
+// limit keeps the size within most. It drops a quarter, so that it seldom runs.
 //
-// First go the oldest overwritten writes, as if everybody knew of their heirs:
-// that leaves in doubt only a stale read by someone who does not. Then go the
-// keys that were used longest ago.
+// It first drops the oldest overwritten writes, as if everybody knew of the writes
+// that supersede them. That leaves in doubt only a stale read by someone who does
+// not. It then drops the keys that were used longest ago.
 func (e *evidence) limit(most int) {
 	if e.size <= most {
 		return
 	}
 	var clocks []uint64 // of each key's writes but its oldest
-	for k := range e.crowded {
+	for k := range e.collectable {
 		start := len(clocks)
-		for _, lane := range k.lanes {
-			for i := range lane {
-				clocks = append(clocks, lane[i].own.clock)
+		for _, log := range k.logs {
+			for i := range log {
+				clocks = append(clocks, log[i].Own.Clock)
 			}
 		}
 		oldest := start + slices.Index(clocks[start:], slices.Min(clocks[start:]))
@@ -171,8 +171,8 @@ func (e *evidence) limit(most int) {
 	target := most - most/4
 	if n := min(e.size-target, len(clocks)-most/4); n > 0 {
 		slices.Sort(clocks)
-		for k := range e.crowded {
-			e.prune(k, func(w *write) bool { return w.own.clock <= clocks[n-1] })
+		for k := range e.collectable {
+			e.prune(k, func(w *write) bool { return w.Own.Clock <= clocks[n-1] })
 		}
 	}
 	if e.size > most-most/8 {
@@ -190,14 +190,14 @@ func (e *evidence) evict(target int) {
 		if e.size <= target {
 			break
 		}
-		for _, lane := range k.lanes {
-			for s := range lane[len(lane)-1].spans {
-				evicted[s.member] = max(evicted[s.member], s.clock)
+		for _, log := range k.logs {
+			for s := range log[len(log)-1].Intervals {
+				evicted[s.User] = max(evicted[s.User], s.Clock)
 			}
-			e.size -= len(lane)
+			e.size -= len(log)
 		}
 		delete(e.keys, k.name)
-		delete(e.crowded, k)
+		delete(e.collectable, k)
 	}
 	e.evicted = evicted
 }

@@ -35,17 +35,17 @@ func TestAnOldTableThatComesAgainAfterItsResultExpiredIsNotJudgedAgain(t *testin
 	}
 	w.log = append(w.log, old)
 	w.deliver(ann)
-	require.Equal(t, w.members[ann].rounds.me, w.members[ann].rounds.ledger.accounts[ann].latest.session)
+	require.Equal(t, w.members[ann].rounds.me, w.members[ann].rounds.history.members[ann].latest.incarnation)
 	w.fullRound()
 	require.Equal(t, Tally{Violations: 1}, w.totals().Causal)
 }
 
-func TestAnAuditorWhoseRulingLosesAuditsAgain(t *testing.T) {
+func TestAnAuditorWhoseDecisionLosesAuditsAgain(t *testing.T) {
 	w := newWorld(t, 2, Options{})
 	w.audit(ann)
 	w.audit(bob)
 	w.deliver(bob)
-	require.Equal(t, uint64(2), w.members[bob].rounds.duty)
+	require.Equal(t, uint64(2), w.members[bob].rounds.toAudit)
 }
 
 func TestARestartWithAClockThatIsBehindOrStandsStillIsNoFalseAlarm(t *testing.T) {
@@ -64,7 +64,7 @@ func TestARestartWithAClockThatIsBehindOrStandsStillIsNoFalseAlarm(t *testing.T)
 		w.write(ann, "k", uot.OK)
 		require.Equal(t, model.OK, w.fullRound(bob, ann).Counts.Verdict(model.Causal))
 		require.Equal(t, uint64(5), w.totals().Operations)
-		require.Equal(t, w.members[ann].rounds.me, w.members[bob].rounds.ledger.accounts[ann].latest.session)
+		require.Equal(t, w.members[ann].rounds.me, w.members[bob].rounds.history.members[ann].latest.incarnation)
 	}
 }
 
@@ -103,7 +103,7 @@ func TestAMemberThatDoesNotKeepUpWithTheBusDoesNotFloodIt(t *testing.T) {
 		}
 		w.report(ann)
 		table, _ := w.last()
-		published += len(table.ops)
+		published += len(table.Ops)
 	}
 	require.Equal(t, 120, published)
 
@@ -121,7 +121,7 @@ func TestMemoryIsBoundedWhileNobodyAudits(t *testing.T) {
 		}
 		w.report(ann)
 		w.deliver(ann)
-		require.LessOrEqual(t, max(w.kept(ann), w.members[ann].rounds.ledger.backlog(), len(w.members[ann].outbox.ops)), 100)
+		require.LessOrEqual(t, max(w.kept(ann), w.members[ann].rounds.history.backlog(), w.unjudged(ann)), 100)
 	}
 }
 

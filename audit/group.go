@@ -11,6 +11,7 @@ import (
 	"time"
 
 	"github.com/consistency/consistency/driver/memory"
+	"github.com/consistency/consistency/internal/past"
 	"github.com/consistency/consistency/internal/text"
 	"github.com/consistency/consistency/internal/wire"
 )
@@ -33,8 +34,7 @@ type Bus interface {
 // Options configure a [Group]. The zero value suits members in one process.
 //
 // All members must have the same Weights, Seed, Barriers, Skew and SLA, but for
-// its prices. A message made with other settings is reported and skipped. It is
-// plain data.
+// its prices. A message made with other settings is reported and skipped.
 type Options struct {
 	// Name keeps groups on one bus apart. The topic is "audit/" and the name.
 	Name string
@@ -74,13 +74,13 @@ type Options struct {
 }
 
 const (
-	maxMembers = 256 // as many as a stamp keeps
+	maxMembers = past.MaxUsers // as many as a stamp keeps
 	maxWeight  = 1_000_000
 )
 
 // A Group is the members that audit a store together, and their settings. Each
 // process makes the same group and joins it as its own members. A Group is
-// immutable and safe for concurrent use.
+// safe for concurrent use.
 type Group struct {
 	options  Options
 	names    []string // sorted: a member's number is its place here
@@ -152,9 +152,9 @@ func (g *Group) digest() uint32 {
 	for _, name := range g.names {
 		b = wire.AppendString(b, name)
 	}
-	b = appendNumbers(b, o.Seed, bit(o.Barriers), uint64(o.Skew), uint64(o.SLA.promised()),
+	b = wire.AppendNumbers(b, o.Seed, bit(o.Barriers), uint64(o.Skew), uint64(o.SLA.promised()),
 		uint64(o.SLA.MaxStaleTime), uint64(o.SLA.MaxStaleOperations), uint64(o.SLA.deadline()))
-	sum := sha256.Sum256(appendNumbers(b, g.ring...))
+	sum := sha256.Sum256(wire.AppendNumbers(b, g.ring...))
 	return binary.BigEndian.Uint32(sum[:])
 }
 
@@ -174,9 +174,3 @@ func (g *Group) auditor(round uint64) int {
 }
 
 func (g *Group) topic() string { return "audit/" + g.options.Name }
-
-// number returns the number of the member with the given name, if there is one.
-func (g *Group) number(name string) (uint32, bool) {
-	i, found := slices.BinarySearch(g.names, name)
-	return uint32(i), found
-}

@@ -6,6 +6,7 @@ import (
 	"time"
 
 	"github.com/consistency/consistency/internal/distance"
+	"github.com/consistency/consistency/internal/journal"
 	"github.com/consistency/consistency/model"
 	"github.com/consistency/consistency/staleness"
 )
@@ -29,46 +30,46 @@ const (
 
 var causes = [...]model.Cause{overwritten: model.Overwritten, unwritten: model.Unwritten, failedWrite: model.FailedWrite}
 
-// A trial is the judging of one read.
-type trial struct {
+// A readCheck is one read, with the evidence that it is judged by.
+type readCheck struct {
 	read   *op
 	key    *key   // the evidence on the read's key
 	source *write // nil if the read found nothing, or the write is not kept
 }
 
 // judge returns the judgement of a read that succeeded. It changes nothing.
-func (l *ledger) judge(read *op) judgement {
+func (h *history) judge(read *op) judgement {
 	var j judgement
 	notCausal := maybe // of a foreign value, nothing is known
-	if read.marks&markForeign == 0 {
-		t := trial{read: read, key: l.evidence.keys[read.key]}
-		if t.key == nil {
-			t.key = &key{evicted: l.evidence.evicted}
+	if !read.Marked(journal.Foreign) {
+		c := readCheck{read: read, key: h.evidence.keys[read.Key]}
+		if c.key == nil {
+			c.key = &key{evicted: h.evidence.evicted}
 		}
-		if read.hasSource() {
-			if l.hasFailed(read.source) {
+		if read.HasSource() {
+			if h.hasFailed(read.Source) {
 				return judgement{violated: allModels, cause: failedWrite}
 			}
-			t.source = t.key.find(read.source)
-			if t.source == nil && l.hasSeen(read.source) && !t.mayBeCollected() && !t.mayBeEvicted() {
+			c.source = c.key.find(read.Source)
+			if c.source == nil && h.hasSeen(read.Source) && !c.mayBeCollected() && !c.mayBeEvicted() {
 				return judgement{violated: allModels, cause: unwritten}
 			}
 		}
-		notCausal, j.overwrite = t.findOverwrite()
-		if notCausal == no && (t.mayBeEvicted() || l.mayBeLost(read)) {
+		notCausal, j.overwrite = c.findOverwrite()
+		if notCausal == no && (c.mayBeEvicted() || h.mayBeLost(read)) {
 			notCausal = maybe
 		}
 		if notCausal == yes {
-			j.staleness = t.staleness(l.options.Skew)
+			j.staleness = c.staleness(h.options.Skew)
 		}
 	}
 
 	// The member has checked the two session guarantees. Causal consistency
 	// implies both, so either level can settle what the other leaves open.
-	if read.marks&markReadYourWrites != 0 {
+	if read.Marked(journal.ReadYourWrites) {
 		j.violated |= readYourWrites | causal
 	}
-	if read.marks&markMonotonicReads != 0 {
+	if read.Marked(journal.MonotonicReads) {
 		j.violated |= monotonicReads | causal
 	}
 	switch notCausal {
@@ -77,7 +78,7 @@ func (l *ledger) judge(read *op) judgement {
 	case maybe:
 		j.unknown = causal
 	}
-	if notCausal != no && read.marks&(markForgetful|markForeign) != 0 {
+	if notCausal != no && read.Marked(journal.Forgot|journal.Foreign) {
 		j.unknown = allModels
 	}
 	j.unknown &^= j.violated
@@ -85,106 +86,106 @@ func (l *ledger) judge(read *op) judgement {
 }
 
 // overwrites answers whether w overwrites the read's source.
-func (t *trial) overwrites(w *write) answer {
+func (c *readCheck) overwrites(w *write) answer {
 	switch {
-	case !t.read.hasSource():
+	case !c.read.HasSource():
 		return yes // every write overwrites the initial state
-	case w == t.source:
+	case w == c.source:
 		return no
 	}
-	return w.has(t.read.source, t.source != nil && t.source.succeeded)
+	return inPast(&w.causalPast, &c.read.Source, c.source != nil && c.source.succeeded)
 }
 
 // findOverwrite answers whether the read's past has a write that overwrites its
 // source, and returns one if so.
-func (t *trial) findOverwrite() (answer, dot) {
+func (c *readCheck) findOverwrite() (answer, dot) {
 	found := no
-	for _, lane := range t.key.lanes {
-		// Only the last write of the lane that is in the past need be asked.
-		for i := t.reach(lane) - 1; i >= 0; i-- {
-			w := &lane[i]
-			inPast := t.read.has(w.own.dot, w.succeeded)
-			if found = max(found, min(inPast, t.overwrites(w))); found == yes {
-				return yes, w.own.dot
+	for _, log := range c.key.logs {
+		// Only the last write of the log that is in the past need be asked.
+		for i := c.countPossible(log) - 1; i >= 0; i-- {
+			w := &log[i]
+			known := inPast(&c.read.Past, &w.Own.Dot, w.succeeded)
+			if found = max(found, min(known, c.overwrites(w))); found == yes {
+				return yes, w.Own.Dot
 			}
-			if inPast == yes {
+			if known == yes {
 				break
 			}
 		}
-		// A reader may know of a collected write, and not of its heir.
-		if w := &lane[0]; w.heir && t.overwrites(w) != no {
+		// A reader may know of a collected write, and not of the write that supersedes it.
+		if w := &log[0]; w.supersedes && c.overwrites(w) != no {
 			found = maybe
 		}
 	}
 	return found, dot{}
 }
 
-// reach returns how many writes of a lane may be in the read's past.
-func (t *trial) reach(lane []write) int {
-	of := lane[0].own.session
-	last, clock := t.read.lastOf(of), uint64(0)
-	if t.read.trimmed {
-		clock = t.read.clockOf(of.member)
+// countPossible returns how many writes of a log may be in the read's past.
+func (c *readCheck) countPossible(log []write) int {
+	of := log[0].Own.Incarnation
+	last, clock := c.read.LastOf(of), uint64(0)
+	if c.read.Trimmed {
+		clock = c.read.ClockOf(of.User)
 	}
-	return sort.Search(len(lane), func(i int) bool { return lane[i].own.n > last && lane[i].own.clock > clock })
+	return sort.Search(len(log), func(i int) bool { return log[i].Own.N > last && log[i].Own.Clock > clock })
 }
 
-// mayBeCollected reports whether the source may have gone as garbage.
-func (t *trial) mayBeCollected() bool {
-	return slices.ContainsFunc(t.key.lanes, func(lane []write) bool {
-		return lane[0].heir && lane[0].clockOf(t.read.source.member) >= t.read.source.clock
+// mayBeCollected reports whether the source may have been collected as garbage.
+func (c *readCheck) mayBeCollected() bool {
+	return slices.ContainsFunc(c.key.logs, func(log []write) bool {
+		return log[0].supersedes && log[0].ClockOf(c.read.Source.User) >= c.read.Source.Clock
 	})
 }
 
 // mayBeEvicted reports whether the source, or a write that overwrites it, may
-// have gone with its key.
-func (t *trial) mayBeEvicted() bool {
-	evicted, source := t.key.evicted, t.read.source
-	return evicted != nil && (!t.read.hasSource() || evicted[source.member] >= source.clock)
+// have been evicted with its key.
+func (c *readCheck) mayBeEvicted() bool {
+	evicted, source := c.key.evicted, c.read.Source
+	return evicted != nil && (!c.read.HasSource() || evicted[source.User] >= source.Clock)
 }
 
 // mayBeLost reports whether the read's past may have a write that overwrites
 // its source and that never arrived. Such a write started after the source did.
-func (l *ledger) mayBeLost(read *op) bool {
-	until, lost := l.lostUntil(&read.past)
-	if !read.hasSource() {
+func (h *history) mayBeLost(read *op) bool {
+	until, lost := h.lostUntil(&read.Past)
+	if !read.HasSource() {
 		return lost
 	}
-	return !l.hasSeen(read.source) || lost && read.source.clock <= until+uint64(l.options.Skew)
+	return !h.hasSeen(read.Source) || lost && read.Source.Clock <= until+uint64(h.options.Skew)
 }
 
 // staleness returns the distance from the source to the latest writes: the
 // causally maximal ones that overwrite it and were issued no later than the read.
-func (t *trial) staleness(skew time.Duration) staleness.Staleness {
+func (c *readCheck) staleness(skew time.Duration) staleness.Staleness {
 	var latest []*write
-	source := t.read.source
-	for i, lane := range t.key.lanes {
-		last := t.read.lastOf(lane[0].own.session)
-		issued := sort.Search(len(lane), func(i int) bool {
-			w := &lane[i]
-			return w.own.n > last && (w.own.clock > t.read.own.clock || w.lastOf(t.read.own.session) >= t.read.own.n)
+	source := c.read.Source
+	for i, log := range c.key.logs {
+		last := c.read.LastOf(log[0].Own.Incarnation)
+		issued := sort.Search(len(log), func(i int) bool {
+			w := &log[i]
+			return w.Own.N > last && (w.Own.Clock > c.read.Own.Clock || w.LastOf(c.read.Own.Incarnation) >= c.read.Own.N)
 		})
 		// A write that timed out counts only if the reader knows that it landed.
-		for issued > 0 && !lane[issued-1].succeeded && t.read.has(lane[issued-1].own.dot, false) != yes {
+		for issued > 0 && !log[issued-1].succeeded && !c.read.Has(&log[issued-1].Own.Dot, false) {
 			issued--
 		}
-		if issued > 0 && t.overwrites(&lane[issued-1]) == yes {
-			latest = append(latest, &lane[issued-1])
+		if issued > 0 && c.overwrites(&log[issued-1]) == yes {
+			latest = append(latest, &log[issued-1])
 		}
 		// The initial state has no time. It lasted until the first write at least.
-		if !t.read.hasSource() && (i == 0 || lane[0].own.clock < source.clock) {
-			source = lane[0].own.dot
+		if !c.read.HasSource() && (i == 0 || log[0].Own.Clock < source.Clock) {
+			source = log[0].Own.Dot
 		}
 	}
 
 	var worst staleness.Staleness
 	for _, w := range latest {
-		if slices.ContainsFunc(latest, func(o *write) bool { return o != w && o.has(w.own.dot, w.succeeded) == yes }) {
+		if slices.ContainsFunc(latest, func(o *write) bool { return o != w && o.Has(&w.Own.Dot, w.succeeded) }) {
 			continue
 		}
 		worst = worst.Max(staleness.Staleness{
-			Operations: distance.Operations(t.read.sourceSize, w.size()), HasOperations: true,
-			Time: distance.Time(int64(source.clock), int64(w.own.clock), w.own.member == source.member, skew), HasTime: true,
+			Operations: distance.Operations(c.read.SourceSum, w.Sum()), HasOperations: true,
+			Time: distance.Time(int64(source.Clock), int64(w.Own.Clock), w.Own.User == source.User, skew), HasTime: true,
 		})
 	}
 	return worst

@@ -6,17 +6,18 @@ import (
 	"errors"
 	"fmt"
 	"log"
+	mathrand "math/rand/v2"
+	"slices"
 	"sync"
 	"sync/atomic"
 	"time"
 
-	"github.com/consistency/consistency/internal/tap"
+	"github.com/consistency/consistency/internal/journal"
 	"github.com/consistency/consistency/internal/text"
 	"github.com/consistency/consistency/uot"
 )
 
-// MemberOptions configure a [Member]. The zero value is the default. It is plain
-// data.
+// MemberOptions configure a [Member]. The zero value is the default.
 type MemberOptions struct {
 	// OnViolation is called for each violation that the member's online checks
 	// find, at once, on the goroutine that read. A result has it again later.
@@ -38,11 +39,11 @@ type MemberOptions struct {
 // A Member is one user of the store, who takes part in the group's rounds. It is
 // safe for concurrent use.
 type Member struct {
-	group   *Group
-	options MemberOptions
-	user    *uot.User
-	born    uint64
-	outbox  outbox
+	group      *Group
+	options    MemberOptions
+	user       *uot.User
+	startClock uint64
+	journal    *journal.Journal
 
 	started atomic.Bool
 	wake    chan struct{} // has Run look for work
@@ -51,7 +52,7 @@ type Member struct {
 	mu       sync.Mutex
 	rounds   *rounds
 	wanted   uint64        // calls of Sync ask for this round, or a later one
-	ruled    uint64        // the round of the last result that OnResult has had
+	decided  uint64        // the round of the last result that OnResult has had
 	judged   uint64        // how many of the member's operations the results up to that cover
 	progress chan struct{} // closed, and replaced, when Sync should look again
 }
@@ -59,24 +60,28 @@ type Member struct {
 // Join returns the member with the given name. It records at once, but takes
 // part in rounds only during [Member.Run].
 //
-// A process that restarts joins under the same name. It is then a new session:
+// A process that restarts joins under the same name. It is then a new user:
 // the store need not show it what it wrote or read before.
 func (g *Group) Join(name string, options MemberOptions) (*Member, error) {
-	number, ok := g.number(name)
+	number, ok := slices.BinarySearch(g.names, name)
 	if !ok {
 		return nil, fmt.Errorf("audit: %s is not a member of the group", text.Quote(name))
 	}
 	if options.OnError == nil {
 		options.OnError = func(err error) { log.Print(text.Printable(err.Error())) }
 	}
-	recorder := uot.NewRecorder(uot.Options{Mode: uot.OnlineOnly, OnViolation: options.OnViolation, MaxKeys: options.MaxKeys, Now: options.Now})
-	m := &Member{
-		group: g, options: options, user: recorder.User(name),
-		wake: make(chan struct{}, 1), done: make(chan struct{}), progress: make(chan struct{}),
+	m := &Member{group: g, options: options, wake: make(chan struct{}, 1), done: make(chan struct{}), progress: make(chan struct{})}
+	m.journal = &journal.Journal{Members: g.names, Incarnation: mathrand.Uint32(), MaxOps: g.options.MaxRecords, Wake: m.wake}
+	m.rounds = newRounds(g, incarnation{User: uint32(number), ID: m.journal.Incarnation})
+	now := time.Now
+	if options.Now != nil {
+		now = options.Now
 	}
-	m.outbox.group, m.outbox.onBusy = g, m.nudge
-	life, born := tap.Listen(m.user, m.outbox.record)
-	m.born, m.rounds = born, newRounds(g, session{number, life})
+	m.startClock = uint64(max(now().UnixNano(), 0))
+
+	recorded := uot.Options{Mode: uot.OnlineOnly, OnViolation: options.OnViolation, MaxKeys: options.MaxKeys, Now: options.Now}
+	*journal.In(&recorded) = m.journal
+	m.user = uot.NewRecorder(recorded).User(name)
 	return m, nil
 }
 
@@ -96,16 +101,16 @@ func (m *Member) Statement() Statement {
 // and all that the member recorded before the call is judged. It needs
 // [Member.Run] to run, and fails if that returns.
 func (m *Member) Sync(ctx context.Context) error {
-	recorded, round := m.outbox.recorded(), uint64(0)
+	recorded, round := m.journal.Recorded(), uint64(0)
 	for {
 		m.mu.Lock()
 		if round == 0 && m.rounds.live {
 			round = m.rounds.round + 1
 			m.wanted = round
-			m.nudge()
+			m.wakeUp()
 		}
 		progress := m.progress
-		done := round > 0 && m.ruled >= round && m.judged >= recorded && m.rounds.barrier.IsZero()
+		done := round > 0 && m.decided >= round && m.judged >= recorded && m.rounds.barrier.IsZero()
 		m.mu.Unlock()
 		if done {
 			return nil
@@ -120,15 +125,15 @@ func (m *Member) Sync(ctx context.Context) error {
 	}
 }
 
-func (m *Member) nudge() {
+func (m *Member) wakeUp() {
 	select {
 	case m.wake <- struct{}{}:
 	default:
 	}
 }
 
-// farewell is how long a member that stops waits for each call on the bus.
-const farewell = 500 * time.Millisecond
+// stopTimeout is how long a member that stops waits for each call on the bus.
+const stopTimeout = 500 * time.Millisecond
 
 // Run takes part in the rounds until ctx ends or the bus fails for good. It
 // then publishes what the member has not yet, for the others to judge, and
@@ -157,9 +162,9 @@ func (m *Member) Run(ctx context.Context) error {
 		cause = context.Cause(running)
 	}
 
-	parting, cancel := context.WithTimeout(context.WithoutCancel(ctx), farewell)
+	publishing, cancel := context.WithTimeout(context.WithoutCancel(ctx), stopTimeout)
 	defer cancel()
-	if err := m.publishTable(parting, table{last: true}); err != nil {
+	if err := m.publishTable(publishing, table{last: true}); err != nil {
 		m.options.OnError(fmt.Errorf("audit: the last table may be lost: %w", err))
 	}
 	consuming.Wait()
@@ -167,9 +172,9 @@ func (m *Member) Run(ctx context.Context) error {
 		Forget(ctx context.Context, topic, consumer string) error
 	}); ok {
 		// On time of its own: the last table, or a slow OnResult, may have used up the other.
-		leaving, cancel := context.WithTimeout(context.WithoutCancel(ctx), farewell)
+		forgetting, cancel := context.WithTimeout(context.WithoutCancel(ctx), stopTimeout)
 		defer cancel()
-		if err := bus.Forget(leaving, topic, consumer); err != nil {
+		if err := bus.Forget(forgetting, topic, consumer); err != nil {
 			m.options.OnError(fmt.Errorf("audit: the bus keeps the consumer %s: %w", text.Quote(consumer), err))
 		}
 	}
@@ -178,8 +183,8 @@ func (m *Member) Run(ctx context.Context) error {
 
 // take takes in a message from the bus.
 func (m *Member) take(message []byte) {
-	defer m.nudge()
-	t, ruled, err := m.group.decode(message)
+	defer m.wakeUp()
+	t, decided, err := m.group.decode(message)
 
 	var result Result
 	var counts bool
@@ -190,11 +195,11 @@ func (m *Member) take(message []byte) {
 		if m.rounds.takeTable(t, time.Now()); m.rounds.live != live {
 			m.announce()
 		}
-	} else if ruled != nil {
-		result, counts = m.rounds.takeRuling(ruled)
-		for _, p := range ruled.cut {
-			if counts && p.session == m.rounds.me {
-				judged = m.outbox.settle(p)
+	} else if decided != nil {
+		result, counts = m.rounds.takeDecision(decided)
+		for _, p := range decided.cut {
+			if counts && p.incarnation == m.rounds.me {
+				judged = m.journal.Settle(p.judged, p.resend)
 			}
 		}
 	}
@@ -212,7 +217,7 @@ func (m *Member) take(message []byte) {
 	}
 	m.mu.Lock()
 	defer m.mu.Unlock()
-	m.ruled, m.judged = max(m.ruled, ruled.round), max(m.judged, judged)
+	m.decided, m.judged = max(m.decided, decided.round), max(m.judged, judged)
 	m.announce()
 }
 

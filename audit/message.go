@@ -6,39 +6,40 @@ import (
 	"fmt"
 	"math"
 
+	"github.com/consistency/consistency/internal/journal"
 	"github.com/consistency/consistency/internal/wire"
 	"github.com/consistency/consistency/uot"
 )
 
 // A table is the message in which a member publishes its next operations.
 type table struct {
-	session
-	born   uint64 // the member's clock as the session began
-	round  uint64 // the round for which the member has now sent all; 0 if none
-	serial uint64 // of the last ruling that it took in
-	last   bool   // the session ends
+	incarnation
+	startClock uint64 // the member's clock as the incarnation began
+	round      uint64 // the round for which the member has now sent all; 0 if none
+	serial     uint64 // of the last decision that it took in
+	last       bool   // the incarnation ends
 
-	judged     uint64 // results have covered its operations up to this one
-	released   uint64 // it can no longer send those up to this one
-	after      uint64 // ops follow this one,
-	afterClock uint64 // which started at this time
-	ops        []op
-
+	journal.Batch
 	counters uot.Counters
 	stamp    uot.Stamp // with barriers, the table as a causal message
 }
 
-// A ruling is the message in which an auditor publishes a result.
-type ruling struct {
-	serial   uint64 // 1 more than that of the ruling that it builds on
+// before returns a past that has only the operation before t's first.
+func (t *table) before() causalPast {
+	return causalPast{Own: interval{Dot: dot{Incarnation: t.incarnation, N: t.After, Clock: t.AfterClock}}}
+}
+
+// A decision is the message in which an auditor publishes a result.
+type decision struct {
+	serial   uint64 // 1 more than that of the decision that it builds on
 	round    uint64
 	presence []presence // of each member
-	cut      []progress // of every session that has got anywhere
+	cut      []progress // of every incarnation that has got anywhere
 	waiting  uint64
 
 	counts, totals Counts // of this round, and of all so far
 	findings       []finding
-	stamp          uot.Stamp // with barriers, the ruling as a causal message
+	stamp          uot.Stamp // with barriers, the decision as a causal message
 }
 
 type presence struct {
@@ -46,24 +47,23 @@ type presence struct {
 	counters uot.Counters
 }
 
-// A progress says how far a session's table is judged.
+// A progress says how far an incarnation's table is judged.
 type progress struct {
-	session
+	incarnation
 	judged uint64
 	resend bool // the auditor lacks a part of the table
 }
 
 // A message is, in unsigned varints unless said otherwise: the version, the
-// digest of the settings, the kind, the fields of a table or a ruling, and the
+// digest of the settings, the kind, the fields of a table or a decision, and the
 // four bytes of a CRC-32C of all that.
 const (
 	messageVersion = 1
 	kindTable      = 1
-	kindRuling     = 2
+	kindDecision   = 2
 
-	maxTableOps = 2048
-	maxSpans    = 2*maxMembers + 64
-	maxNumber   = 1 << 62 // no counter gets here, and none below it overflows
+	maxTableOps  = 2048
+	maxIntervals = 2*maxMembers + 64
 )
 
 var errOtherSettings = errors.New("it is from a group with other members, weights, seed, barriers, skew or SLA")
@@ -73,45 +73,45 @@ var errOtherSettings = errors.New("it is from a group with other members, weight
 func (g *Group) tableOps() uint64 { return maxTableOps / uint64(1+(len(g.names)-1)/64) }
 
 func (g *Group) newEncoder(kind uint64) *encoder {
-	return &encoder{b: appendNumbers(nil, messageVersion, uint64(g.settings), kind), sessions: map[session]int{}, keys: map[string]int{}}
+	return &encoder{b: wire.AppendNumbers(nil, messageVersion, uint64(g.settings), kind), incarnations: map[incarnation]int{}, keys: map[string]int{}}
 }
 
 func (g *Group) encodeTable(t *table) []byte {
 	e := g.newEncoder(kindTable)
-	e.session(t.session)
-	e.numbers(t.born, t.round, t.serial, bit(t.last), t.judged, t.released, t.after, t.afterClock)
+	e.incarnation(t.incarnation)
+	e.numbers(t.startClock, t.round, t.serial, bit(t.last), t.Judged, t.Released, t.After, t.AfterClock)
 	e.each(counterNumbers(&t.counters))
 	e.stamp(t.stamp)
-	e.numbers(uint64(len(t.ops)))
-	previous := past{own: span{dot: dot{clock: t.afterClock}}}
-	for i := range t.ops {
-		e.past(&t.ops[i].past, &previous)
-		e.op(&t.ops[i])
-		previous = t.ops[i].past
+	e.numbers(uint64(len(t.Ops)))
+	previous := t.before()
+	for i := range t.Ops {
+		e.past(&t.Ops[i].Past, &previous)
+		e.op(&t.Ops[i])
+		previous = t.Ops[i].Past
 	}
 	return e.seal()
 }
 
 func (d *decoder) table() *table {
 	t := &table{
-		session: d.session(), born: d.clock(0), round: d.number(), serial: d.number(), last: d.flag(),
-		judged: d.number(), released: d.number(), after: d.number(), afterClock: d.clock(0),
+		incarnation: d.incarnation(), startClock: d.clock(0), round: d.number(), serial: d.number(), last: d.flag(),
+		Batch: journal.Batch{Judged: d.number(), Released: d.number(), After: d.number(), AfterClock: d.clock(0)},
 	}
 	d.each(counterNumbers(&t.counters))
 	t.stamp = d.stamp()
-	d.require(t.released <= t.after && t.judged <= t.after, "a table starts before its first operation")
-	t.ops = make([]op, d.Count(5, maxTableOps))
-	previous := past{own: span{dot: dot{t.session, t.after, t.afterClock}}}
-	for i := range t.ops {
-		t.ops[i].past = d.past(&previous)
-		d.op(&t.ops[i])
-		previous = t.ops[i].past
+	d.require(t.Released <= t.After && t.Judged <= t.After, "a table starts before its first operation")
+	t.Ops = make([]op, d.Count(5, maxTableOps))
+	previous := t.before()
+	for i := range t.Ops {
+		t.Ops[i].Past = d.past(&previous)
+		d.op(&t.Ops[i])
+		previous = t.Ops[i].Past
 	}
 	return t
 }
 
-func (g *Group) encodeRuling(r *ruling) []byte {
-	e := g.newEncoder(kindRuling)
+func (g *Group) encodeDecision(r *decision) []byte {
+	e := g.newEncoder(kindDecision)
 	e.numbers(r.serial, r.round, r.waiting)
 	e.each(r.counts.numbers())
 	e.each(r.totals.numbers())
@@ -122,25 +122,25 @@ func (g *Group) encodeRuling(r *ruling) []byte {
 	}
 	e.numbers(uint64(len(r.cut)))
 	for _, p := range r.cut {
-		e.session(p.session)
+		e.incarnation(p.incarnation)
 		e.numbers(p.judged, bit(p.resend))
 	}
 	e.numbers(uint64(len(r.findings)))
 	for i := range r.findings {
 		f := &r.findings[i]
-		e.dot(f.own.dot, 0)
+		e.dot(f.Own.Dot, 0)
 		e.op(&f.op)
-		e.numbers(uint64(f.violated), uint64(f.cause), bit(f.overwrite.n > 0))
-		if f.overwrite.n > 0 {
-			e.dot(f.overwrite, f.own.clock)
+		e.numbers(uint64(f.violated), uint64(f.cause), bit(f.overwrite.N > 0))
+		if f.overwrite.N > 0 {
+			e.dot(f.overwrite, f.Own.Clock)
 		}
 		e.numbers(bit(f.staleness.HasTime), uint64(f.staleness.Time), uint64(f.staleness.Operations))
 	}
 	return e.seal()
 }
 
-func (d *decoder) ruling() *ruling {
-	r := &ruling{serial: d.number(), round: d.number(), waiting: d.number(), presence: make([]presence, d.members)}
+func (d *decoder) decision() *decision {
+	r := &decision{serial: d.number(), round: d.number(), waiting: d.number(), presence: make([]presence, d.members)}
 	d.require(r.serial > 0 && r.round > 0, "a result has no number")
 	d.each(r.counts.numbers())
 	d.each(r.totals.numbers())
@@ -149,18 +149,18 @@ func (d *decoder) ruling() *ruling {
 		r.presence[i].missing = d.flag()
 		d.each(counterNumbers(&r.presence[i].counters))
 	}
-	r.cut = make([]progress, d.Count(3, d.members*maxLives))
+	r.cut = make([]progress, d.Count(3, d.members*maxIncarnations))
 	for i := range r.cut {
-		r.cut[i] = progress{d.session(), d.number(), d.flag()}
+		r.cut[i] = progress{d.incarnation(), d.number(), d.flag()}
 	}
 	r.findings = make([]finding, d.Count(12, maxFindings))
 	for i := range r.findings {
 		f := &r.findings[i]
-		f.own.dot = d.dot(0)
+		f.Own.Dot = d.dot(0)
 		d.op(&f.op)
 		f.violated, f.cause = models(d.upTo(uint64(allModels))), cause(d.upTo(uint64(failedWrite)))
 		if d.flag() {
-			f.overwrite = d.dot(f.own.clock)
+			f.overwrite = d.dot(f.Own.Clock)
 		}
 		s := &f.staleness
 		s.HasTime, s.Time, s.Operations = d.flag(), d.duration(), int64(d.upTo(math.MaxInt64))
@@ -169,8 +169,8 @@ func (d *decoder) ruling() *ruling {
 	return r
 }
 
-// decode returns the table or the ruling that message is.
-func (g *Group) decode(message []byte) (t *table, r *ruling, err error) {
+// decode returns the table or the decision that message is.
+func (g *Group) decode(message []byte) (t *table, r *decision, err error) {
 	d := &decoder{Reader: wire.Open(message, binary.LittleEndian), members: len(g.names)}
 	d.Version(messageVersion)
 	if d.Uvarint() != uint64(g.settings) && d.More() {
@@ -179,8 +179,8 @@ func (g *Group) decode(message []byte) (t *table, r *ruling, err error) {
 	switch kind := d.Uvarint(); kind {
 	case kindTable:
 		t = d.table()
-	case kindRuling:
-		r = d.ruling()
+	case kindDecision:
+		r = d.decision()
 	default:
 		d.Fail(fmt.Sprintf("there is no kind of message %d", kind))
 	}

@@ -11,6 +11,8 @@ import (
 
 	"github.com/stretchr/testify/require"
 
+	"github.com/consistency/consistency/internal/journal"
+	"github.com/consistency/consistency/internal/past"
 	"github.com/consistency/consistency/internal/wire"
 	"github.com/consistency/consistency/model"
 	"github.com/consistency/consistency/uot"
@@ -45,29 +47,29 @@ func goldenMessages(t require.TestingT) [][]byte {
 	return messages
 }
 
-func (g *Group) encode(t *table, ruled *ruling) []byte {
+func (g *Group) encode(t *table, decided *decision) []byte {
 	if t != nil {
 		return g.encodeTable(t)
 	}
-	return g.encodeRuling(ruled)
+	return g.encodeDecision(decided)
 }
 
 func TestMessagesOfVersionOneAreReadAndWrittenAsEver(t *testing.T) {
 	w := goldenWorld(t)
-	reader := newRounds(w.group, session{})
+	reader := newRounds(w.group, incarnation{})
 	var results []Result
 	for _, message := range goldenMessages(t) {
-		table, ruled, err := w.group.decode(message)
+		table, decided, err := w.group.decode(message)
 		require.NoError(t, err)
-		require.Equal(t, message, w.group.encode(table, ruled))
+		require.Equal(t, message, w.group.encode(table, decided))
 		if table != nil {
 			reader.takeTable(table, time.Time{})
 			continue
 		}
-		reader.duty = ruled.round
-		require.Equal(t, uint64(1), ruled.counts.Causal.Violations)
-		require.Equal(t, ruled.counts.Causal, reader.audit(time.Time{}).counts.Causal, "the tables lead to the same result")
-		results = append(results, w.group.result(ruled))
+		reader.toAudit = decided.round
+		require.Equal(t, uint64(1), decided.counts.Causal.Violations)
+		require.Equal(t, decided.counts.Causal, reader.audit(time.Time{}).counts.Causal, "the tables lead to the same result")
+		results = append(results, w.group.result(decided))
 	}
 	require.Len(t, results, 1)
 	require.Regexp(t, `^monotonic-reads, causal: bob read the write ann@\w+\.1 from "cart", although it knew of ann@\w+\.4,`, results[0].Violations[0].String())
@@ -109,20 +111,20 @@ func FuzzMessage(f *testing.F) {
 	require.NoError(f, err)
 
 	f.Fuzz(func(t *testing.T, body []byte, place uint8) {
-		table, ruled, err := g.decode(seal(body))
+		table, decided, err := g.decode(seal(body))
 		if err != nil {
 			return
 		}
-		again, ruledAgain, err := g.decode(g.encode(table, ruled))
+		again, decidedAgain, err := g.decode(g.encode(table, decided))
 		require.NoError(t, err)
-		require.Equal(t, g.encode(table, ruled), g.encode(again, ruledAgain))
+		require.Equal(t, g.encode(table, decided), g.encode(again, decidedAgain))
 
 		m, err := g.Join("ann", MemberOptions{OnError: func(err error) { require.NoError(t, err) }})
 		require.NoError(t, err)
 		at := min(int(place), len(golden))
 		for _, message := range append(append(golden[:at:at], seal(body)), golden[at:]...) {
 			m.take(message)
-			m.rounds.duty = 1
+			m.rounds.toAudit = 1
 			result := g.result(m.rounds.audit(time.Now()))
 			for _, v := range result.Violations {
 				require.NotEmpty(t, v.String())
@@ -135,14 +137,14 @@ func FuzzMessage(f *testing.F) {
 func TestTheLargestTableIsUnder16MiB(t *testing.T) {
 	for _, members := range []int{64, 128, maxMembers} {
 		g := &Group{names: make([]string, members)}
-		// No span of one operation is like that of the one before, and all numbers are large.
-		var heard [2][]span
+		// No interval of one operation is like that of the one before, and all numbers are large.
+		var heard [2][]interval
 		for i := range 2 * (2*members + 32) {
-			heard[i%2] = append(heard[i%2], span{dot{session{uint32(i / 5), ^uint32(i)}, maxNumber, 1 << 62}, maxNumber})
+			heard[i%2] = append(heard[i%2], interval{Dot: dot{Incarnation: incarnation{User: uint32(i / 5), ID: ^uint32(i)}, N: past.MaxNumber, Clock: 1 << 62}, First: past.MaxNumber})
 		}
-		large := &table{ops: make([]op, g.tableOps())}
-		for i := range large.ops {
-			large.ops[i] = op{past: past{heard: heard[i%2]}, kind: uot.Read, key: shorten(strings.Repeat(string(rune(i)), maxKey))}
+		large := &table{Batch: journal.Batch{Ops: make([]op, g.tableOps())}}
+		for i := range large.Ops {
+			large.Ops[i] = op{Past: causalPast{Others: heard[i%2]}, Kind: journal.Read, Key: strings.Repeat(string(rune(i)), journal.MaxKey)[:journal.MaxKey]}
 		}
 		require.Less(t, len(g.encodeTable(large)), 16<<20)
 	}

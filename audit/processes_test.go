@@ -77,19 +77,24 @@ type trappedBus struct {
 	*nats.Bus
 	group   *Group
 	emit    func(event)
-	trap    atomic.Value
+	trap    atomic.Pointer[trap]
 	largest atomic.Int64
+}
+
+// A trap says where an auditor is held, until the next trap replaces it.
+type trap struct {
+	where    string
+	replaced chan struct{}
 }
 
 func (b *trappedBus) Publish(ctx context.Context, topic string, message []byte) error {
 	b.largest.Store(max(b.largest.Load(), int64(len(message))))
-	_, ruled, _ := b.group.decode(message)
+	_, decided, _ := b.group.decode(message)
 	hold := func(where string) {
-		if ruled != nil && len(ruled.findings) > 0 && b.trap.Load() == where {
+		set := b.trap.Load()
+		if decided != nil && len(decided.findings) > 0 && set != nil && set.where == where {
 			b.emit(event{Trapped: true})
-			for b.trap.Load() == where {
-				time.Sleep(time.Millisecond)
-			}
+			<-set.replaced
 		}
 	}
 	hold("before")
@@ -149,7 +154,9 @@ func serveOrders(name, url string) error {
 				read(fmt.Sprint(o.Key, i), uot.Stamp{})
 			}
 		case "trap":
-			bus.trap.Store(o.Trap)
+			if old := bus.trap.Swap(&trap{o.Trap, make(chan struct{})}); old != nil {
+				close(old.replaced)
+			}
 		case "sync":
 			if err := m.Sync(ctx); err != nil {
 				return err

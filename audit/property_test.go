@@ -27,7 +27,7 @@ type script struct {
 	reads    uint64
 	state    uint64
 
-	collected bool // some ledger has dropped a write
+	collected bool // some history has dropped a write
 }
 
 func newScript(t *rapid.T, options Options) *script {

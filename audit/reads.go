@@ -22,8 +22,7 @@ type Store interface {
 	Get(ctx context.Context, key string) (value string, found bool, err error)
 }
 
-// ReadOptions configure [Member.AuditReads]. The zero value is the default. It
-// is plain data.
+// ReadOptions configure [Member.AuditReads]. The zero value is the default.
 type ReadOptions struct {
 	// Scheduler chooses the slices in which to read. The default is
 	// [has.Adaptive] at the SLA's prices.
@@ -77,7 +76,7 @@ func (m *Member) AuditReads(ctx context.Context, store Store, options ReadOption
 		if len(keys) > 0 {
 			key = keys[turn]
 		} else {
-			for key = m.outbox.lastKey(); key == ""; key = m.outbox.lastKey() {
+			for key = m.journal.LastKey(); key == ""; key = m.journal.LastKey() {
 				if due = due.Add(slice); !sleep.For(ctx, slice) {
 					return ctx.Err()
 				}
@@ -97,7 +96,8 @@ func (m *Member) auditRead(ctx context.Context, store Store, key string, timeout
 		defer cancel()
 		start := time.Now()
 		reply.Value, reply.Found, err = store.Get(limited, key)
-		took, m.outbox.auditing = time.Since(start), true
+		took = time.Since(start)
+		m.journal.MarkAuditing()
 		if err == nil && reply.Found {
 			reply.Stamp, reply.Value, err = uot.Detach(reply.Value)
 		}

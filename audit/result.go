@@ -2,10 +2,10 @@ package audit
 
 import (
 	"fmt"
-	"strconv"
 	"strings"
 	"time"
 
+	"github.com/consistency/consistency/internal/journal"
 	"github.com/consistency/consistency/internal/text"
 	"github.com/consistency/consistency/model"
 	"github.com/consistency/consistency/staleness"
@@ -13,7 +13,7 @@ import (
 )
 
 // A Result is what the auditor of one round found. Each operation is in exactly
-// one result. It is plain data.
+// one result.
 type Result struct {
 	Round   uint64 // rises from one result to the next, and skips the rounds that had none
 	Auditor string
@@ -35,7 +35,7 @@ type Result struct {
 // maxFindings is how many operations a result lists.
 const maxFindings = 10_000
 
-// Counts sum up one round or many. They are plain data.
+// Counts sum up one round or many.
 type Counts struct {
 	Operations    uint64 // reads, writes and messages, whatever their status
 	Reads         uint64 // reads that succeeded
@@ -53,7 +53,7 @@ type Counts struct {
 	BrokenPromises, TooStale, Late uint64
 }
 
-// A Tally counts the reads that did not pass one model. It is plain data.
+// A Tally counts the reads that did not pass one model.
 type Tally struct {
 	Violations uint64
 	Unknown    uint64 // neither a pass nor a violation, since evidence may be missing
@@ -100,8 +100,8 @@ func (c Counts) plus(more Counts) Counts {
 // count adds one operation.
 func (c *Counts) count(o *op, j *judgement, breached terms) {
 	c.Operations++
-	c.Reads += bit(o.isRead())
-	c.AuditingReads += bit(o.marks&markAuditing != 0)
+	c.Reads += bit(o.IsRead())
+	c.AuditingReads += bit(o.Marked(journal.Auditing))
 	for i, tally := range c.tallies() {
 		tally.Violations += bit(j.violated&(1<<i) != 0)
 		tally.Unknown += bit(j.unknown&(1<<i) != 0)
@@ -142,7 +142,7 @@ func joinModels(list []model.Model) string {
 	return strings.Join(names, ", ")
 }
 
-// A Violation is a read that breaks one model or more. It is plain data.
+// A Violation is a read that breaks one model or more.
 //
 // The audit never sees values: an operation has the [uot.Stamp.ID] of its write
 // in their place. A key of 256 bytes or more is cut, and ends with a hash.
@@ -203,8 +203,8 @@ type finding struct {
 	judgement
 }
 
-// result returns the public form of a ruling.
-func (g *Group) result(r *ruling) Result {
+// result returns the public form of a decision.
+func (g *Group) result(r *decision) Result {
 	result := Result{
 		Round: r.round, Auditor: g.Auditor(r.round), Waiting: r.waiting, Counts: r.counts,
 		Local: make(map[string]uot.Counters, len(g.names)),
@@ -221,7 +221,7 @@ func (g *Group) result(r *ruling) Result {
 		if f.violated != 0 {
 			v := Violation{
 				Read: o, Models: f.violated.list(), Cause: causes[f.cause],
-				Source: g.write(f.source, o.Key), Overwriter: g.write(f.overwrite, o.Key), Staleness: f.staleness,
+				Source: g.write(f.Source, o.Key), Overwriter: g.write(f.overwrite, o.Key), Staleness: f.staleness,
 			}
 			result.Violations = append(result.Violations, v)
 		}
@@ -233,22 +233,22 @@ func (g *Group) result(r *ruling) Result {
 }
 
 func (g *Group) operation(o *op) uot.Op {
-	public := g.write(o.own.dot, strings.Clone(o.key))
-	public.Kind, public.Status, public.End = o.kind, o.status, public.Start.Add(o.took)
-	if o.kind == uot.Read {
-		public.Value, public.Missing = g.write(o.source, "").Value, o.marks&markMissing != 0
+	public := g.write(o.Own.Dot, strings.Clone(o.Key))
+	public.Kind, public.Status, public.End = uot.Kind(o.Kind), uot.Status(o.Status), public.Start.Add(o.Took)
+	if o.Kind == journal.Read {
+		public.Value, public.Missing = g.write(o.Source, "").Value, o.Marked(journal.Missing)
 	}
 	return public
 }
 
 // write returns what is known of the write d, or the zero Op if d is zero.
 func (g *Group) write(d dot, key string) uot.Op {
-	if d.n == 0 {
+	if d.N == 0 {
 		return uot.Op{}
 	}
-	name := g.names[d.member]
+	name := g.names[d.User]
 	return uot.Op{
-		User: name, Kind: uot.Write, Key: key, Start: time.Unix(0, int64(d.clock)).UTC(),
-		Value: name + "@" + strconv.FormatUint(uint64(d.life), 36) + "." + strconv.FormatUint(d.n, 10),
+		User: name, Kind: uot.Write, Key: key, Start: time.Unix(0, int64(d.Clock)).UTC(),
+		Value: d.Name(name),
 	}
 }

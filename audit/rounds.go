@@ -13,12 +13,12 @@ import (
 //
 // A member begins a round when its timer fires, by publishing its table for the
 // next number. The others follow as they see that table. The round's auditor
-// publishes a ruling once all have, or its time is up.
+// publishes a decision once all have, or its time is up.
 type rounds struct {
-	group  *Group
-	me     session
-	ledger *ledger
-	peers  []peer // for each member
+	group   *Group
+	me      incarnation
+	history *history
+	peers   []peer // for each member
 
 	// The member is live once its first table has come back from the bus. It has
 	// then seen all that was published before it started.
@@ -34,13 +34,13 @@ type rounds struct {
 	back   uint64    // the latest round whose table has come back to this member
 	backAt time.Time // when it did
 
-	duty      uint64    // a round that this member is to audit, or 0
-	dutySince time.Time // when it became so
-	audited   uint64    // the latest round that it has audited
+	toAudit      uint64    // a round that this member is to audit, or 0
+	toAuditSince time.Time // when it became so
+	audited      uint64    // the latest round that it has audited
 
 	totals   Counts
 	breaches []Breach
-	barrier  uot.Stamp // of the latest ruling, until the member has received it
+	barrier  uot.Stamp // of the latest decision, until the member has received it
 }
 
 // A peer is what a member said in its latest table.
@@ -50,8 +50,8 @@ type peer struct {
 	stamp    uot.Stamp
 }
 
-func newRounds(g *Group, me session) *rounds {
-	return &rounds{group: g, me: me, ledger: newLedger(g), peers: make([]peer, len(g.names))}
+func newRounds(g *Group, me incarnation) *rounds {
+	return &rounds{group: g, me: me, history: newHistory(g), peers: make([]peer, len(g.names))}
 }
 
 // begin starts the next round whose auditor is not known to have stopped.
@@ -66,16 +66,16 @@ func (r *rounds) begin(now time.Time) {
 // enter notes that a round has begun.
 func (r *rounds) enter(round uint64, now time.Time) {
 	r.round = max(r.round, round)
-	if r.live && round > max(r.closed, r.duty, r.reported) && r.group.auditor(round) == int(r.me.member) {
-		if r.duty == 0 {
-			r.dutySince = now
+	if r.live && round > max(r.closed, r.toAudit, r.reported) && r.group.auditor(round) == int(r.me.User) {
+		if r.toAudit == 0 {
+			r.toAuditSince = now
 		}
-		r.duty = round
+		r.toAudit = round
 	}
 }
 
 func (r *rounds) hasStopped(member int) bool {
-	latest := r.ledger.accounts[member].latest
+	latest := r.history.members[member].latest
 	return latest != nil && latest.stopped
 }
 
@@ -84,7 +84,7 @@ func (r *rounds) owesTable() bool { return r.live && r.round > r.reported }
 
 // timeUp returns when the member is to begin a round, if it last published a
 // table for one at the given time. The interval runs from when that table came
-// back, so that rounds slow down with the bus and never swamp it.
+// back, so that rounds slow down with the bus and never overload it.
 func (r *rounds) timeUp(published time.Time, failed bool) time.Time {
 	interval := r.group.options.Interval
 	switch {
@@ -106,50 +106,50 @@ func (r *rounds) isBehind() bool {
 // takeTable takes in a table.
 func (r *rounds) takeTable(t *table, now time.Time) {
 	if t.serial > r.serial {
-		r.serial = t.serial // the bus no longer has that ruling
+		r.serial = t.serial // the bus no longer has that decision
 	}
-	if r.ledger.file(t, !r.live, now) {
-		p := &r.peers[t.member]
+	if r.history.add(t, !r.live, now) {
+		p := &r.peers[t.User]
 		p.round, p.counters = max(p.round, t.round), t.counters
 		if !t.stamp.IsZero() {
 			p.stamp = t.stamp
 		}
 	}
-	if t.session == r.me {
-		r.echoed = max(r.echoed, t.after+uint64(len(t.ops)))
+	if t.incarnation == r.me {
+		r.echoed = max(r.echoed, t.End())
 		if t.round > r.back {
 			r.back, r.backAt = t.round, now
 		}
 	}
-	if t.session == r.me && !r.live {
+	if t.incarnation == r.me && !r.live {
 		r.live, r.reported, r.back = true, r.closed, r.closed
 		r.enter(r.round, now)
 	}
 	r.enter(t.round, now)
 }
 
-// takeRuling takes in a ruling, and returns its result if it counts: if it is
+// takeDecision takes in a decision, and returns its result if it counts: if it is
 // the first to build on the one before.
-func (r *rounds) takeRuling(ruled *ruling) (Result, bool) {
-	if ruled.serial <= r.serial {
+func (r *rounds) takeDecision(decided *decision) (Result, bool) {
+	if decided.serial <= r.serial {
 		return Result{}, false
 	}
-	r.serial, r.closed = ruled.serial, max(r.closed, ruled.round)
+	r.serial, r.closed = decided.serial, max(r.closed, decided.round)
 	r.round = max(r.round, r.closed)
-	// If an earlier round's ruling has beaten this member's, it audits again.
-	if r.duty = max(r.duty, r.audited); r.duty <= r.closed {
-		r.duty = 0
+	// If an earlier round's decision came before this member's, it audits again.
+	if r.toAudit = max(r.toAudit, r.audited); r.toAudit <= r.closed {
+		r.toAudit = 0
 	}
-	// Either this member or the auditor may have missed earlier rulings.
-	if r.totals = r.totals.plus(ruled.counts); ruled.totals.Operations > r.totals.Operations {
-		r.totals = ruled.totals
+	// Either this member or the auditor may have missed earlier decisions.
+	if r.totals = r.totals.plus(decided.counts); decided.totals.Operations > r.totals.Operations {
+		r.totals = decided.totals
 	}
 	if r.live {
-		r.barrier = ruled.stamp
+		r.barrier = decided.stamp
 	}
-	r.ledger.settle(ruled.cut)
+	r.history.settle(decided.cut)
 
-	result := r.group.result(ruled)
+	result := r.group.result(decided)
 	for _, breach := range result.Breaches[max(0, len(result.Breaches)-maxBreaches):] {
 		breach.Models = slices.Clone(breach.Models)
 		r.breaches = append(r.breaches, breach)
@@ -161,58 +161,58 @@ func (r *rounds) takeRuling(ruled *ruling) (Result, bool) {
 // auditDue reports whether this member is to audit, and from when: at once if
 // all tables are in or the backlog is large, and otherwise after half a round.
 func (r *rounds) auditDue() (time.Time, bool) {
-	if r.duty == 0 {
+	if r.toAudit == 0 {
 		return time.Time{}, false
 	}
 	for member, p := range r.peers {
-		if p.round < r.duty && !r.hasStopped(member) && r.ledger.backlog() <= r.group.options.MaxRecords/4 {
-			return r.dutySince.Add(r.group.options.Interval / 2), true
+		if p.round < r.toAudit && !r.hasStopped(member) && r.history.backlog() <= r.group.options.MaxRecords/4 {
+			return r.toAuditSince.Add(r.group.options.Interval / 2), true
 		}
 	}
-	return r.dutySince, true
+	return r.toAuditSince, true
 }
 
-// audit judges every operation that is ready, and returns the ruling. The
+// audit judges every operation that is ready, and returns the decision. The
 // operations stay until that comes back from the bus, since another auditor's
 // may come first.
-func (r *rounds) audit(now time.Time) *ruling {
-	ruled := &ruling{serial: r.serial + 1, round: r.duty}
-	r.duty, r.audited = 0, r.duty
+func (r *rounds) audit(now time.Time) *decision {
+	decided := &decision{serial: r.serial + 1, round: r.toAudit}
+	r.toAudit, r.audited = 0, r.toAudit
 	for _, p := range r.peers {
-		ruled.presence = append(ruled.presence, presence{p.round < ruled.round, p.counters})
+		decided.presence = append(decided.presence, presence{p.round < decided.round, p.counters})
 	}
-	for b := range r.ledger.books {
-		ready := r.ledger.ready(b, now)
+	for b := range r.history.states {
+		ready := r.history.ready(b, now)
 		for i := range ready {
-			r.rule(&ready[i].op, ruled)
+			r.decide(&ready[i].op, decided)
 		}
 		judged := max(b.judged, b.arrived)
 		if len(ready) < len(b.pending) {
-			judged = b.pending[len(ready)].own.n - 1
-		} else if b != r.ledger.accounts[b.member].latest {
+			judged = b.pending[len(ready)].Own.N - 1
+		} else if b != r.history.members[b.User].latest {
 			judged = max(judged, b.refused) // nobody is left to send those again
 		}
-		ruled.counts.Lost += judged - b.judged - uint64(len(ready))
-		ruled.waiting += uint64(len(b.pending) - len(ready))
+		decided.counts.Lost += judged - b.judged - uint64(len(ready))
+		decided.waiting += uint64(len(b.pending) - len(ready))
 		if resend := b.refused > max(judged, b.arrived); judged > 0 || resend {
-			ruled.cut = append(ruled.cut, progress{b.session, judged, resend})
+			decided.cut = append(decided.cut, progress{b.incarnation, judged, resend})
 		}
 	}
-	slices.SortStableFunc(ruled.findings, func(a, b finding) int { return cmp.Compare(a.own.clock, b.own.clock) })
-	ruled.totals = r.totals.plus(ruled.counts)
-	return ruled
+	slices.SortStableFunc(decided.findings, func(a, b finding) int { return cmp.Compare(a.Own.Clock, b.Own.Clock) })
+	decided.totals = r.totals.plus(decided.counts)
+	return decided
 }
 
-// rule adds one operation to a ruling.
-func (r *rounds) rule(o *op, ruled *ruling) {
+// decide adds one operation to a decision.
+func (r *rounds) decide(o *op, decided *decision) {
 	var j judgement
-	if o.isRead() {
-		j = r.ledger.judge(o)
+	if o.IsRead() {
+		j = r.history.judge(o)
 	}
 	breached := r.group.options.SLA.breached(o, &j)
-	ruled.counts.count(o, &j, breached)
-	if (j.violated != 0 || breached.any()) && len(ruled.findings) < maxFindings {
-		ruled.findings = append(ruled.findings, finding{*o, j})
+	decided.counts.count(o, &j, breached)
+	if (j.violated != 0 || breached.any()) && len(decided.findings) < maxFindings {
+		decided.findings = append(decided.findings, finding{*o, j})
 	}
 }
 
@@ -220,7 +220,7 @@ func (r *rounds) rule(o *op, ruled *ruling) {
 func (r *rounds) takeStamps() []uot.Stamp {
 	var stamps []uot.Stamp
 	for i := range r.peers {
-		if p := &r.peers[i]; !p.stamp.IsZero() && i != int(r.me.member) {
+		if p := &r.peers[i]; !p.stamp.IsZero() && i != int(r.me.User) {
 			stamps, p.stamp = append(stamps, p.stamp), uot.Stamp{}
 		}
 	}

@@ -10,6 +10,7 @@ import (
 	"time"
 
 	"github.com/consistency/consistency/has"
+	"github.com/consistency/consistency/internal/journal"
 	"github.com/consistency/consistency/internal/text"
 	"github.com/consistency/consistency/model"
 	"github.com/consistency/consistency/staleness"
@@ -18,7 +19,6 @@ import (
 
 // An SLA is the service level agreement with the store's provider. A term that
 // is zero promises nothing: violations are then reported, but are no breaches.
-// It is plain data.
 type SLA struct {
 	// Models are those promised, among read-your-writes, monotonic-reads and causal.
 	Models []model.Model
@@ -76,7 +76,7 @@ type terms struct {
 func (t terms) any() bool { return t != terms{} }
 
 func (s *SLA) breached(o *op, j *judgement) terms {
-	t := terms{late: (o.kind == uot.Read || o.kind == uot.Write) && s.isLate(o.took)}
+	t := terms{late: (o.Kind == journal.Read || o.Kind == journal.Write) && s.isLate(o.Took)}
 	if j.violated != 0 {
 		t.broken = j.violated & s.promised()
 		t.tooStale = s.MaxStaleTime > 0 && j.staleness.Time > s.MaxStaleTime ||
@@ -87,8 +87,7 @@ func (s *SLA) breached(o *op, j *judgement) terms {
 
 func (s *SLA) isLate(took time.Duration) bool { return s.deadline() > 0 && took > s.deadline() }
 
-// A Breach is an operation that breaches one term of the SLA or more. It is
-// plain data.
+// A Breach is an operation that breaches one term of the SLA or more.
 type Breach struct {
 	Op        uot.Op        // as in a [Violation]
 	Models    []model.Model // the promised models that it violates
@@ -115,7 +114,7 @@ func (b Breach) String() string {
 // maxBreaches is how many breaches a statement lists.
 const maxBreaches = 1000
 
-// A Statement is the group's account with its provider. It is plain data.
+// A Statement is the group's account with its provider.
 type Statement struct {
 	Rounds uint64 // how many had a result
 	Counts Counts // their sum

@@ -9,9 +9,9 @@ import (
 	"github.com/consistency/consistency/uot"
 )
 
-// work publishes the member's tables and rulings until ctx ends.
+// work publishes the member's tables and decisions until ctx ends.
 func (m *Member) work(ctx context.Context) {
-	var published time.Time // the last table for a round; the first only says hello
+	var published time.Time // the last table for a round; the first only announces the member
 	var failed bool
 	timer := time.NewTimer(0)
 	defer timer.Stop()
@@ -33,13 +33,13 @@ func (m *Member) work(ctx context.Context) {
 		}
 
 		m.mu.Lock()
-		wakeAt, onDuty := m.rounds.auditDue()
+		wakeAt, isAuditor := m.rounds.auditDue()
 		m.mu.Unlock()
-		if onDuty && !time.Now().Before(wakeAt) {
+		if isAuditor && !time.Now().Before(wakeAt) {
 			m.succeeded(ctx, "result", m.audit(ctx))
 			continue
 		}
-		if !onDuty || nextTable.Before(wakeAt) {
+		if !isAuditor || nextTable.Before(wakeAt) {
 			wakeAt = nextTable
 		}
 		timer.Reset(time.Until(wakeAt))
@@ -57,7 +57,7 @@ func (m *Member) tableDue(timeIsUp bool) (round uint64, due bool) {
 	m.mu.Lock()
 	defer m.mu.Unlock()
 	r := m.rounds
-	busy := m.outbox.busy() && !r.isBehind()
+	busy := m.journal.Busy() && !r.isBehind()
 	if r.live && !r.owesTable() && (timeIsUp || m.wanted > r.round || busy && r.closed == r.round) {
 		r.begin(time.Now())
 	}
@@ -83,42 +83,44 @@ func (m *Member) report(ctx context.Context, round uint64) error {
 // publishTable publishes what the member has recorded and not yet sent, in as
 // many messages as that takes. The last has the round, stamp and last of header.
 func (m *Member) publishTable(ctx context.Context, header table) error {
-	through := m.outbox.recorded()
+	through := m.journal.Recorded()
 	m.mu.Lock()
-	t := table{session: m.rounds.me, born: m.born, serial: m.rounds.serial, counters: m.user.Counters()}
+	t := table{incarnation: m.rounds.me, startClock: m.startClock, serial: m.rounds.serial, counters: m.user.Counters()}
 	if m.rounds.isBehind() && !header.last {
 		through = 0
 	}
 	m.mu.Unlock()
 
 	for done := false; !done; {
-		if done = m.outbox.fill(&t, through); done {
+		t.Batch = m.journal.Unsent(through, m.group.tableOps())
+		done = t.End() >= through
+		if done {
 			t.round, t.stamp, t.last = header.round, header.stamp, header.last
 		}
 		if err := m.group.options.Bus.Publish(ctx, m.group.topic(), m.group.encodeTable(&t)); err != nil {
 			return err
 		}
-		m.outbox.markSent(&t)
+		m.journal.MarkSent(&t.Batch)
 		m.mu.Lock()
-		m.rounds.published = max(m.rounds.published, t.after+uint64(len(t.ops)))
+		m.rounds.published = max(m.rounds.published, t.End())
 		m.mu.Unlock()
 	}
 	return nil
 }
 
-// audit judges the round and publishes the ruling.
+// audit judges the round and publishes the decision.
 func (m *Member) audit(ctx context.Context) error {
 	m.mu.Lock()
-	if m.rounds.duty == 0 { // a later round's ruling has just come
+	if m.rounds.toAudit == 0 { // a later round's decision has just come
 		m.mu.Unlock()
 		return nil
 	}
-	ruled, stamps := m.rounds.audit(time.Now()), m.rounds.takeStamps()
+	decided, stamps := m.rounds.audit(time.Now()), m.rounds.takeStamps()
 	m.mu.Unlock()
 
 	if m.group.options.Barriers {
 		var err error
-		if ruled.stamp, err = m.exchange(ctx, stamps, true); err != nil {
+		if decided.stamp, err = m.exchange(ctx, stamps, true); err != nil {
 			return err
 		}
 		// Everybody is about to know of that exchange, so its record must not get lost.
@@ -126,10 +128,10 @@ func (m *Member) audit(ctx context.Context) error {
 			return err
 		}
 	}
-	return m.group.options.Bus.Publish(ctx, m.group.topic(), m.group.encodeRuling(ruled))
+	return m.group.options.Bus.Publish(ctx, m.group.topic(), m.group.encodeDecision(decided))
 }
 
-// passBarrier receives the latest ruling as a causal message, if it is one.
+// passBarrier receives the latest decision as a causal message, if it is one.
 func (m *Member) passBarrier(ctx context.Context) {
 	m.mu.Lock()
 	stamp := m.rounds.barrier

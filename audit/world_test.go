@@ -18,24 +18,24 @@ import (
 // goroutines and no timers. It is the members' bus too, and its store returns
 // whichever write the test asks for.
 type world struct {
-	t       require.TestingT
-	group   *Group
-	members []*actor
-	history uot.Table // all that the members did, without vectors: each life is a user
-	lives   int
-	log     [][]byte
-	expired int // the messages that a new member no longer gets
-	clock   time.Time
-	round   uint64
-	results []Result          // those that counted, in order
-	passed  map[readID]models // what any auditor, in time or not, let each read pass
+	t            require.TestingT
+	group        *Group
+	members      []*actor
+	history      uot.Table // all that the members did, without vectors: each incarnation is a user
+	incarnations int
+	log          [][]byte
+	expired      int // the messages that a new member no longer gets
+	clock        time.Time
+	round        uint64
+	results      []Result          // those that counted, in order
+	passed       map[readID]models // what any auditor, in time or not, let each read pass
 }
 
 // An actor is a member and how far it has read the log.
 type actor struct {
 	*Member
-	life string // its name in the history
-	read int
+	incarnation string // its name in the history
+	read        int
 }
 
 func newWorld(t require.TestingT, members int, options Options) *world {
@@ -67,7 +67,7 @@ func (w *world) now() time.Time {
 	return w.clock
 }
 
-// start starts member i, in place of any earlier life.
+// start starts member i, in place of any earlier incarnation.
 func (w *world) start(i int) {
 	m, err := w.group.Join(w.group.names[i], MemberOptions{
 		Now:     w.now,
@@ -79,15 +79,15 @@ func (w *world) start(i int) {
 		},
 	})
 	require.NoError(w.t, err)
-	w.lives++
-	w.members[i] = &actor{m, fmt.Sprint(m.user.Name(), w.lives), w.expired}
+	w.incarnations++
+	w.members[i] = &actor{m, fmt.Sprint(m.user.Name(), w.incarnations), w.expired}
 	require.NoError(w.t, m.publishTable(context.Background(), table{}))
 	w.deliver(i)
 }
 
 // note adds an operation of member i to the history.
 func (w *world) note(i int, op uot.Op) {
-	op.User, op.Start = w.members[i].life, w.clock
+	op.User, op.Start = w.members[i].incarnation, w.clock
 	require.NoError(w.t, w.history.Add(op))
 }
 
@@ -126,10 +126,10 @@ func (w *world) tell(from, to int) {
 }
 
 // last returns the last message of the log.
-func (w *world) last() (*table, *ruling) {
-	t, ruled, err := w.group.decode(w.log[len(w.log)-1])
+func (w *world) last() (*table, *decision) {
+	t, decided, err := w.group.decode(w.log[len(w.log)-1])
 	require.NoError(w.t, err)
-	return t, ruled
+	return t, decided
 }
 
 // report has member i publish its table for the current round.
@@ -156,12 +156,12 @@ func (w *world) audit(i int) {
 	for w.round++; w.group.auditor(w.round) != i; {
 		w.round++
 	}
-	l := w.members[i].rounds.ledger
-	for b := range l.books {
+	l := w.members[i].rounds.history
+	for b := range l.states {
 		for _, o := range l.ready(b, time.Now()) {
-			if o.isRead() {
+			if o.IsRead() {
 				j := l.judge(&o.op)
-				w.passed[int64(o.own.clock)] |= allModels &^ (j.violated | j.unknown)
+				w.passed[int64(o.Own.Clock)] |= allModels &^ (j.violated | j.unknown)
 			}
 		}
 	}
@@ -170,10 +170,10 @@ func (w *world) audit(i int) {
 			w.noteMessage(i, uot.Receive, p.stamp)
 		}
 	}
-	w.members[i].rounds.duty = w.round
+	w.members[i].rounds.toAudit = w.round
 	require.NoError(w.t, w.members[i].audit(context.Background()))
-	_, ruled := w.last()
-	w.noteMessage(i, uot.Send, ruled.stamp)
+	_, decided := w.last()
+	w.noteMessage(i, uot.Send, decided.stamp)
 }
 
 // fullRound plays a round among the given members, or all. The first one audits.
@@ -202,7 +202,12 @@ func (w *world) fullRound(present ...int) Result {
 
 func (w *world) totals() Counts { return w.members[0].Statement().Counts }
 
-func (w *world) kept(i int) int { return w.members[i].rounds.ledger.evidence.size }
+func (w *world) kept(i int) int { return w.members[i].rounds.history.evidence.size }
+
+// unjudged returns how many operations the journal of member i has.
+func (w *world) unjudged(i int) int {
+	return int(w.members[i].journal.Recorded() - w.members[i].journal.Unsent(0, 0).Released)
+}
 
 // A readID tells reads apart, as the world's clock never repeats.
 type readID = int64

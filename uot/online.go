@@ -4,13 +4,14 @@ import (
 	"slices"
 	"time"
 
+	"github.com/consistency/consistency/internal/past"
 	"github.com/consistency/consistency/model"
 )
 
 // A write is a write of any kind, as the online checks remember it. The zero
 // value stands for the initial state as a source, and otherwise for no write.
 type write struct {
-	stamp Stamp
+	stamp past.Stamp
 	kind  Kind
 	value string // in mode Plain
 }
@@ -20,10 +21,10 @@ func (w write) op(key string, mode Mode) Op {
 	if w.stamp.IsZero() {
 		return Op{}
 	}
-	start := time.Unix(0, int64(w.stamp.past[w.stamp.own].clock))
-	op := Op{User: w.stamp.Author(), Kind: w.kind, Key: key, Value: w.value, Missing: w.kind == Delete, Start: start}
+	start := time.Unix(0, int64(w.stamp.Dot().Clock))
+	op := Op{User: w.stamp.Dot().User, Kind: w.kind, Key: key, Value: w.value, Missing: w.kind == Delete, Start: start}
 	if mode != Plain && w.kind != Delete {
-		op.Value = w.stamp.ID()
+		op.Value = Stamp{w.stamp}.ID()
 	}
 	return op
 }
@@ -39,7 +40,7 @@ type keyState struct {
 	frontier []write
 	// beforeDropped has the operations that happen before the writes that were
 	// dropped from a full frontier.
-	beforeDropped past
+	beforeDropped past.Vector[string]
 	// These many of the key's first deletes are known to have failed, or to be
 	// overwritten by the user's own write, and by a write that it read.
 	deletesBeforeWrite, deletesBeforeReads int
@@ -47,20 +48,20 @@ type keyState struct {
 
 // readOverwriter reports whether the user has read a write that overwrites
 // source, and returns that write unless it was dropped from the frontier.
-func (k *keyState) readOverwriter(source Stamp) (write, bool) {
+func (k *keyState) readOverwriter(source past.Stamp) (write, bool) {
 	for i := range k.frontier {
-		if k.frontier[i].stamp.overwrites(source) {
+		if k.frontier[i].stamp.Overwrites(source) {
 			return k.frontier[i], true
 		}
 	}
-	return write{}, len(k.beforeDropped) > 0 && source.in(k.beforeDropped)
+	return write{}, len(k.beforeDropped) > 0 && source.In(k.beforeDropped)
 }
 
 // A finding is the outcome of the online checks for one read.
 type finding struct {
 	readYourWrites, monotonicReads bool // whether each is violated
 	cause                          model.Cause
-	source                         Stamp
+	source                         past.Stamp
 	written, read                  write // what overwrites the source, for each of the two models
 }
 
@@ -68,8 +69,7 @@ type finding struct {
 type checker struct {
 	maxKeys, maxUsers int // 0 is no limit
 	keys              lru[keyState]
-	forgotten         uint64 // keys and spans dropped since this was last reset
-	before, merged    past   // scratch space
+	forgotten         uint64 // keys and intervals dropped since this was last reset
 }
 
 // wrote remembers a write of key that succeeded.
@@ -79,7 +79,7 @@ func (c *checker) wrote(key string, w write) { c.state(key).written = w }
 func (c *checker) read(key string, source write) finding {
 	k := c.state(key)
 	found := finding{cause: model.Overwritten, source: source.stamp, written: k.written}
-	found.readYourWrites = k.written.stamp.overwrites(source.stamp)
+	found.readYourWrites = k.written.stamp.Overwrites(source.stamp)
 	found.read, found.monotonicReads = k.readOverwriter(source.stamp)
 	if !found.monotonicReads {
 		c.advanceFrontier(k, source)
@@ -90,13 +90,13 @@ func (c *checker) read(key string, source write) finding {
 // readNothing checks a read that found nothing. Its source is the initial state
 // or one of the deletes, so it violates a model only if all those are overwritten.
 // A delete that failed has the zero Stamp.
-func (c *checker) readNothing(key string, deletes []Stamp) finding {
+func (c *checker) readNothing(key string, deletes []past.Stamp) finding {
 	k := c.keys.get(key)
 	if k == nil {
 		return finding{}
 	}
 	for k.deletesBeforeWrite < len(deletes) {
-		if d := deletes[k.deletesBeforeWrite]; !d.IsZero() && !k.written.stamp.overwrites(d) {
+		if d := deletes[k.deletesBeforeWrite]; !d.IsZero() && !k.written.stamp.Overwrites(d) {
 			break
 		}
 		k.deletesBeforeWrite++
@@ -115,7 +115,7 @@ func (c *checker) readNothing(key string, deletes []Stamp) finding {
 	for _, w := range k.frontier {
 		if w.kind == Delete { // perhaps another process's, and so not among the deletes
 			foundDeleted = true
-			found.readYourWrites = found.readYourWrites && k.written.stamp.overwrites(w.stamp)
+			found.readYourWrites = found.readYourWrites && k.written.stamp.Overwrites(w.stamp)
 		}
 	}
 	if len(k.frontier) == 0 || foundDeleted {
@@ -133,13 +133,12 @@ func (c *checker) readNothing(key string, deletes []Stamp) finding {
 // advanceFrontier remembers a read of source, which no write in k's frontier
 // overwrites.
 func (c *checker) advanceFrontier(k *keyState, source write) {
-	if n := len(k.frontier); n > 0 && k.frontier[n-1].stamp.is(source.stamp) {
+	if n := len(k.frontier); n > 0 && k.frontier[n-1].stamp.Is(source.stamp) {
 		return
 	}
-	k.frontier = slices.DeleteFunc(k.frontier, func(w write) bool { return w.stamp.in(source.stamp.past) })
+	k.frontier = slices.DeleteFunc(k.frontier, func(w write) bool { return w.stamp.In(source.stamp.Vector) })
 	if len(k.frontier) == maxFrontier {
-		c.before = k.frontier[0].stamp.before(c.before[:0])
-		k.beforeDropped = c.merge(k.beforeDropped, c.before)
+		k.beforeDropped = c.merge(k.beforeDropped, k.frontier[0].stamp.Before())
 		k.frontier = slices.Delete(k.frontier, 0, 1)
 	}
 	k.frontier = append(k.frontier, source)
@@ -157,13 +156,9 @@ func (c *checker) state(key string) *keyState {
 	return c.keys.add(key)
 }
 
-// merge returns the union of p and more, in p's memory.
-func (c *checker) merge(p, more past) past {
-	if p.absorb(more) {
-		return p
-	}
-	merged, dropped := union(c.merged[:0], p, more).trim(c.maxUsers)
-	c.merged = merged
+// merge returns the union of v and more, within the limits, in v's memory.
+func (c *checker) merge(v, more past.Vector[string]) past.Vector[string] {
+	merged, dropped := v.Merge(more).Trim(c.maxUsers)
 	c.forgotten += uint64(dropped)
-	return append(p[:0], merged...)
+	return merged
 }

@@ -36,10 +36,10 @@ func (u *User) Read(ctx context.Context, key string, get func() (Reply, error)) 
 	options := &u.recorder.options
 	var violations []Violation
 	if found.readYourWrites {
-		violations = append(violations, Violation{model.ReadYourWrites, found.cause, op, found.source, found.written.op(key, options.Mode)})
+		violations = append(violations, Violation{model.ReadYourWrites, found.cause, op, Stamp{found.source}, found.written.op(key, options.Mode)})
 	}
 	if found.monotonicReads {
-		violations = append(violations, Violation{model.MonotonicReads, found.cause, op, found.source, found.read.op(key, options.Mode)})
+		violations = append(violations, Violation{model.MonotonicReads, found.cause, op, Stamp{found.source}, found.read.op(key, options.Mode)})
 	}
 	if options.OnViolation != nil {
 		for i := range violations {
@@ -58,7 +58,7 @@ func (u *User) read(ctx context.Context, op *Op, get func() (Reply, error), foun
 
 	op.Start, op.Missing, op.Status = u.tick(), true, Unknown
 	counted := Counters{Reads: 1}
-	defer func() { u.record(op, counted) }() // also if get panics
+	defer func() { u.record(op, found.source, counted) }() // also if get panics
 	reply, err := get()
 	if err != nil {
 		op.Status = readStatus(err)
@@ -82,7 +82,7 @@ func (u *User) read(ctx context.Context, op *Op, get func() (Reply, error), foun
 func (u *User) check(op *Op, reply *Reply, found *finding) bool {
 	r := u.recorder
 	op.Status, op.Missing = OK, !reply.Found && len(reply.Elements) == 0
-	source := write{stamp: reply.Stamp, kind: Write}
+	source := write{stamp: reply.Stamp.past, kind: Write}
 	var cause model.Cause
 	switch {
 	case op.Missing && (r.options.Mode == Plain || reply.Stamp.IsZero()):
@@ -110,14 +110,13 @@ func (u *User) check(op *Op, reply *Reply, found *finding) bool {
 	case source.stamp.IsZero():
 		return false
 	}
-	u.tap.setSource(source.stamp)
 	*found = u.checker.read(op.Key, source)
 	if !r.options.NoMergeOnRead {
 		u.learn(source.stamp)
 	}
 	// Without a table, the id is made only for a violation.
 	if !u.keepsTable() && !op.Missing && (found.readYourWrites || found.monotonicReads) {
-		op.Value = source.stamp.ID()
+		op.Value = reply.Stamp.ID()
 	}
 	return true
 }
@@ -129,7 +128,7 @@ func (u *User) checkNothing(op *Op, found *finding) bool {
 		op.Status = Unknown // so that no audit looks for its delete
 		return false
 	}
-	deletes, complete := u.recorder.deletes.of(op.Key)
+	deletes, complete := u.recorder.deletes.Of(op.Key)
 	if u.inTransaction || !complete {
 		return false
 	}

@@ -3,11 +3,13 @@ package uot
 import (
 	"cmp"
 	"maps"
-	"math/rand/v2"
 	"slices"
 	"strings"
 	"sync"
 	"time"
+
+	"github.com/consistency/consistency/internal/journal"
+	"github.com/consistency/consistency/internal/past"
 )
 
 // A Mode says how a recorder finds the source of a read, and what it keeps.
@@ -55,7 +57,12 @@ type Options struct {
 	// Now is the clock. The default reads the wall clock once and goes on with
 	// the monotonic clock, so that it never steps.
 	Now func() time.Time
+
+	slot
 }
+
+// A slot has the journal of a member of an audit group.
+type slot = journal.Slot
 
 const defaultMaxKeys, defaultMaxUsers = 4096, 4096
 
@@ -65,7 +72,8 @@ type Recorder struct {
 	options Options
 	sources sources    // in mode Plain
 	stamps  stampCache // in the other modes
-	deletes deleteLog
+	deletes *past.DeleteLog
+	journal *journal.Journal // nil unless its one user is a member of an audit group
 
 	mu          sync.Mutex // before any User.mu
 	users       lru[*User]
@@ -85,7 +93,7 @@ func NewRecorder(options Options) *Recorder {
 		start := time.Now()
 		options.Now = func() time.Time { return start.Add(time.Since(start)) }
 	}
-	return &Recorder{options: options, deletes: deleteLog{bounded: options.Mode == OnlineOnly}}
+	return &Recorder{options: options, deletes: &past.DeleteLog{Bounded: options.Mode == OnlineOnly}, journal: *journal.In(&options)}
 }
 
 // User returns the user with the given name, and adds it if it is new.
@@ -101,7 +109,7 @@ func (r *Recorder) User(name string) *User {
 		if r.options.Mode != OnlineOnly {
 			panic("uot: a user needs a name")
 		}
-		u := newUser(r, session{"anonymous", rand.Uint32()})
+		u := newUser(r, "anonymous")
 		u.gone = true
 		return u
 	}
@@ -113,7 +121,7 @@ func (r *Recorder) User(name string) *User {
 	if r.options.Mode == OnlineOnly && r.users.len() == r.options.MaxUsers {
 		r.removeLocked(*r.users.get(r.users.oldest()))
 	}
-	u := newUser(r, session{strings.Clone(name), rand.Uint32()})
+	u := newUser(r, strings.Clone(name))
 	*r.users.add(name) = u
 	return u
 }

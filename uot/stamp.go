@@ -5,10 +5,11 @@ import (
 	"encoding/binary"
 	"errors"
 	"fmt"
-	"strconv"
+	"math"
 	"strings"
 	"sync"
 
+	"github.com/consistency/consistency/internal/past"
 	"github.com/consistency/consistency/internal/wire"
 	"github.com/consistency/consistency/vclock"
 )
@@ -19,15 +20,12 @@ import (
 // name for each user that the author has heard of, and have a version and a
 // checksum.
 //
-// The zero value is no stamp, and its encodings are empty. A Stamp is immutable
-// and safe for concurrent use.
-type Stamp struct {
-	past past // the operation and all before it
-	own  int  // the span in past that ends with the operation
-}
+// The zero value is no stamp, and its encodings are empty. A Stamp is immutable.
+type Stamp struct{ past past.Stamp }
 
 const (
 	stampVersion = 1
+	maxIntervals = 1 << 20
 	// attachMark starts a value that has a stamp attached, and attachEnd, which
 	// base64 does not use, ends the stamp.
 	attachMark = "~uot~"
@@ -40,14 +38,14 @@ var (
 )
 
 // IsZero reports whether s is no stamp.
-func (s Stamp) IsZero() bool { return len(s.past) == 0 }
+func (s Stamp) IsZero() bool { return s.past.IsZero() }
 
 // Author returns the user who made the write or sent the message.
 func (s Stamp) Author() string {
 	if s.IsZero() {
 		return ""
 	}
-	return s.past[s.own].user
+	return s.past.Dot().User
 }
 
 // ID returns a short text that no other operation has, even after its author
@@ -56,40 +54,22 @@ func (s Stamp) ID() string {
 	if s.IsZero() {
 		return ""
 	}
-	own := s.past[s.own]
-	return own.user + "@" + strconv.FormatUint(uint64(own.life), 36) + "." + strconv.FormatUint(own.last, 10)
+	return s.past.Dot().Name(s.Author())
 }
 
 // Vectors returns the operation's logical and physical vectors. Physical clocks
 // count nanoseconds since 1970.
-func (s Stamp) Vectors() (logical, physical vclock.Clock) { return s.past.vectors() }
-
-// in reports whether s's operation is in p.
-func (s Stamp) in(p past) bool {
-	own := &s.past[s.own]
-	return p.has(own.session, own.last, s.own)
-}
-
-// overwrites reports whether the write s has source in its causal past. The zero
-// source is the initial state, which every write overwrites.
-func (s Stamp) overwrites(source Stamp) bool {
-	return !s.IsZero() && (source.IsZero() || source.in(s.past) && !s.is(source))
-}
-
-// is reports whether s and other, which are not zero, stamp the same operation.
-func (s Stamp) is(other Stamp) bool {
-	a, b := &s.past[s.own], &other.past[other.own]
-	return a.last == b.last && a.session == b.session
-}
-
-// before appends to the empty slice into the operations before s's own.
-func (s Stamp) before(into past) past {
-	into = append(into, s.past...)
-	if own := &into[s.own]; own.first < own.last {
-		own.last--
-		return into
-	}
-	return append(into[:s.own], into[s.own+1:]...)
+func (s Stamp) Vectors() (logical, physical vclock.Clock) {
+	v := s.past.Vector
+	logical = vclock.Collect(func(yield func(string, uint64) bool) {
+		for i := 0; i < len(v) && yield(v[i].User, v[i].N); i++ {
+		}
+	})
+	physical = vclock.Collect(func(yield func(string, uint64) bool) {
+		for i := 0; i < len(v) && yield(v[i].User, v[i].Clock); i++ {
+		}
+	})
+	return logical, physical
 }
 
 // AppendBinary appends the binary form to b.
@@ -99,9 +79,13 @@ func (s Stamp) appendBinary(b []byte) []byte {
 	if s.IsZero() {
 		return b
 	}
-	start, clock := len(b), s.past[s.own].clock
-	b = binary.AppendUvarint(binary.AppendUvarint(append(b, stampVersion), uint64(s.own)), clock)
-	b = s.past.appendTo(b, clock)
+	start, clock := len(b), s.past.Dot().Clock
+	b = wire.AppendNumbers(b, stampVersion, uint64(s.past.Own), clock, uint64(len(s.past.Vector)))
+	for _, interval := range s.past.Vector {
+		b = wire.AppendString(b, interval.User)
+		b = wire.AppendNumbers(b, uint64(interval.ID), interval.First, interval.N-interval.First)
+		b = binary.AppendVarint(b, int64(clock-interval.Clock)) // shorter than the clock itself
+	}
 	return wire.Seal(b, b[start:], binary.LittleEndian)
 }
 
@@ -120,15 +104,36 @@ func (s *Stamp) UnmarshalBinary(data []byte) error {
 	}
 	r.Version(stampVersion)
 	own, clock := r.Uvarint(), r.Uvarint()
-	p := readPast(&r, clock)
-	if own >= uint64(len(p)) || p[own].clock != clock {
+	v := readVector(&r, clock)
+	if own >= uint64(len(v)) || v[own].Clock != clock {
 		r.Fail("it has no entry for its author")
 	}
 	if err := r.Close(); err != nil {
 		return fmt.Errorf("uot: stamp: %w", err)
 	}
-	*s = Stamp{p, int(own)}
+	*s = Stamp{past.Stamp{Vector: v, Own: int(own)}}
 	return nil
+}
+
+func readVector(r *wire.Reader, clock uint64) past.Vector[string] {
+	v := make(past.Vector[string], r.Count(6, maxIntervals))
+	for i := range v {
+		s := &v[i]
+		s.User = r.String()
+		id := r.Uvarint()
+		s.ID, s.First = uint32(id), r.Uvarint()
+		s.N = s.First + r.Uvarint()
+		s.Clock = clock - uint64(r.Varint())
+		if s.User == "" || id > math.MaxUint32 || !s.Valid() {
+			r.Fail("an entry is out of range")
+		}
+		if i > 0 {
+			if order := v[i-1].Compare(s.Incarnation); order > 0 || order == 0 && v[i-1].N+1 >= s.First {
+				r.Fail("the entries are out of order")
+			}
+		}
+	}
+	return v
 }
 
 // String returns the text form: the binary form in base64 for URLs, without

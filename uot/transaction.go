@@ -1,6 +1,10 @@
 package uot
 
-import "context"
+import (
+	"context"
+
+	"github.com/consistency/consistency/internal/past"
+)
 
 // Begin records the start of a transaction. Call it before the store's own begin.
 // The user's operations belong to the transaction until [User.Commit] or
@@ -56,6 +60,6 @@ func (u *User) recordBoundary(op Op) {
 	if u.keepsTable() {
 		op.User = u.Name()
 		u.tick()
-		u.record(&op, Counters{})
+		u.record(&op, past.Stamp{}, Counters{})
 	}
 }

@@ -2,8 +2,12 @@ package uot
 
 import (
 	"context"
+	"math/rand/v2"
 	"sync"
 	"time"
+
+	"github.com/consistency/consistency/internal/journal"
+	"github.com/consistency/consistency/internal/past"
 )
 
 // A User is one sequential client of a store: a worker, a session, a process.
@@ -17,13 +21,13 @@ type User struct {
 	turn     chan struct{} // full during an operation
 
 	// These belong to whoever has the turn.
-	run           span // the user's own operations since its last timeout
-	runWrote      bool // whether a write among them succeeded
-	heard         past // all else that is in the user's causal past
+	// past is that of the current operation. Its own interval starts after the last
+	// write whose outcome is in doubt.
+	past          past.Past[string]
+	ownWrites     bool // whether a write in that interval succeeded
 	checker       checker
 	lastTime      time.Time
 	inTransaction bool
-	tap           *userTap // nil unless the user is a member of an audit group
 
 	mu       sync.Mutex
 	table    *Table
@@ -33,17 +37,21 @@ type User struct {
 	gone     bool // whether the recorder has forgotten the user
 }
 
-func newUser(r *Recorder, s session) *User {
-	u := &User{recorder: r, turn: make(chan struct{}, 1), run: span{session: s, first: 1}, table: new(Table)}
+func newUser(r *Recorder, name string) *User {
+	u := &User{recorder: r, turn: make(chan struct{}, 1), table: new(Table)}
+	u.past.Own.User, u.past.Own.ID, u.past.Own.First = name, rand.Uint32(), 1
+	if r.journal != nil {
+		u.past.Own.ID = r.journal.Incarnation
+	}
 	u.checker.maxKeys = r.options.MaxKeys
 	if r.options.Mode == OnlineOnly {
-		u.checker.maxUsers = maxOnlineUsers
+		u.checker.maxUsers = past.MaxUsers
 	}
 	return u
 }
 
 // Name returns the user's name.
-func (u *User) Name() string { return u.run.user }
+func (u *User) Name() string { return u.past.Own.User }
 
 // Counters returns what the user has counted so far.
 func (u *User) Counters() Counters {
@@ -85,7 +93,7 @@ func (u *User) Send() Stamp {
 	op := Op{User: u.Name(), Kind: Send, Start: u.tick()}
 	stamp := u.stamp()
 	op.Value = stamp.ID()
-	u.record(&op, Counters{})
+	u.record(&op, past.Stamp{}, Counters{})
 	return stamp
 }
 
@@ -99,8 +107,8 @@ func (u *User) Receive(stamp Stamp) {
 	u.turn <- struct{}{}
 	defer u.endTurn()
 	op := Op{User: u.Name(), Kind: Receive, Value: stamp.ID(), Start: u.tick()}
-	u.learn(stamp)
-	u.record(&op, Counters{})
+	u.learn(stamp.past)
+	u.record(&op, past.Stamp{}, Counters{})
 }
 
 // awaitTurn waits until no other operation of the user is under way. It fails if
@@ -137,41 +145,33 @@ func (u *User) now() time.Time {
 // tick begins an operation and returns its start.
 func (u *User) tick() time.Time {
 	start := u.now()
-	u.run.last++
-	u.run.clock = uint64(max(start.UnixNano(), 0))
+	u.past.Own.N++
+	u.past.Own.Clock = uint64(max(start.UnixNano(), 0))
 	return start
 }
 
 // stamp returns the stamp of the current operation.
-func (u *User) stamp() Stamp {
-	s := Stamp{past: union(make(past, 0, len(u.heard)+1), u.heard, past{u.run})}
-	for i := range s.past {
-		if s.past[i].session == u.run.session {
-			s.own = i
-		}
-	}
-	return s
-}
+func (u *User) stamp() Stamp { return Stamp{past.StampOf(&u.past)} }
 
 // learn adds an operation and its past to the user's.
-func (u *User) learn(from Stamp) {
-	if from.in(u.heard) {
+func (u *User) learn(from past.Stamp) {
+	if from.In(u.past.Others) {
 		return
 	}
-	u.heard = u.checker.merge(u.heard, from.past)
+	u.past.Others = u.checker.merge(u.past.Others, from.Vector)
 	if u.keepsTable() {
-		// Count on from where an earlier life stopped, so that the user's own entry
-		// in its logical vector still rises with each operation.
-		for _, s := range from.past {
-			if s.user == u.Name() && s.last >= u.run.last && s.last < maxOperation/2 {
-				u.run.last = s.last + 1
+		// Count on from where an earlier incarnation stopped, so that the user's own
+		// entry in its logical vector still rises with each operation.
+		for _, s := range from.Vector {
+			if s.User == u.Name() && s.N >= u.past.Own.N && s.N < past.MaxNumber/2 {
+				u.past.Own.N = s.N + 1
 			}
 		}
 	}
 }
 
-// record ends an operation.
-func (u *User) record(op *Op, counted Counters) {
+// record ends an operation. The source is that of a read, or zero.
+func (u *User) record(op *Op, source past.Stamp, counted Counters) {
 	if u.keepsTable() {
 		op.End = u.now()
 		op.Logical, op.Physical = u.stamp().Vectors()
@@ -180,7 +180,9 @@ func (u *User) record(op *Op, counted Counters) {
 		counted.countStatus(op.Status)
 	}
 	counted.Forgotten, u.checker.forgotten = u.checker.forgotten, 0
-	u.tap.tell(u, op, counted)
+	if j := u.recorder.journal; j != nil {
+		j.Add(u.journalOp(op, &counted), &u.past, source)
+	}
 
 	u.mu.Lock()
 	u.counters.add(counted)
@@ -197,4 +199,18 @@ func (u *User) record(op *Op, counted Counters) {
 		defer u.recorder.mu.Unlock()
 		u.recorder.closed.add(counted)
 	}
+}
+
+// journalOp returns an operation as an audit group has it.
+func (u *User) journalOp(op *Op, counted *Counters) journal.Op {
+	o := journal.Op{Kind: journal.Kind(op.Kind), Status: journal.Status(op.Status), Key: op.Key, Took: u.now().Sub(op.Start)}
+	if op.Kind == Delete {
+		o.Kind = journal.Write
+	}
+	if counted.Unchecked > 0 {
+		o.Status = journal.OK // a table hides such a read, and an audit counts it as unknown
+	}
+	o.Marks = journal.Missing.If(o.IsRead() && op.Missing) | journal.Forgot.If(counted.Forgotten > 0) |
+		journal.ReadYourWrites.If(counted.ReadYourWrites > 0) | journal.MonotonicReads.If(counted.MonotonicReads > 0)
+	return o
 }

@@ -1,6 +1,10 @@
 package uot
 
-import "context"
+import (
+	"context"
+
+	"github.com/consistency/consistency/internal/past"
+)
 
 // Write records a write of value to key, which put carries out, and returns
 // put's error. Unless the mode is Plain, put stores the stamp with the value.
@@ -57,7 +61,7 @@ func (u *User) write(ctx context.Context, op *Op, call func(Stamp) error) error 
 
 	w := u.startWrite(op)
 	defer u.finishWrite(op, w) // also if call panics
-	err := call(w.stamp)
+	err := call(Stamp{w.stamp})
 	op.Status = writeStatus(err)
 	return err
 }
@@ -66,22 +70,22 @@ func (u *User) write(ctx context.Context, op *Op, call func(Stamp) error) error 
 func (u *User) startWrite(op *Op) write {
 	r := u.recorder
 	op.User, op.Status, op.Start = u.Name(), Unknown, u.tick()
-	w := write{stamp: u.stamp(), kind: op.Kind}
+	w := write{stamp: past.StampOf(&u.past), kind: op.Kind}
 	switch {
 	case op.Kind == Delete:
-		u.checker.forgotten += uint64(r.deletes.add(op.Key, w.stamp))
+		u.checker.forgotten += uint64(r.deletes.Add(op.Key, w.stamp))
 	case r.options.Mode == Plain:
 		w.value = op.Value
 		r.sources.add(op.Key, w)
 	default:
 		w.kind, op.Kind, op.Expect, op.ExpectMissing = Write, Write, "", false
 		if u.keepsTable() {
-			op.Value = w.stamp.ID()
+			op.Value = Stamp{w.stamp}.ID()
 		}
 	}
 	if u.keepsTable() {
 		pending := *op
-		pending.Logical, pending.Physical = w.stamp.Vectors()
+		pending.Logical, pending.Physical = Stamp{w.stamp}.Vectors()
 		u.mu.Lock()
 		u.writing = &pending
 		u.mu.Unlock()
@@ -99,7 +103,7 @@ func (u *User) finishWrite(op *Op, w write) {
 	inDoubt := !failed && (op.Status == Unknown || u.inTransaction)
 	switch {
 	case failed && op.Kind == Delete:
-		r.deletes.fail(op.Key, w.stamp)
+		r.deletes.Fail(op.Key, w.stamp)
 	case failed && r.options.Mode == Plain:
 		r.sources.fail(op.Key, w)
 	case failed, inDoubt:
@@ -107,17 +111,17 @@ func (u *User) finishWrite(op *Op, w write) {
 	default:
 		u.checker.wrote(op.Key, w)
 	}
-	u.runWrote = u.runWrote || !failed && !inDoubt
-	u.record(op, Counters{Writes: 1})
+	u.ownWrites = u.ownWrites || !failed && !inDoubt
+	u.record(op, past.Stamp{}, Counters{Writes: 1})
 
 	if inDoubt {
-		// Start a new run after the write, which leaves it out of the past of all
-		// that follows. The old run matters only if it has a write to be read.
-		if u.runWrote {
-			before := u.run
-			before.last--
-			u.heard = u.checker.merge(u.heard, past{before})
+		// Start a new interval after the write, which leaves it out of the past of all
+		// that follows. The old interval matters only if it has a write to be read.
+		if u.ownWrites {
+			before := u.past.Own
+			before.N--
+			u.past.Others = u.checker.merge(u.past.Others, past.Vector[string]{before})
 		}
-		u.run.first, u.runWrote = u.run.last+1, false
+		u.past.Own.First, u.ownWrites = u.past.Own.N+1, false
 	}
 }

@@ -12,6 +12,14 @@ func AppendString(b []byte, s string) []byte {
 	return append(binary.AppendUvarint(b, uint64(len(s))), s...)
 }
 
+// AppendNumbers appends each number as an unsigned varint.
+func AppendNumbers(b []byte, numbers ...uint64) []byte {
+	for _, n := range numbers {
+		b = binary.AppendUvarint(b, n)
+	}
+	return b
+}
+
 // A Reader takes values off the front of an encoding. After the first fault it
 // returns zero values, so a caller checks for an error once, with Close.
 type Reader struct {

@@ -1,4 +1,4 @@
-package uot
+package past
 
 import (
 	"hash/maphash"
@@ -12,14 +12,14 @@ const (
 	filterBits = 1 << 20 // 128 KiB
 )
 
-// A deleteLog has the deletes of each key, which are the possible sources of a
+// A DeleteLog has the deletes of each key, which are the possible sources of a
 // read of nothing. It is safe for concurrent use.
 //
 // Losing a delete would turn a correct read into an alarm. So a bounded log that
 // is full moves its keys into a Bloom filter with one hash function, and says from
 // then on that it does not know their deletes.
-type deleteLog struct {
-	bounded bool
+type DeleteLog struct {
+	Bounded bool
 
 	mu      sync.RWMutex
 	byKey   map[string][]Stamp // in the order of their starts; zero for one that failed
@@ -28,12 +28,12 @@ type deleteLog struct {
 	seed    maphash.Seed
 }
 
-// add notes a delete that is about to start. It returns how many deletes it
+// Add notes a delete that is about to start. It returns how many deletes it
 // dropped to make room.
-func (l *deleteLog) add(key string, stamp Stamp) (dropped int) {
+func (l *DeleteLog) Add(key string, stamp Stamp) (dropped int) {
 	l.mu.Lock()
 	defer l.mu.Unlock()
-	if l.bounded && l.size == maxDeletes {
+	if l.Bounded && l.size == maxDeletes {
 		if l.dropped == nil {
 			l.dropped, l.seed = make([]byte, filterBits/8), maphash.MakeSeed()
 		}
@@ -51,12 +51,12 @@ func (l *deleteLog) add(key string, stamp Stamp) (dropped int) {
 	return dropped
 }
 
-// fail notes that a delete did not happen.
-func (l *deleteLog) fail(key string, stamp Stamp) {
+// Fail notes that a delete did not happen.
+func (l *DeleteLog) Fail(key string, stamp Stamp) {
 	l.mu.Lock()
 	defer l.mu.Unlock()
 	for i, d := range slices.Backward(l.byKey[key]) {
-		if !d.IsZero() && d.is(stamp) {
+		if !d.IsZero() && d.Is(stamp) {
 			deletes := slices.Clone(l.byKey[key]) // a reader may hold the old slice
 			deletes[i] = Stamp{}
 			l.byKey[strings.Clone(key)] = deletes
@@ -65,9 +65,9 @@ func (l *deleteLog) fail(key string, stamp Stamp) {
 	}
 }
 
-// of returns the deletes of key, and whether those are all. While they are, each
+// Of returns the deletes of key, and whether those are all. While they are, each
 // keeps its index.
-func (l *deleteLog) of(key string) (deletes []Stamp, complete bool) {
+func (l *DeleteLog) Of(key string) (deletes []Stamp, complete bool) {
 	l.mu.RLock()
 	defer l.mu.RUnlock()
 	if l.dropped != nil {
@@ -79,7 +79,7 @@ func (l *deleteLog) of(key string) (deletes []Stamp, complete bool) {
 }
 
 // bit returns the place of key in the filter.
-func (l *deleteLog) bit(key string) (cell *byte, mask byte) {
+func (l *DeleteLog) bit(key string) (cell *byte, mask byte) {
 	i := maphash.String(l.seed, key) % filterBits
 	return &l.dropped[i/8], 1 << (i % 8)
 }

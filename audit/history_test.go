@@ -10,6 +10,7 @@ import (
 
 	"github.com/stretchr/testify/require"
 
+	"github.com/consistency/consistency/internal/journal"
 	"github.com/consistency/consistency/model"
 	"github.com/consistency/consistency/uot"
 )
@@ -29,14 +30,14 @@ func TestAReadWaitsForItsSource(t *testing.T) {
 		require.Equal(t, uint64(2), result.Waiting)
 	}
 	require.Equal(t, Counts{Operations: 1}, w.totals())
-	require.Len(t, w.members[ann].outbox.ops, 2, "a member keeps what is not judged")
+	require.Equal(t, 2, w.unjudged(ann), "a member keeps what is not judged")
 
 	result := w.fullRound()
 	require.Empty(t, result.Missing)
 	require.Len(t, result.Violations, 1)
 	require.Equal(t, fmt.Sprintf(`monotonic-reads, causal: ann read the write %s from "k", although it knew of %s, which overwrites that`,
 		first.ID(), second.ID()), result.Violations[0].String())
-	require.Empty(t, w.members[ann].outbox.ops)
+	require.Zero(t, w.unjudged(ann))
 }
 
 func TestAReadWaitsForAnOverwriteThatHasNotArrived(t *testing.T) {
@@ -76,7 +77,7 @@ func TestACollectedValueIsStillJudged(t *testing.T) {
 	w.read(bob, "k", old)
 	require.Equal(t, Tally{Violations: 1}, w.fullRound().Counts.Causal)
 
-	// His next life has not heard of the overwrite, and the ledger cannot tell that.
+	// His next incarnation has not heard of the overwrite, and the history cannot tell that.
 	w.report(bob)
 	w.start(bob)
 	w.read(bob, "k", old)
@@ -125,7 +126,7 @@ func TestPastTheCapTheKeysUsedLongestAgoGo(t *testing.T) {
 		w.fullRound()
 	}
 	require.Equal(t, model.OK, w.totals().Verdict(model.Causal))
-	require.LessOrEqual(t, len(w.members[ann].rounds.ledger.evidence.keys), 40)
+	require.LessOrEqual(t, len(w.members[ann].rounds.history.evidence.keys), 40)
 
 	w.read(ann, "unused", unused)
 	counts := w.fullRound().Counts
@@ -138,7 +139,7 @@ func TestOperationsDroppedAtTheCapAreCounted(t *testing.T) {
 	for range 25 {
 		w.read(ann, "k", uot.Stamp{})
 	}
-	require.Len(t, w.members[ann].outbox.ops, 10)
+	require.Equal(t, 10, w.unjudged(ann))
 	counts := w.fullRound().Counts
 	require.Equal(t, []uint64{10, 15}, []uint64{counts.Operations, counts.Lost})
 	require.Equal(t, model.Unknown, counts.Verdict(model.Causal))
@@ -167,7 +168,7 @@ func TestAValueThatNoWriteOfTheKeyProducedViolatesEveryModel(t *testing.T) {
 		w.write(ann, "j", uot.Failed)
 	}
 	w.fullRound()
-	require.Len(t, w.members[bob].rounds.ledger.accounts[ann].latest.failed, maxFailed)
+	require.Len(t, w.members[bob].rounds.history.members[ann].latest.failed, maxFailed)
 }
 
 func TestValuesFromOutsideTheGroupAreUnknown(t *testing.T) {
@@ -183,7 +184,7 @@ func TestValuesFromOutsideTheGroupAreUnknown(t *testing.T) {
 	require.Equal(t, Counts{Operations: 2, Reads: 2, ReadYourWrites: unknown, MonotonicReads: unknown, Causal: unknown}, w.fullRound().Counts)
 }
 
-func TestARestartedMemberIsANewSession(t *testing.T) {
+func TestARestartedMemberIsANewUser(t *testing.T) {
 	w := newWorld(t, 2, Options{})
 	w.write(ann, "k", uot.OK)
 	w.report(ann)
@@ -195,21 +196,21 @@ func TestARestartedMemberIsANewSession(t *testing.T) {
 	w.read(bob, "j", w.write(ann, "j", uot.OK))
 	w.read(bob, "j", inFlight)
 	result := w.fullRound()
-	require.Zero(t, result.Waiting, "nobody waits for a life that is over")
+	require.Zero(t, result.Waiting, "nobody waits for an incarnation that is over")
 	require.Equal(t, Tally{Unknown: 1}, result.Counts.Causal)
 }
 
-func TestACrashLoopDoesNotPushOutTheLivesThatDidWork(t *testing.T) {
+func TestACrashLoopDoesNotPushOutTheIncarnationsThatDidWork(t *testing.T) {
 	w := newWorld(t, 2, Options{})
 	value := w.write(ann, "k", uot.OK)
 	w.fullRound()
-	for range 2 * maxLives {
+	for range 2 * maxIncarnations {
 		w.expired = len(w.log)
 		w.start(ann)
 	}
 	w.read(bob, "k", value)
 	require.Equal(t, model.OK, w.fullRound(bob).Counts.Verdict(model.Causal))
-	require.Len(t, w.members[bob].rounds.ledger.accounts[ann].books, maxLives)
+	require.Len(t, w.members[bob].rounds.history.members[ann].states, maxIncarnations)
 }
 
 func TestOfTwoAuditorsInARaceTheFirstCounts(t *testing.T) {
@@ -250,7 +251,7 @@ func TestLongKeysAreCutAndStayApart(t *testing.T) {
 	w.read(ann, long+"1", uot.Stamp{})
 	violations := w.fullRound().Violations
 	require.Len(t, violations, 1)
-	require.Len(t, violations[0].Read.Key, maxKey)
+	require.Len(t, violations[0].Read.Key, journal.MaxKey)
 }
 
 func TestAFloodOfViolationsIsCountedInFullAndListedInPart(t *testing.T) {

@@ -1,0 +1,183 @@
+// Package journal holds the operations of one member of an audit group until a
+// result covers them. A uot.User adds them with their exact causal pasts, which a
+// table's vectors only approximate, and package audit publishes them.
+package journal
+
+import (
+	"cmp"
+	"slices"
+	"sync"
+
+	"github.com/consistency/consistency/internal/past"
+)
+
+// A Journal is one member's operations that no result has covered yet. Its exported
+// fields are set before its first use. It is then safe for concurrent use.
+type Journal struct {
+	Members     []string // sorted: a member's number is its place here
+	Incarnation uint32   // the ID that the member's user is to have
+	MaxOps      int      // past this many operations, the oldest are dropped
+	// Wake gets a value, if it has room, whenever an operation leaves the journal Busy.
+	Wake chan<- struct{}
+
+	// These belong to whoever has the user's turn.
+	auditing bool                // the operation under way is an auditing read
+	forgot   bool                // see Forgot
+	last     past.Past[uint32]   // of the last operation
+	named    past.Vector[string] // what last.Others was made from
+	scratch  past.Vector[uint32]
+
+	mu                    sync.Mutex
+	ops                   []Op
+	before                past.Dot[uint32] // the operation before ops[0]
+	sent                  uint64           // the operations up to this one are on the bus
+	judged                uint64           // a result has covered those up to this one
+	lastWritten, lastRead string           // keys, or "" if there is none
+}
+
+// A Slot carries a Journal from package audit to a recorder. The recorder's options
+// embed it under an unexported alias, which adds nothing to their API.
+type Slot struct{ journal *Journal }
+
+func (s *Slot) slot() *Slot { return s }
+
+// In returns where the given options keep their journal, which is nil unless set.
+func In(options interface{ slot() *Slot }) **Journal { return &options.slot().journal }
+
+// MarkAuditing marks the read that is under way as an auditing read.
+func (j *Journal) MarkAuditing() { j.auditing = true }
+
+// Add adds the operation that the user has just finished, whose past is p. The
+// source is that of a read, or zero. Add fills in o's past and source.
+func (j *Journal) Add(o Op, p *past.Past[string], source past.Stamp) {
+	if !slices.Equal(j.named, p.Others) {
+		j.named = append(j.named[:0], p.Others...)
+		j.last.Others = slices.Clone(j.numberAll(p.Others))
+		j.last.Trimmed = j.last.Trimmed || p.Others.Full()
+	}
+	j.last.Own, _ = j.number(p.Own)
+	j.forgot = j.forgot || j.last.Trimmed || o.Marked(Forgot)
+	if !source.IsZero() {
+		if own, byMember := j.number(source.Vector[source.Own]); byMember {
+			o.Source, o.SourceSum = own.Dot, (&past.Past[uint32]{Own: own, Others: j.numberAll(source.Vector)}).Sum()
+		}
+	}
+	o.Marks |= Foreign.If(o.HasSource() && o.Source.N == 0) | Auditing.If(j.auditing) | Forgot.If(j.forgot)
+	key := o.Key
+	o.Past, o.Key, j.auditing = j.last, shorten(key), false
+
+	j.mu.Lock()
+	j.ops = append(j.ops, o)
+	j.drop(len(j.ops) - j.MaxOps)
+	if o.Kind == Write && o.Status == OK {
+		j.lastWritten = key
+	} else if o.IsRead() {
+		j.lastRead = key
+	}
+	j.mu.Unlock()
+	if j.Busy() {
+		select {
+		case j.Wake <- struct{}{}:
+		default:
+		}
+	}
+}
+
+// number returns s with its user's number, and whether that user is a member.
+func (j *Journal) number(s past.Interval[string]) (numbered past.Interval[uint32], ok bool) {
+	member, ok := slices.BinarySearch(j.Members, s.User)
+	numbered.User, numbered.ID, numbered.First, numbered.N, numbered.Clock = uint32(member), s.ID, s.First, s.N, s.Clock
+	return numbered, ok
+}
+
+// numberAll returns the members' intervals, in memory that the next call uses again.
+func (j *Journal) numberAll(v past.Vector[string]) past.Vector[uint32] {
+	j.scratch = j.scratch[:0]
+	for _, s := range v {
+		if numbered, ok := j.number(s); ok {
+			j.scratch = append(j.scratch, numbered)
+		}
+	}
+	return j.scratch
+}
+
+// drop forgets the oldest n operations, if n is positive.
+func (j *Journal) drop(n int) {
+	if n > 0 {
+		j.before = j.ops[n-1].Own.Dot
+		clear(j.ops[:n])
+		j.ops = j.ops[n:]
+		j.sent = max(j.sent, j.before.N)
+	}
+}
+
+// Recorded returns the number of the last operation.
+func (j *Journal) Recorded() uint64 {
+	j.mu.Lock()
+	defer j.mu.Unlock()
+	return j.before.N + uint64(len(j.ops))
+}
+
+// Busy reports whether the member has used up its share of a round. A round of all
+// members' shares is an eighth of MaxOps.
+func (j *Journal) Busy() bool {
+	j.mu.Lock()
+	defer j.mu.Unlock()
+	return j.before.N+uint64(len(j.ops))-j.sent > uint64(j.MaxOps/8/len(j.Members))
+}
+
+// A Batch is consecutive operations of a journal.
+type Batch struct {
+	Judged     uint64 // results have covered the operations up to this one
+	Released   uint64 // the journal no longer has those up to this one
+	After      uint64 // Ops follow this one,
+	AfterClock uint64 // which started at this time
+	Ops        []Op
+}
+
+// End returns the number of the last operation in or before b.
+func (b *Batch) End() uint64 { return b.After + uint64(len(b.Ops)) }
+
+// Unsent returns the unsent operations up to the number through, at most limit.
+func (j *Journal) Unsent(through, limit uint64) Batch {
+	j.mu.Lock()
+	defer j.mu.Unlock()
+	start := int(j.sent - j.before.N)
+	b := Batch{j.judged, j.before.N, j.sent, j.before.Clock, slices.Clone(j.ops[start:][:min(max(through, j.sent)-j.sent, limit)])}
+	if start > 0 {
+		b.AfterClock = j.ops[start-1].Own.Clock
+	}
+	return b
+}
+
+// MarkSent notes that b is on the bus, unless a result has asked for earlier
+// operations again in the meantime.
+func (j *Journal) MarkSent(b *Batch) {
+	j.mu.Lock()
+	defer j.mu.Unlock()
+	if j.sent >= b.After {
+		j.sent = max(j.sent, b.End())
+	}
+}
+
+// Settle drops the operations up to judged, and returns how far results have covered
+// the journal. If resend is true, all that stay count as unsent.
+func (j *Journal) Settle(judged uint64, resend bool) uint64 {
+	j.mu.Lock()
+	defer j.mu.Unlock()
+	j.judged = max(j.judged, min(judged, j.before.N+uint64(len(j.ops))))
+	if j.judged > j.before.N {
+		j.drop(int(j.judged - j.before.N))
+	}
+	if resend {
+		j.sent = j.before.N
+	}
+	return j.judged
+}
+
+// LastKey returns the key that the member wrote last, or else read last, or "".
+func (j *Journal) LastKey() string {
+	j.mu.Lock()
+	defer j.mu.Unlock()
+	return cmp.Or(j.lastWritten, j.lastRead)
+}

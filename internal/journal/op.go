@@ -1,0 +1,88 @@
+package journal
+
+import (
+	"crypto/sha256"
+	"encoding/hex"
+	"strings"
+	"time"
+
+	"github.com/consistency/consistency/internal/past"
+)
+
+// An Op is a row of a member's table. Users are the members' numbers.
+type Op struct {
+	past.Past[uint32]
+	Kind   Kind
+	Status Status
+	Marks  Marks
+	Key    string
+	Took   time.Duration
+
+	// A read of a member's write has that write, and the sum of its logical vector.
+	Source    past.Dot[uint32]
+	SourceSum uint64
+}
+
+// A Kind is a uot.Kind that an audit tells apart.
+type Kind uint8
+
+// The kinds.
+const (
+	Read Kind = iota + 1
+	Write
+	Send
+	Receive
+)
+
+// A Status is a uot.Status.
+type Status uint8
+
+// The statuses.
+const (
+	OK Status = iota
+	Failed
+	Unknown
+)
+
+// Marks are what a member noted about an operation.
+type Marks uint8
+
+// The marks.
+const (
+	Missing        Marks = 1 << iota // a read found nothing
+	Foreign                          // a read found a value that no member stamped
+	Auditing                         // a read was issued only to audit
+	ReadYourWrites                   // the online check found this violation
+	MonotonicReads                   // and this one
+	Forgot                           // the online checks have dropped something, and may miss violations
+)
+
+// If returns m if the condition holds, and otherwise no marks.
+func (m Marks) If(condition bool) Marks {
+	if condition {
+		return m
+	}
+	return 0
+}
+
+// Marked reports whether o has any of the given marks.
+func (o *Op) Marked(m Marks) bool { return o.Marks&m != 0 }
+
+// IsRead reports whether o is a read that succeeded.
+func (o *Op) IsRead() bool { return o.Kind == Read && o.Status == OK }
+
+// HasSource reports whether o is a read of a member's write.
+func (o *Op) HasSource() bool { return o.IsRead() && !o.Marked(Missing|Foreign) }
+
+// MaxKey is the most bytes of a key that an Op has.
+const MaxKey = 256
+
+// shorten returns a copy of key that is shorter than MaxKey, or else its start and
+// a hash, in exactly MaxKey bytes.
+func shorten(key string) string {
+	if len(key) < MaxKey {
+		return strings.Clone(key)
+	}
+	sum := sha256.Sum256([]byte(key))
+	return key[:MaxKey-35] + "..." + hex.EncodeToString(sum[:16])
+}
