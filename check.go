@@ -45,7 +45,7 @@ func Check(ctx context.Context, history *uot.Table, options Options) (*Report, e
 	if options.Skew < 0 {
 		return nil, errors.New("the clock skew is negative")
 	}
-	a := analysis.New(history)
+	a, started := analysis.New(history), time.Now()
 	r := analysis.With(a, Report{History: a.History, Skew: options.Skew, OrderedWrites: options.OrderedWrites, witnesses: make(map[model.Model]witnessFinder)})
 	models, err := r.chooseModels(ctx, a, options)
 	if err != nil {
@@ -70,12 +70,18 @@ func Check(ctx context.Context, history *uot.Table, options Options) (*Report, e
 	slices.SortFunc(r.Results, func(x, y model.Result) int { return slices.Index(models, x.Model) - slices.Index(models, y.Model) })
 
 	r.listViolations()
+	// What only adds to the verdicts may not hold them back for long.
+	ctx, cancel := context.WithTimeout(ctx, max(minMeasureTime, 4*time.Since(started)))
+	defer cancel()
 	r.addNotices(ctx, a, options)
 	if err := r.measure(ctx, a, options); err != nil {
 		return nil, err
 	}
 	return &r, nil
 }
+
+// minMeasureTime is the least time that the measures of staleness are given.
+const minMeasureTime = 10 * time.Second
 
 // A family is a group of models that one package checks together.
 type family struct {

@@ -25,6 +25,7 @@ type checkJSON struct {
 	Violations     int                            `json:"violations"`
 	ByUser         map[string]int                 `json:"by_user,omitempty"`
 	Unmeasured     string                         `json:"unmeasured,omitempty"`
+	Notices        []string                       `json:"notices,omitempty"`
 	Witnesses      []witnessJSON                  `json:"witnesses"`
 	CausalEdges    []causalEdgeJSON               `json:"causal_edges"`
 	CausalEdgesCut bool                           `json:"causal_edges_truncated"`
@@ -42,6 +43,7 @@ type stalenessJSON struct {
 	Operations *int64         `json:"operations,omitempty"`
 	Time       *time.Duration `json:"time_ns,omitempty"`
 	Age        *time.Duration `json:"age_ns,omitempty"`
+	AtLeast    bool           `json:"at_least,omitempty"`
 }
 
 type witnessJSON struct {
@@ -94,7 +96,7 @@ func (c Check) WriteJSON(w io.Writer) error {
 		Verdict: r.Verdict(), Operations: counts.operations, Users: counts.users, Keys: counts.keys,
 		Reads: counts.reads, Writes: counts.writes, Failed: counts.failed, Unknown: counts.unknown, Skew: r.Skew,
 		Models: make(map[model.Model]checkModelJSON), Violations: len(r.Violations), ByUser: c.violationsByUser(),
-		Unmeasured: r.Unmeasured, Witnesses: []witnessJSON{}, CausalEdges: []causalEdgeJSON{},
+		Unmeasured: r.Unmeasured, Notices: r.Notices, Witnesses: []witnessJSON{}, CausalEdges: []causalEdgeJSON{},
 	}
 	for _, result := range r.Results {
 		out.Models[result.Model] = checkModelJSON{
@@ -124,7 +126,7 @@ func ifSet[T int | int64 | time.Duration | string](value T, set bool) *T {
 }
 
 func toStalenessJSON(s staleness.Staleness) stalenessJSON {
-	return stalenessJSON{ifSet(s.Operations, s.HasOperations), ifSet(s.Time, s.HasTime), ifSet(s.Age, s.HasAge)}
+	return stalenessJSON{ifSet(s.Operations, s.HasOperations), ifSet(s.Time, s.HasTime), ifSet(s.Age, s.HasAge), s.AtLeast}
 }
 
 func (c Check) toWitnessJSON(v model.Violation) witnessJSON {

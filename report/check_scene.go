@@ -183,7 +183,9 @@ func (s *scene) searchCost(v model.Violation) int {
 	case v.Cause == model.Overwritten && v.Model != model.CausalMemory:
 		return max(1, int(read-s.Ops[read].Source))
 	}
-	return s.data.Total
+	// No vector clocks guide this search, which makes each of its steps much dearer.
+	const unguided = 32
+	return unguided * s.data.Total
 }
 
 func (s *scene) addViolation(v model.Violation) {

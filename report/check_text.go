@@ -30,6 +30,10 @@ func (c Check) WriteText(w io.Writer) error {
 	if c.Report.Unmeasured != "" {
 		fmt.Fprintf(out, "Staleness was not measured: %s.\n", text.Printable(c.Report.Unmeasured))
 	}
+	// The verdicts do not wait for the search for witnesses.
+	if err := out.Flush(); err != nil {
+		return err
+	}
 	explained := c.explained()
 	for _, v := range explained {
 		c.writeViolation(out, v)
@@ -83,6 +87,9 @@ func shortStaleness(s staleness.Staleness) string {
 	if s.HasAge {
 		parts = append(parts, "age "+text.Duration(s.Age))
 	}
+	if s.AtLeast && len(parts) > 0 {
+		parts[0] = "at least " + parts[0]
+	}
 	return strings.Join(parts, ", ")
 }
 
@@ -93,6 +100,9 @@ func stalenessSentences(s staleness.Staleness) []string {
 		behind := text.Plural(s.Operations, "operation")
 		if s.Time > 0 {
 			behind += " and " + text.Duration(s.Time)
+		}
+		if s.AtLeast {
+			behind = "at least " + behind
 		}
 		told = append(told, "What it got was "+behind+" behind the latest write.")
 	}

@@ -3,12 +3,12 @@ package staleness
 import (
 	"context"
 	"fmt"
-	"math"
 	"slices"
 	"sort"
 	"time"
 
 	"github.com/consistency/consistency/internal/analysis"
+	"github.com/consistency/consistency/internal/distance"
 	"github.com/consistency/consistency/uot"
 )
 
@@ -103,14 +103,23 @@ func Measure(ctx context.Context, history *uot.Table, reads []int, options Measu
 	if inOrder, err = analysis.RadixSort(ctx, inOrder); err != nil {
 		return nil, err
 	}
+	inOrder = slices.DeleteFunc(inOrder, func(item analysis.Item) bool {
+		return item.Key < 0 || x.Ops[item.Key].Kind != uot.Read || x.Ops[item.Key].Source == analysis.None
+	})
 	measured := make([]Staleness, len(reads))
-	for _, item := range inOrder {
-		if err := ctx.Err(); err != nil {
-			return nil, err
+	const parts = 2
+	err = analysis.InParallel(parts, len(inOrder) >= analysis.Large, func(part int) error {
+		own := m.withOwnBuffers()
+		for _, item := range inOrder[part*len(inOrder)/parts : (part+1)*len(inOrder)/parts] {
+			if err := ctx.Err(); err != nil {
+				return err
+			}
+			measured[item.Value] = own.measure(node(item.Key))
 		}
-		if read := node(item.Key); read >= 0 && x.Ops[read].Kind == uot.Read && x.Ops[read].Source != analysis.None {
-			measured[item.Value] = m.measure(read)
-		}
+		return nil
+	})
+	if err != nil {
+		return nil, err
 	}
 	return measured, nil
 }
@@ -136,7 +145,7 @@ func (m *meter) measure(read node) Staleness {
 		}
 	}
 	if m.outdatedBy != nil && m.outdatedBy[read] > 0 {
-		s.Age, s.HasAge = distance(m.Row(m.outdatedBy[read]-1).End, m.Row(read).Start, 0), true
+		s.Age, s.HasAge = distance.Time(m.Row(m.outdatedBy[read]-1).End, m.Row(read).Start, true, 0), true
 	}
 	return s
 }
@@ -145,19 +154,19 @@ func (m *meter) measure(read node) Staleness {
 // order. It goes backwards, and reports whether it could stop because no earlier write of
 // the key can raise a measure.
 func (m *meter) toLatest(source node, writes []node, issued func(write node) bool) (s Staleness, complete bool) {
-	m.overwriters = m.overwriters[:0]
-	for _, write := range slices.Backward(writes) {
-		if s.HasOperations && s.Max(m.upperBound(source, write)) == s {
+	from := m.markOf(source)
+	for i, write := range slices.Backward(writes) {
+		to := m.markOf(write)
+		if s.HasOperations && s.Max(m.upperBound(from, to)) == s {
 			return s, true
 		}
-		if !issued(write) || !m.Before(source, write) {
-			continue
-		}
-		raised := s.Max(m.between(source, write))
-		if raised != s && !m.InPastOf(write, m.overwriters) {
+		// Whether a write is one of the latest takes a look at all the later ones, so that
+		// is asked only if it would raise a measure.
+		raised := s.Max(m.between(from, to))
+		superseded := func(later node) bool { return m.Before(write, later) && issued(later) }
+		if raised != s && issued(write) && m.Before(source, write) && !slices.ContainsFunc(writes[i+1:], superseded) {
 			s = raised
 		}
-		m.overwriters = append(m.overwriters, write)
 	}
 	return s, false
 }
@@ -176,43 +185,4 @@ func (m *meter) candidates(read node) []node {
 // issuedBy reports whether write was issued no later than read.
 func (m *meter) issuedBy(write, read node) bool {
 	return m.issued != nil && m.issued[write] <= m.issued[read] && !m.Before(read, write) || m.Before(write, read)
-}
-
-// upperBound returns the most that between gives for write and its key's earlier writes.
-func (m *meter) upperBound(source, write node) Staleness {
-	most := m.extremesUpTo(write)
-	s := Staleness{Operations: int64(most.past - m.past(source)), HasOperations: true}
-	if m.hasLogical && most.logicalSum == math.MaxInt64 {
-		s.Operations = math.MaxInt64
-	} else if m.hasLogical {
-		s.Operations = max(s.Operations, most.logicalSum-m.logicalSum(source))
-	}
-	switch {
-	case m.clock == nil:
-	case source == analysis.Initial:
-		s.Time = distance(m.origin, most.latest, 0)
-	default:
-		s.Time = max(distance(m.clock[source], most.latest, m.skew), distance(m.clock[source], m.earliestAfter(source), m.skew))
-	}
-	return s
-}
-
-// between returns how far a write is ahead of a source.
-func (m *meter) between(source, write node) Staleness {
-	s := Staleness{Operations: m.operationsBetween(source, write), HasOperations: true, HasTime: m.clock != nil}
-	switch {
-	case m.clock == nil:
-	case source == analysis.Initial:
-		s.Time = distance(m.origin, m.clock[write], 0)
-	case m.Ops[source].User == m.Ops[write].User:
-		s.Time = distance(m.clock[source], m.clock[write], 0)
-	default:
-		s.Time = distance(m.clock[source], m.clock[write], m.skew)
-	}
-	return s
-}
-
-// distance returns |a - b| + extra, or the longest Duration if that is less.
-func distance(a, b int64, extra time.Duration) time.Duration {
-	return time.Duration(min(uint64(max(a, b)-min(a, b)), uint64(math.MaxInt64-extra))) + extra
 }

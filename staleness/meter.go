@@ -19,15 +19,10 @@ type meter struct {
 	nodes  iter.Seq[node] // all, but only until the context ends
 
 	hasLogical bool
-	past       func(node) int32 // the sum of a node's derived vector
-	counters   []uint64         // by id: a buffer for comparing logical vectors
-
-	// extremes has, by key, an entry for each write. It is filled on first use.
-	extremes    [][]extremes
-	overwriters []node // a buffer
-
-	clock  []int64 // by write: its author's clock; nil in a history without clocks
-	origin int64   // the same for the initial state
+	counters   []uint64    // by id: a buffer for comparing logical vectors
+	clock      clockSource // of the writes' authors; nil in a history without clocks
+	marks      [][]mark    // by key, for each of its writes
+	initial    mark
 
 	// issued is, by node, when it was issued, and never less than for the user's
 	// operation before it. soonest is the least of that from each node on. Both
@@ -41,17 +36,17 @@ type meter struct {
 type clockSource func(node) (int64, bool)
 
 func newMeter(ctx context.Context, o *analysis.Order, skew time.Duration) (*meter, error) {
-	m := &meter{Order: o, finder: o.NewFinder(), skew: skew, past: o.PastSizes(), extremes: make([][]extremes, o.Rows.Keys.Len())}
-	m.counters = make([]uint64, o.Rows.IDs().Len())
+	m := &meter{Order: o, skew: skew}
 	m.nodes = o.Nodes(ctx)
 	m.hasLogical = m.all(uot.Write, func(n node) (int64, bool) {
 		return 0, m.logical(n) != ""
 	})
 	for _, source := range []clockSource{m.physical, m.started} {
 		if m.clock == nil && m.all(uot.Write, source) {
-			m.setClock(source)
+			m.clock = source
 		}
 	}
+	m.setMarks(ctx)
 	for _, source := range []clockSource{m.started, m.physical} {
 		if m.issued == nil && m.all(uot.Write, source) && m.all(uot.Read, source) {
 			m.setIssued(source)
@@ -71,6 +66,12 @@ func newMeter(ctx context.Context, o *analysis.Order, skew time.Duration) (*mete
 		m.outdatedBy[late.read] = late.newer + 1
 	}
 	return m, err
+}
+
+// withOwnBuffers returns a copy of m for one goroutine.
+func (m meter) withOwnBuffers() *meter {
+	m.finder, m.counters = m.NewFinder(), make([]uint64, m.Rows.IDs().Len())
+	return &m
 }
 
 func (m *meter) started(n node) (int64, bool) {
@@ -103,15 +104,6 @@ func (m *meter) all(kind uot.Kind, source clockSource) bool {
 	return true
 }
 
-func (m *meter) setClock(source clockSource) {
-	m.clock, m.origin = make([]int64, len(m.Ops)), never
-	for n := range m.nodes {
-		if t, ok := source(n); ok {
-			m.clock[n], m.origin = t, min(m.origin, t)
-		}
-	}
-}
-
 func (m *meter) setIssued(source clockSource) {
 	m.issued = make([]int64, len(m.Ops))
 	for n := range m.nodes {
@@ -131,91 +123,4 @@ func (m *meter) setIssued(source clockSource) {
 		least = min(least, m.issued[n])
 		m.soonest[n] = least
 	}
-}
-
-// operationsBetween returns the sum of the differences of two writes' vectors.
-func (m *meter) operationsBetween(source, write node) int64 {
-	if m.hasLogical {
-		difference := m.logicalDifference(source, write)
-		if difference > 0 {
-			return difference
-		}
-	}
-	return int64(m.past(write) - m.past(source))
-}
-
-// logicalDifference returns the sum of the differences of two logical vectors, or 0
-// unless that of write dominates that of source.
-func (m *meter) logicalDifference(source, write node) (sum int64) {
-	for id, n := range m.logical(write).All() {
-		m.counters[id] = n
-	}
-	dominates := true
-	for id, n := range m.logical(source).All() {
-		dominates = dominates && m.counters[id] >= n
-		m.counters[id] -= min(n, m.counters[id])
-	}
-	for id := range m.logical(write).All() {
-		sum, m.counters[id] = saturatingAdd(sum, m.counters[id]), 0
-	}
-	if !dominates {
-		return 0
-	}
-	return sum
-}
-
-func (m *meter) logical(write node) table.Vector {
-	if write == analysis.Initial {
-		return ""
-	}
-	logical, _ := m.Rows.Vectors(int(m.Ops[write].Row))
-	return logical
-}
-
-func (m *meter) logicalSum(write node) (sum int64) {
-	for _, n := range m.logical(write).All() {
-		sum = saturatingAdd(sum, n)
-	}
-	return sum
-}
-
-func saturatingAdd(sum int64, n uint64) int64 { return sum + int64(min(n, uint64(math.MaxInt64-sum))) }
-
-// extremes bound what a key's writes can add to a measure.
-type extremes struct {
-	past       int32 // the largest sum of a derived vector, up to this write
-	logicalSum int64 // the same for the logical vectors
-	latest     int64 // the latest clock, up to this write
-	earliest   int64 // the earliest clock, from this write on
-}
-
-func (m *meter) extremesUpTo(write node) *extremes {
-	key := m.Ops[write].Key
-	if m.extremes[key] == nil {
-		m.extremes[key] = m.findExtremes(m.Writes(key))
-	}
-	return &m.extremes[key][m.PlaceInKey(write)]
-}
-
-// earliestAfter returns the earliest clock of write and its key's later writes.
-func (m *meter) earliestAfter(write node) int64 { return m.extremesUpTo(write).earliest }
-
-func (m *meter) findExtremes(writes []node) []extremes {
-	all, most := make([]extremes, len(writes)), extremes{latest: always}
-	for i, write := range writes {
-		most.past = max(most.past, m.past(write))
-		if m.hasLogical {
-			most.logicalSum = max(most.logicalSum, m.logicalSum(write))
-		}
-		if m.clock != nil {
-			most.latest = max(most.latest, m.clock[write])
-		}
-		all[i] = most
-	}
-	earliest := int64(never)
-	for i := len(writes) - 1; i >= 0 && m.clock != nil; i-- {
-		earliest = min(earliest, m.clock[writes[i]])
-		all[i].earliest = earliest
-	}
-	return all
 }

@@ -53,16 +53,18 @@ func (f *Finder) Each(span []Node, base Node, nodes []Node, visit func(write Nod
 	if cost > manyWrites && f.byClocks(span, base, nodes, cost, visit) {
 		return
 	}
-	if cost == len(span) {
-		f.scan(span, func(write Node) bool { return o.InPastOf(write, nodes) }, visit)
+	known := func(chain int32) (count int32) {
+		for _, n := range nodes {
+			count = max(count, o.known(n, chain))
+		}
+		return count
+	}
+	if cost < len(span) {
+		f.byChains(span, visit, func(writes *chainWrites, guess int) int { return atMost(writes.counts, known(writes.chain), guess) })
 		return
 	}
-	f.byChains(span, visit, func(writes *chainWrites, guess int) int {
-		known := int32(0)
-		for _, n := range nodes {
-			known = max(known, o.known(n, writes.chain))
-		}
-		return atMost(writes.counts, known, guess)
+	f.scan(span, visit, func(_ Node, at chainPlace) bool {
+		return (base < 0 || o.known(base, at.chain) < at.count) && at.count <= known(at.chain)
 	})
 }
 
@@ -74,8 +76,11 @@ func (f *Finder) Where(span []Node, want func(write Node) bool) []Node {
 		f.found = append(f.found, write)
 		return true
 	}
-	if len(span) == 0 || len(span) <= f.chainCost(span) {
-		f.scan(span, want, collect)
+	if len(span) == 0 {
+		return nil
+	}
+	if len(span) <= f.chainCost(span) {
+		f.scan(span, collect, func(write Node, _ chainPlace) bool { return want(write) })
 		return f.found
 	}
 	f.byChains(span, collect, func(writes *chainWrites, guess int) int {
@@ -93,14 +98,16 @@ func (f *Finder) chainCost(span []Node) int {
 	return max(4, 2*f.order.ChainsThatWrite(f.order.Ops[span[0]].Key))
 }
 
-func (f *Finder) scan(span []Node, want, visit func(write Node) bool) {
+// scan visits the last write of each chain that want accepts.
+func (f *Finder) scan(span []Node, visit func(write Node) bool, want func(write Node, at chainPlace) bool) {
 	f.search++
-	for _, write := range slices.Backward(span) {
-		chain := f.order.Chain(write)
-		if f.seenIn[chain] == f.search || !want(write) {
+	places := f.order.placesOf(span)
+	for i, write := range slices.Backward(span) {
+		at := places[i]
+		if f.seenIn[at.chain] == f.search || !want(write, at) {
 			continue
 		}
-		f.seenIn[chain] = f.search
+		f.seenIn[at.chain] = f.search
 		if !visit(write) {
 			return
 		}

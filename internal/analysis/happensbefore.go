@@ -23,10 +23,13 @@ type Order struct {
 	writes keyWrites
 }
 
-// A place says where a node is in causal order.
+// A chainPlace says that a node is the count'th of its chain.
+type chainPlace struct{ chain, count int32 }
+
+// A place says where a node is in happens-before.
 type place struct {
-	chain, count int32 // the node is the count'th of its chain
-	clock        tree  // how many of each other chain's nodes precede it
+	chainPlace
+	clock tree // how many of each other chain's nodes happen before it
 }
 
 // NewOrder returns the happens-before order of a graph. The error is ctx's, or
@@ -68,10 +71,10 @@ func (o *Order) findChains(ctx context.Context) (longest int32) {
 		operations[op.User]--
 		alone := op.TimedOut && (operations[op.User] > 0 || op.Prev != last[op.User])
 		if alone || op.Prev == None {
-			o.places[n] = place{chain: int32(o.chains), count: 1}
+			o.places[n].chainPlace = chainPlace{int32(o.chains), 1}
 			o.chains, o.userOf = o.chains+1, append(o.userOf, op.User)
 		} else {
-			o.places[n] = place{chain: o.places[op.Prev].chain, count: o.places[op.Prev].count + 1}
+			o.places[n].chainPlace = chainPlace{o.places[op.Prev].chain, o.places[op.Prev].count + 1}
 		}
 		if !alone {
 			last[op.User] = n
@@ -145,9 +148,6 @@ func (o *Order) Chain(n Node) int32 { return o.places[n].chain }
 func (o *Order) PastSizes() func(Node) int32 {
 	sum := o.clocks.summer()
 	return func(n Node) int32 {
-		if n == Initial {
-			return 0
-		}
 		p := &o.places[n]
 		return sum(p.clock) - o.clocks.get(p.clock, p.chain) + p.count
 	}

@@ -13,8 +13,9 @@ import (
 // keyWrites lists the writes of each key.
 type keyWrites struct {
 	byKey  graph.Groups
-	upTo   []int32 // by node: how many writes of its key are not after it
-	chains []int32 // by key: how many chains write it
+	places []chainPlace // of byKey.Flat(), so that a scan reads memory in order
+	upTo   []int32      // by node: how many writes of its key are not after it
+	chains []int32      // by key: how many chains write it
 
 	// lastAfter has, by node, the highest write that the node happens before, or 0.
 	// Only a very stale read needs it.
@@ -59,10 +60,13 @@ func (o *Order) listWrites() {
 
 	w.chains, w.byChain = make([]int32, keys), slices.Grow(w.byChain, keys)[:keys]
 	lastKey := slices.Repeat([]int32{-1}, o.chains)
+	w.places = make([]chainPlace, 0, len(w.byKey.Flat()))
 	for key := range int32(keys) {
 		for _, write := range w.byKey.Of(key) {
-			if chain := o.Chain(write); lastKey[chain] != key {
-				lastKey[chain] = key
+			at := o.places[write].chainPlace
+			w.places = append(w.places, at)
+			if lastKey[at.chain] != key {
+				lastKey[at.chain] = key
 				w.chains[key]++
 			}
 		}
@@ -102,6 +106,11 @@ func (o *Order) Writes(key int32) []Node { return o.writes.byKey.Of(key) }
 
 // PlaceInKey returns where a write is in the Writes of its key.
 func (o *Order) PlaceInKey(write Node) int { return int(o.writes.upTo[write]) - 1 }
+
+// placesOf returns the places of a span of one key's writes, which is not empty.
+func (o *Order) placesOf(span []Node) []chainPlace {
+	return o.writes.places[int(o.writes.byKey.Start(o.Ops[span[0]].Key))+o.PlaceInKey(span[0]):][:len(span)]
+}
 
 // Between returns the writes of a read's key whose numbers lie between its
 // source's and its own. Any write that overwrites the source in the read's past
