@@ -31,18 +31,19 @@ func hashKey(seed uint64, key string, timestamped bool) keyID {
 	for i := range len(key) {
 		rest = rest<<8 | uint64(key[i])
 	}
-	id := keyID(multiplyAdd(hash, seed, rest) << 1)
+	id := keyID(multiplyAdd(hash, seed, rest) % prime << 1)
 	if timestamped {
 		id |= 1
 	}
 	return id
 }
 
-// multiplyAdd returns a×b+c modulo prime, for numbers below prime. Since 2^61 is
-// 1 modulo prime, the bits of the product above the 61st add to those below.
+// multiplyAdd returns a number of at most 2^61+1 that equals a×b+c modulo prime.
+// Since 2^61 is 1 modulo prime, the bits above the 61st add to those below.
 func multiplyAdd(a, b, c uint64) uint64 {
 	high, low := bits.Mul64(a, b)
-	return ((high<<3 | low>>61) + low&prime + c) % prime
+	sum := (high<<3 | low>>61) + low&prime + c
+	return sum>>61 + sum&prime
 }
 
 func hashUser(name string) uint64 {

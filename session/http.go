@@ -189,6 +189,7 @@ func (r *response) Unwrap() http.ResponseWriter { return r.ResponseWriter }
 // Transport passes the session of each request's context to the next service, in
 // the header, and merges the token that comes back. That service needs
 // [Checker.Middleware], with the same secret and the same name for the user.
+// Every host that the client calls gets the token, so use it for your own services.
 // If next is nil, it is [http.DefaultTransport].
 func (c *Checker) Transport(next http.RoundTripper) http.RoundTripper {
 	if next == nil {

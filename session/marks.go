@@ -55,30 +55,31 @@ type marks struct {
 	writes []mark
 }
 
-func (m marks) written() mark {
+func (m *marks) written() mark {
 	if len(m.writes) == 0 {
 		return mark{}
 	}
 	return m.writes[0]
 }
 
-func (m marks) count() int {
+func (m *marks) count() int {
 	if m.read.set {
 		return len(m.writes) + 1
 	}
 	return len(m.writes)
 }
 
-// since returns the marks that were set at the given time or later.
-func (m marks) since(oldest int64) marks {
+// expire drops the marks that were set before the given time, and returns their number.
+func (m *marks) expire(oldest int64) (dropped int) {
+	before := m.count()
 	expired := func(k mark) bool { return k.at < oldest }
-	if expired(m.read) {
+	if m.read.at < oldest {
 		m.read = mark{}
 	}
 	if slices.ContainsFunc(m.writes, expired) {
 		m.writes = slices.DeleteFunc(slices.Clone(m.writes), expired)
 	}
-	return m
+	return before - m.count()
 }
 
 // union returns the marks of both lists, each once, with the highest first.
@@ -120,7 +121,7 @@ type state struct {
 }
 
 // A session is a state in use. Its methods need the lock, which is never held
-// during a call on the store or a callback.
+// during a call on the store or of OnViolation.
 type session struct {
 	mu sync.Mutex
 	state
@@ -156,7 +157,7 @@ func (s *session) keep(n int) {
 	for len(s.entries) > n {
 		last := 0
 		for i := range s.entries {
-			if s.entries[i].used <= s.entries[last].used && recentFirst(s.entries[i], s.entries[last]) > 0 {
+			if recentFirst(s.entries[i], s.entries[last]) > 0 {
 				last = i
 			}
 		}
@@ -168,18 +169,14 @@ func (s *session) keep(n int) {
 
 // expire drops the marks that were set before the given time.
 func (s *state) expire(oldest int64, counts *counts) {
-	kept := s.entries[:0]
-	for _, e := range s.entries {
-		before := e.count()
-		e.marks = e.since(oldest)
-		if e.count() < before {
-			counts.expiredMarks.Add(uint64(before - e.count()))
-		}
-		if e.count() > 0 {
-			kept = append(kept, e)
-		}
+	dropped := 0
+	for i := range s.entries {
+		dropped += s.entries[i].expire(oldest)
 	}
-	s.entries = kept
+	if dropped > 0 {
+		counts.expiredMarks.Add(uint64(dropped))
+		s.entries = slices.DeleteFunc(s.entries, func(e entry) bool { return e.count() == 0 })
+	}
 }
 
 // setMarks gives an entry new marks, less the writes that it has no room for.

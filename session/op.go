@@ -100,7 +100,7 @@ func (op *Op) Read(version int64, found bool) *Violation {
 
 // missed returns the write mark and the read mark that a read fell short of.
 func (op *Op) missed(got mark) (written, read mark) {
-	due := op.before
+	due := &op.before
 	if op.older(got, due.read) {
 		read = due.read
 	}
@@ -121,7 +121,7 @@ func (op *Op) older(a, b mark) bool {
 }
 
 // violation judges a read again by the marks that have not expired, and counts
-// it. Reads that pass all marks are spared the clock.
+// it. Expiry is checked only here, to spare other reads a look at the clock.
 func (op *Op) violation(got mark) *Violation {
 	c, s := op.checker, op.session
 	now, oldest := c.clock()
@@ -129,7 +129,7 @@ func (op *Op) violation(got mark) *Violation {
 	s.expire(oldest, &c.counts)
 	s.mu.Unlock()
 
-	op.before = op.before.since(oldest)
+	op.before.expire(oldest)
 	written, read := op.missed(got)
 	due := higher(written, read)
 	if !due.set {
@@ -150,16 +150,13 @@ func (op *Op) violation(got mark) *Violation {
 
 func (op *Op) recordRead(got mark) {
 	s := op.session
-	rises := !op.before.read.set || compareMarks(got, op.before.read) > 0
-	if rises {
-		got.at, _ = op.checker.clock()
-	} else {
-		got = op.before.read
-	}
 	s.mu.Lock()
+	defer s.mu.Unlock()
 	e := s.use(op.id)
-	s.setMarks(e, higher(e.read, got), e.writes)
-	s.mu.Unlock()
+	if !e.read.set || compareMarks(got, e.read) > 0 {
+		e.read, s.changed = got, true
+		e.read.at, _ = op.checker.clock()
+	}
 }
 
 // ExpectsValue reports whether the latest that the session knew of the key was a
