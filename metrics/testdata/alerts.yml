@@ -1,0 +1,14 @@
+# All is well for 20 minutes. Then reads go stale, and tokens stop opening.
+rule_files: [rules.yml]
+tests:
+  - interval: 1m
+    input_series:
+      - {series: 'consistency_session_reads_total{job="shop"}', values: 0+1000x40}
+      - {series: 'consistency_session_violations_total{job="shop",model="read-your-writes"}', values: 0x20 50+50x19}
+      - {series: 'consistency_session_ignored_tokens_total{job="shop",reason="invalid"}', values: 0x20 500+500x19}
+      - {series: 'consistency_session_ignored_tokens_total{job="shop",reason="foreign"}', values: 0+500x40}
+    alert_rule_test:
+      - {eval_time: 20m, alertname: UsersReadStaleData}
+      - {eval_time: 20m, alertname: SessionTokensDoNotOpen}
+      - {eval_time: 40m, alertname: UsersReadStaleData, exp_alerts: [{exp_labels: {job: shop}}]}
+      - {eval_time: 40m, alertname: SessionTokensDoNotOpen, exp_alerts: [{exp_labels: {job: shop}}]}
