@@ -19,6 +19,7 @@ type encoder struct {
 	b            []byte
 	incarnations map[incarnation]int
 	keys         map[string]int
+	hasDeletes   bool
 }
 
 // A decoder returns values that are in range even after a fault, which its
@@ -28,6 +29,7 @@ type decoder struct {
 	members      int
 	incarnations []incarnation
 	keys         []string
+	hasDeletes   bool
 }
 
 func bit(b bool) uint64 {
@@ -37,8 +39,13 @@ func bit(b bool) uint64 {
 	return 0
 }
 
-// seal ends the message with its checksum.
-func (e *encoder) seal() []byte { return wire.Seal(e.b, e.b, binary.LittleEndian) }
+// seal gives the message its version and its checksum.
+func (e *encoder) seal() []byte {
+	if e.hasDeletes {
+		e.b[0] = versionWithDeletes
+	}
+	return wire.Seal(e.b, e.b, binary.LittleEndian)
+}
 
 func (d *decoder) require(ok bool, cause string) {
 	if !ok {
@@ -217,6 +224,7 @@ func (d *decoder) past(previous *causalPast) causalPast {
 func (e *encoder) op(o *op) {
 	e.numbers(uint64(o.Kind-journal.Read)|uint64(o.Status)<<2|uint64(o.Marks)<<4, uint64(o.Took))
 	e.key(o.Key)
+	e.hasDeletes = e.hasDeletes || o.Marked(journal.Delete|journal.MayBeDeleted)
 	if o.HasSource() {
 		e.dot(o.Source, o.Own.Clock)
 		e.numbers(o.SourceSum)
@@ -224,9 +232,10 @@ func (e *encoder) op(o *op) {
 }
 
 func (d *decoder) op(o *op) {
-	head := d.upTo(uint64(journal.Forgot)<<5 - 1)
+	head := d.upTo(math.MaxUint8<<4 | 15)
 	o.Kind, o.Status, o.Marks = journal.Read+journal.Kind(head&3), journal.Status(head>>2&3), journal.Marks(head>>4)
 	d.require(o.Status <= journal.Unknown, "there is no such status")
+	d.require(d.hasDeletes || !o.Marked(journal.Delete|journal.MayBeDeleted), "version 1 has no deletes")
 	o.Took, o.Key = d.duration(), d.key()
 	if o.HasSource() {
 		o.Source, o.SourceSum = d.dot(o.Own.Clock), d.Uvarint()

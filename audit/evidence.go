@@ -28,12 +28,14 @@ type key struct {
 	logs    [][]write // one for each incarnation, in program order, and none empty
 	used    uint64    // when it was last read or written
 	evicted []uint64  // evidence.evicted as the key was added: it may have had writes before
+	deleted bool      // it has had a delete, which may have been collected
 }
 
 // A write is a record of evidence.
 type write struct {
 	causalPast
 	succeeded  bool // else it timed out
+	deletes    bool
 	supersedes bool // it overwrites earlier writes that were collected
 }
 
@@ -56,8 +58,8 @@ func (e *evidence) add(o *op, now uint64) {
 	} else if log := k.logs[i]; o.Own.N <= log[len(log)-1].Own.N {
 		return // the write has come again, after the state of its incarnation was dropped
 	}
-	k.logs[i] = append(k.logs[i], write{causalPast: o.Past, succeeded: o.Status == journal.OK})
-	k.used = now
+	k.logs[i] = append(k.logs[i], write{causalPast: o.Past, succeeded: o.Status == journal.OK, deletes: o.Marked(journal.Delete)})
+	k.used, k.deleted = now, k.deleted || o.Marked(journal.Delete)
 	e.size++
 }
 

@@ -83,14 +83,16 @@ const (
 // safe for concurrent use.
 type Group struct {
 	options  Options
-	names    []string // sorted: a member's number is its place here
-	ring     []uint64 // for each member, the nodes that it and those before it have
-	settings uint32   // a digest of all that members must agree on
+	names    []string       // sorted: a member's number is its place here
+	ring     []uint64       // for each member, the nodes that it and those before it have
+	deletes  past.DeleteLog // of the members in this process
+	settings uint32         // a digest of all that members must agree on
 }
 
 // NewGroup returns the group of the named members, 1 to 256 of them in any order.
 func NewGroup(members []string, options Options) (*Group, error) {
 	g := &Group{options: options, names: slices.Sorted(slices.Values(members))}
+	g.deletes.Bounded = true
 	o := &g.options
 	o.Weights, o.SLA.Models = nil, slices.Clone(o.SLA.Models)
 	o.Interval = cmp.Or(o.Interval, 10*time.Second)

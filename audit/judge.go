@@ -15,7 +15,8 @@ import (
 type judgement struct {
 	violated, unknown models
 	cause             cause
-	overwrite         dot // a write in the read's past that overwrites its source, or zero
+	overwrite         dot  // a write in the read's past that overwrites its source, or zero
+	overwriteDeletes  bool // that write is a delete
 	staleness         staleness.Staleness
 }
 
@@ -39,28 +40,35 @@ type readCheck struct {
 
 // judge returns the judgement of a read that succeeded. It changes nothing.
 func (h *history) judge(read *op) judgement {
+	c := readCheck{read: read, key: h.evidence.keys[read.Key]}
+	if c.key == nil {
+		c.key = &key{evicted: h.evidence.evicted}
+	}
+	if read.HasSource() {
+		if h.hasFailed(read.Source) {
+			return judgement{violated: allModels, cause: failedWrite}
+		}
+		c.source = c.key.find(read.Source)
+		if c.source == nil && h.hasSeen(read.Source) && !c.mayBeCollected() && !c.mayBeEvicted() {
+			return judgement{violated: allModels, cause: unwritten}
+		}
+	}
+
 	var j judgement
-	notCausal := maybe // of a foreign value, nothing is known
-	if !read.Marked(journal.Foreign) {
-		c := readCheck{read: read, key: h.evidence.keys[read.Key]}
-		if c.key == nil {
-			c.key = &key{evicted: h.evidence.evicted}
+	notCausal := maybe
+	switch {
+	case read.Marked(journal.Foreign):
+	case read.Marked(journal.Missing) && (read.Marked(journal.MayBeDeleted) || c.key.deleted):
+		if h.explainsNothing(c) {
+			notCausal = no
+		} else if read.Marked(journal.ReadYourWrites|journal.MonotonicReads) && c.hasConcurrentDelete(h.options.Skew) {
+			return judgement{unknown: allModels} // the member did not know of that delete
 		}
-		if read.HasSource() {
-			if h.hasFailed(read.Source) {
-				return judgement{violated: allModels, cause: failedWrite}
-			}
-			c.source = c.key.find(read.Source)
-			if c.source == nil && h.hasSeen(read.Source) && !c.mayBeCollected() && !c.mayBeEvicted() {
-				return judgement{violated: allModels, cause: unwritten}
-			}
-		}
-		notCausal, j.overwrite = c.findOverwrite()
-		if notCausal == no && (c.mayBeEvicted() || h.mayBeLost(read)) {
-			notCausal = maybe
-		}
+	default:
+		var overwrite *write
+		notCausal, overwrite = h.isOverwritten(c)
 		if notCausal == yes {
-			j.staleness = c.staleness(h.options.Skew)
+			j.overwrite, j.overwriteDeletes, j.staleness = overwrite.Own.Dot, overwrite.deletes, c.staleness(h.options.Skew)
 		}
 	}
 
@@ -85,6 +93,54 @@ func (h *history) judge(read *op) judgement {
 	return j
 }
 
+// isOverwritten is findOverwrite, but it also allows for evidence that is missing.
+func (h *history) isOverwritten(c readCheck) (answer, *write) {
+	found, overwrite := c.findOverwrite()
+	if found == no && (c.mayBeEvicted() || h.mayBeLost(c.read)) {
+		return maybe, nil
+	}
+	return found, overwrite
+}
+
+// explainsNothing reports whether a read of nothing has a source that is in its
+// past and is not overwritten there: the initial state, or a delete.
+//
+// If not, the read is in doubt. It may have seen a delete that has yet to arrive,
+// or one that would add to the pasts of its member's later reads.
+func (h *history) explainsNothing(c readCheck) bool {
+	if overwritten, _ := h.isOverwritten(c); overwritten == no {
+		return true
+	}
+	read := *c.read
+	read.Marks &^= journal.Missing
+	for _, log := range c.key.logs {
+		last := c.countPossible(log) - 1
+		for last >= 0 && !read.Has(&log[last].Own.Dot, log[last].succeeded) {
+			last--
+		}
+		if last < 0 || !log[last].deletes {
+			continue
+		}
+		read.Source = log[last].Own.Dot
+		if overwritten, _ := h.isOverwritten(readCheck{&read, c.key, &log[last]}); overwritten == no {
+			return true
+		}
+	}
+	return false
+}
+
+// hasConcurrentDelete reports whether the key has a delete that the read may have
+// seen, although it is not in the read's past.
+func (c *readCheck) hasConcurrentDelete(skew time.Duration) bool {
+	read := c.read
+	ended := read.Own.Clock + uint64(read.Took) + uint64(skew)
+	return slices.ContainsFunc(c.key.logs, func(log []write) bool {
+		return slices.ContainsFunc(log, func(w write) bool {
+			return w.deletes && w.Own.Clock <= ended && w.LastOf(read.Own.Incarnation) < read.Own.N && !read.Has(&w.Own.Dot, w.succeeded)
+		})
+	})
+}
+
 // overwrites answers whether w overwrites the read's source.
 func (c *readCheck) overwrites(w *write) answer {
 	switch {
@@ -98,15 +154,16 @@ func (c *readCheck) overwrites(w *write) answer {
 
 // findOverwrite answers whether the read's past has a write that overwrites its
 // source, and returns one if so.
-func (c *readCheck) findOverwrite() (answer, dot) {
+func (c *readCheck) findOverwrite() (answer, *write) {
 	found := no
 	for _, log := range c.key.logs {
 		// Only the last write of the log that is in the past need be asked.
 		for i := c.countPossible(log) - 1; i >= 0; i-- {
 			w := &log[i]
 			known := inPast(&c.read.Past, &w.Own.Dot, w.succeeded)
-			if found = max(found, min(known, c.overwrites(w))); found == yes {
-				return yes, w.Own.Dot
+			found = max(found, min(known, c.overwrites(w)))
+			if found == yes {
+				return yes, w
 			}
 			if known == yes {
 				break
@@ -117,7 +174,7 @@ func (c *readCheck) findOverwrite() (answer, dot) {
 			found = maybe
 		}
 	}
-	return found, dot{}
+	return found, nil
 }
 
 // countPossible returns how many writes of a log may be in the read's past.

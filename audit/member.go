@@ -31,9 +31,12 @@ type MemberOptions struct {
 	// called concurrently. The default prints with the log package.
 	OnError func(error)
 
-	// MaxKeys and Now are those of the member's [uot.Options].
-	MaxKeys int
-	Now     func() time.Time
+	// MaxKeys, Now and MayVanish are those of the member's [uot.Options]. Members
+	// that joined the same [Group] value know of each other's deletes. MayVanish
+	// must name the keys that a member in another process may delete.
+	MaxKeys   int
+	Now       func() time.Time
+	MayVanish func(key string) bool
 }
 
 // A Member is one user of the store, who takes part in the group's rounds. It is
@@ -71,7 +74,7 @@ func (g *Group) Join(name string, options MemberOptions) (*Member, error) {
 		options.OnError = func(err error) { log.Print(text.Printable(err.Error())) }
 	}
 	m := &Member{group: g, options: options, wake: make(chan struct{}, 1), done: make(chan struct{}), progress: make(chan struct{})}
-	m.journal = &journal.Journal{Members: g.names, Incarnation: mathrand.Uint32(), MaxOps: g.options.MaxRecords, Wake: m.wake}
+	m.journal = &journal.Journal{Members: g.names, Incarnation: mathrand.Uint32(), MaxOps: g.options.MaxRecords, Deletes: &g.deletes, Wake: m.wake}
 	m.rounds = newRounds(g, incarnation{User: uint32(number), ID: m.journal.Incarnation})
 	now := time.Now
 	if options.Now != nil {
@@ -79,7 +82,9 @@ func (g *Group) Join(name string, options MemberOptions) (*Member, error) {
 	}
 	m.startClock = uint64(max(now().UnixNano(), 0))
 
-	recorded := uot.Options{Mode: uot.OnlineOnly, OnViolation: options.OnViolation, MaxKeys: options.MaxKeys, Now: options.Now}
+	recorded := uot.Options{
+		Mode: uot.OnlineOnly, OnViolation: options.OnViolation, MaxKeys: options.MaxKeys, Now: options.Now, MayVanish: options.MayVanish,
+	}
 	*journal.In(&recorded) = m.journal
 	m.user = uot.NewRecorder(recorded).User(name)
 	return m, nil

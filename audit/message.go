@@ -57,10 +57,15 @@ type progress struct {
 // A message is, in unsigned varints unless said otherwise: the version, the
 // digest of the settings, the kind, the fields of a table or a decision, and the
 // four bytes of a CRC-32C of all that.
+//
+// Version 2 adds the marks of deletes. A message without any has version 1, which
+// members that run the first release can read.
 const (
-	messageVersion = 1
-	kindTable      = 1
-	kindDecision   = 2
+	firstVersion       = 1
+	versionWithDeletes = 2
+
+	kindTable    = 1
+	kindDecision = 2
 
 	maxTableOps  = 2048
 	maxIntervals = 2*maxMembers + 64
@@ -73,7 +78,7 @@ var errOtherSettings = errors.New("it is from a group with other members, weight
 func (g *Group) tableOps() uint64 { return maxTableOps / uint64(1+(len(g.names)-1)/64) }
 
 func (g *Group) newEncoder(kind uint64) *encoder {
-	return &encoder{b: wire.AppendNumbers(nil, messageVersion, uint64(g.settings), kind), incarnations: map[incarnation]int{}, keys: map[string]int{}}
+	return &encoder{b: wire.AppendNumbers(nil, firstVersion, uint64(g.settings), kind), incarnations: map[incarnation]int{}, keys: map[string]int{}}
 }
 
 func (g *Group) encodeTable(t *table) []byte {
@@ -130,7 +135,8 @@ func (g *Group) encodeDecision(r *decision) []byte {
 		f := &r.findings[i]
 		e.dot(f.Own.Dot, 0)
 		e.op(&f.op)
-		e.numbers(uint64(f.violated), uint64(f.cause), bit(f.overwrite.N > 0))
+		e.numbers(uint64(f.violated), uint64(f.cause), bit(f.overwrite.N > 0)+bit(f.overwriteDeletes))
+		e.hasDeletes = e.hasDeletes || f.overwriteDeletes
 		if f.overwrite.N > 0 {
 			e.dot(f.overwrite, f.Own.Clock)
 		}
@@ -159,8 +165,8 @@ func (d *decoder) decision() *decision {
 		f.Own.Dot = d.dot(0)
 		d.op(&f.op)
 		f.violated, f.cause = models(d.upTo(uint64(allModels))), cause(d.upTo(uint64(failedWrite)))
-		if d.flag() {
-			f.overwrite = d.dot(f.Own.Clock)
+		if kind := d.upTo(1 + bit(d.hasDeletes)); kind > 0 { // 1 is a write, and 2 a delete
+			f.overwrite, f.overwriteDeletes = d.dot(f.Own.Clock), kind == 2
 		}
 		s := &f.staleness
 		s.HasTime, s.Time, s.Operations = d.flag(), d.duration(), int64(d.upTo(math.MaxInt64))
@@ -172,7 +178,8 @@ func (d *decoder) decision() *decision {
 // decode returns the table or the decision that message is.
 func (g *Group) decode(message []byte) (t *table, r *decision, err error) {
 	d := &decoder{Reader: wire.Open(message, binary.LittleEndian), members: len(g.names)}
-	d.Version(messageVersion)
+	d.hasDeletes = len(message) > 0 && message[0] > firstVersion
+	d.Version(firstVersion + bit(d.hasDeletes))
 	if d.Uvarint() != uint64(g.settings) && d.More() {
 		return nil, nil, errOtherSettings
 	}

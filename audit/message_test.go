@@ -35,8 +35,19 @@ func goldenWorld(t require.TestingT) *world {
 	return w
 }
 
-func goldenMessages(t require.TestingT) [][]byte {
-	data, err := os.ReadFile("testdata/messages-v1.hex")
+// goldenWorldWithDeletes plays the round of testdata/messages-v2.hex.
+func goldenWorldWithDeletes(t require.TestingT) *world {
+	w := newWorld(t, 2, goldenOptions)
+	value := w.write(ann, "cart", uot.OK)
+	w.readTombstone(bob, "cart", w.delete(ann, "cart", uot.OK))
+	w.read(ann, "cart", uot.Stamp{})
+	w.read(ann, "cart", value)
+	w.fullRound()
+	return w
+}
+
+func goldenMessages(t require.TestingT, version string) [][]byte {
+	data, err := os.ReadFile("testdata/messages-" + version + ".hex")
 	require.NoError(t, err)
 	var messages [][]byte
 	for _, line := range strings.Fields(string(data)) {
@@ -54,30 +65,41 @@ func (g *Group) encode(t *table, decided *decision) []byte {
 	return g.encodeDecision(decided)
 }
 
-func TestMessagesOfVersionOneAreReadAndWrittenAsEver(t *testing.T) {
-	w := goldenWorld(t)
-	reader := newRounds(w.group, incarnation{})
-	var results []Result
-	for _, message := range goldenMessages(t) {
-		table, decided, err := w.group.decode(message)
-		require.NoError(t, err)
-		require.Equal(t, message, w.group.encode(table, decided))
-		if table != nil {
-			reader.takeTable(table, time.Time{})
-			continue
+func TestGoldenMessagesAreReadAndWrittenAsEver(t *testing.T) {
+	for version, test := range map[string]struct {
+		world     *world
+		violation string
+		newest    byte
+	}{
+		"v1": {goldenWorld(t), `^monotonic-reads, causal: bob read the write ann@\w+\.1 from "cart", although it knew of ann@\w+\.4,`, 1},
+		"v2": {goldenWorldWithDeletes(t), `^read-your-writes, causal: ann read the write ann@\w+\.1 from "cart", although it knew of the delete ann@\w+\.2$`, 2},
+	} {
+		g := test.world.group
+		reader := newRounds(g, incarnation{})
+		var results []Result
+		for i, message := range goldenMessages(t, version) {
+			require.Equal(t, message[0], test.world.log[i][0], "a new version only where a message needs it")
+			table, decided, err := g.decode(message)
+			require.NoError(t, err)
+			require.Equal(t, message, g.encode(table, decided))
+			if table != nil {
+				reader.takeTable(table, time.Time{})
+				continue
+			}
+			reader.toAudit = decided.round
+			require.Equal(t, test.newest, message[0])
+			require.Equal(t, Tally{Violations: 1}, decided.counts.Causal)
+			require.Equal(t, decided.counts.Causal, reader.audit(time.Time{}).counts.Causal, "the tables lead to the same result")
+			results = append(results, g.result(decided))
 		}
-		reader.toAudit = decided.round
-		require.Equal(t, uint64(1), decided.counts.Causal.Violations)
-		require.Equal(t, decided.counts.Causal, reader.audit(time.Time{}).counts.Causal, "the tables lead to the same result")
-		results = append(results, w.group.result(decided))
+		require.Len(t, results, 1)
+		require.Regexp(t, test.violation, results[0].Violations[0].String())
 	}
-	require.Len(t, results, 1)
-	require.Regexp(t, `^monotonic-reads, causal: bob read the write ann@\w+\.1 from "cart", although it knew of ann@\w+\.4,`, results[0].Violations[0].String())
 }
 
 func TestDamagedMessagesAreErrors(t *testing.T) {
 	g := goldenWorld(t).group
-	for _, message := range goldenMessages(t) {
+	for _, message := range append(goldenMessages(t, "v1"), goldenMessages(t, "v2")...) {
 		for i := range message {
 			_, _, err := g.decode(message[:i])
 			require.Error(t, err)
@@ -89,8 +111,8 @@ func TestDamagedMessagesAreErrors(t *testing.T) {
 			require.Error(t, err)
 		}
 	}
-	_, _, err := g.decode(seal([]byte{2, 0, 0, 0}))
-	require.ErrorContains(t, err, "has version 2, and this release reads version 1")
+	_, _, err := g.decode(seal([]byte{3, 0, 0, 0}))
+	require.ErrorContains(t, err, "has version 3, and this release reads version 2")
 }
 
 func seal(body []byte) []byte {
@@ -100,8 +122,8 @@ func seal(body []byte) []byte {
 // FuzzMessage gives its input a valid checksum. What then decodes must survive
 // a round trip, and must not break a member that takes it in.
 func FuzzMessage(f *testing.F) {
-	golden := goldenMessages(f)
-	for _, message := range golden {
+	golden := goldenMessages(f, "v1")
+	for _, message := range append(goldenMessages(f, "v2"), golden...) {
 		f.Add(message[:len(message)-crc32.Size], uint8(len(golden)))
 		f.Add(message[:len(message)-crc32.Size], uint8(2))
 	}

@@ -18,14 +18,16 @@ import (
 // value that a key ever had.
 type script struct {
 	*world
-	draw     *rapid.T
-	written  map[string][]uot.Stamp
-	keys     int
-	stale    int // the chance of a stale read, in tenths
-	timeouts int // the same for a write that times out
-	crashes  bool
-	reads    uint64
-	state    uint64
+	draw       *rapid.T
+	written    map[string][]uot.Stamp
+	keys       int
+	stale      int // the chance of a stale read, in tenths
+	timeouts   int // the same for a write that times out
+	crashes    bool
+	deleted    map[string]bool // the ids of deletes; nil if the script has none
+	tombstones bool
+	reads      uint64
+	state      uint64
 
 	collected bool // some history has dropped a write
 }
@@ -99,13 +101,21 @@ func (s *script) catchUp(i int) []int {
 }
 
 func (s *script) writeSomehow(i int, key string) {
+	write := s.write
+	if s.deleted != nil && s.pick(3) == 0 {
+		write = func(i int, key string, status uot.Status) uot.Stamp {
+			stamp := s.delete(i, key, status)
+			s.deleted[stamp.ID()] = true
+			return stamp
+		}
+	}
 	switch chance := s.pick(10); {
 	case chance < s.timeouts:
-		s.written[key] = append(s.written[key], s.write(i, key, uot.Unknown))
+		s.written[key] = append(s.written[key], write(i, key, uot.Unknown))
 	case chance == 9 && s.pick(2) == 0:
-		s.write(i, key, uot.Failed)
+		write(i, key, uot.Failed)
 	default:
-		s.written[key] = append(s.written[key], s.write(i, key, uot.OK))
+		s.written[key] = append(s.written[key], write(i, key, uot.OK))
 	}
 }
 
@@ -115,7 +125,14 @@ func (s *script) readSomething(i int, key string) {
 	if s.pick(10) < s.stale {
 		back = s.pick(1 + s.pick(len(stamps)))
 	}
-	s.read(i, key, stamps[len(stamps)-1-back])
+	switch source := stamps[len(stamps)-1-back]; {
+	case !s.deleted[source.ID()]:
+		s.read(i, key, source)
+	case s.tombstones:
+		s.readTombstone(i, key, source)
+	default:
+		s.readReply(i, key, source, uot.Reply{})
+	}
 	s.reads++
 }
 

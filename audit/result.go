@@ -145,7 +145,8 @@ func joinModels(list []model.Model) string {
 // A Violation is a read that breaks one model or more.
 //
 // The audit never sees values: an operation has the [uot.Stamp.ID] of its write
-// in their place. A key of 256 bytes or more is cut, and ends with a hash.
+// in their place, even if it is a delete. A key of 256 bytes or more is cut, and
+// ends with a hash.
 type Violation struct {
 	Read   uot.Op
 	Models []model.Model
@@ -175,6 +176,8 @@ func (v Violation) String() string {
 		return s + ", although that write failed"
 	case v.Overwriter.User == "":
 		return s + ", although it knew of a newer value"
+	case v.Overwriter.Kind == uot.Delete:
+		return s + ", although it knew of the delete " + text.Printable(v.Overwriter.Value)
 	case v.Read.Missing:
 		return s + ", although it knew of the write " + text.Printable(v.Overwriter.Value)
 	}
@@ -187,6 +190,8 @@ func describe(o uot.Op) string {
 	switch {
 	case o.Kind == uot.Write:
 		return fmt.Sprintf("%s wrote %s", user, key)
+	case o.Kind == uot.Delete:
+		return fmt.Sprintf("%s deleted %s", user, key)
 	case o.Status != uot.OK:
 		return fmt.Sprintf("%s tried to read %s", user, key)
 	case o.Missing:
@@ -221,7 +226,7 @@ func (g *Group) result(r *decision) Result {
 		if f.violated != 0 {
 			v := Violation{
 				Read: o, Models: f.violated.list(), Cause: causes[f.cause],
-				Source: g.write(f.Source, o.Key), Overwriter: g.write(f.overwrite, o.Key), Staleness: f.staleness,
+				Source: g.write(f.Source, o.Key, f.Marked(journal.Delete)), Overwriter: g.write(f.overwrite, o.Key, f.overwriteDeletes), Staleness: f.staleness,
 			}
 			result.Violations = append(result.Violations, v)
 		}
@@ -232,23 +237,30 @@ func (g *Group) result(r *decision) Result {
 	return result
 }
 
+// operation returns the public form of a read or a write.
 func (g *Group) operation(o *op) uot.Op {
-	public := g.write(o.Own.Dot, strings.Clone(o.Key))
-	public.Kind, public.Status, public.End = uot.Kind(o.Kind), uot.Status(o.Status), public.Start.Add(o.Took)
+	public := g.write(o.Own.Dot, strings.Clone(o.Key), o.Marked(journal.Delete))
+	public.Status, public.End = uot.Status(o.Status), public.Start.Add(o.Took)
 	if o.Kind == journal.Read {
-		public.Value, public.Missing = g.write(o.Source, "").Value, o.Marked(journal.Missing)
+		public.Kind, public.Value, public.Missing = uot.Read, "", o.Marked(journal.Missing|journal.Delete)
+		if !public.Missing {
+			public.Value = g.write(o.Source, "", false).Value
+		}
 	}
 	return public
 }
 
 // write returns what is known of the write d, or the zero Op if d is zero.
-func (g *Group) write(d dot, key string) uot.Op {
+func (g *Group) write(d dot, key string, deletes bool) uot.Op {
 	if d.N == 0 {
 		return uot.Op{}
 	}
-	name := g.names[d.User]
+	name, kind := g.names[d.User], uot.Write
+	if deletes {
+		kind = uot.Delete
+	}
 	return uot.Op{
-		User: name, Kind: uot.Write, Key: key, Start: time.Unix(0, int64(d.Clock)).UTC(),
+		User: name, Kind: kind, Key: key, Start: time.Unix(0, int64(d.Clock)).UTC(),
 		Value: d.Name(name),
 	}
 }

@@ -70,8 +70,9 @@ func (w *world) now() time.Time {
 // start starts member i, in place of any earlier incarnation.
 func (w *world) start(i int) {
 	m, err := w.group.Join(w.group.names[i], MemberOptions{
-		Now:     w.now,
-		OnError: func(err error) { require.NoError(w.t, err) },
+		Now:       w.now,
+		MayVanish: func(key string) bool { return key == "expires" },
+		OnError:   func(err error) { require.NoError(w.t, err) },
 		OnResult: func(r Result) {
 			if len(w.results) == 0 || r.Round > w.results[len(w.results)-1].Round {
 				w.results = append(w.results, r)
@@ -103,16 +104,37 @@ func (w *world) write(i int, key string, status uot.Status) (stamp uot.Stamp) {
 	_ = w.members[i].user.Write(context.Background(), key, "", func(s uot.Stamp) error {
 		stamp = s
 		w.note(i, uot.Op{Kind: uot.Write, Key: key, Value: s.ID(), Status: status})
-		return map[uot.Status]error{uot.Failed: uot.NotApplied(errors.New("refused")), uot.Unknown: context.DeadlineExceeded}[status]
+		return outcomes[status]
 	})
 	return stamp
 }
 
+var outcomes = map[uot.Status]error{uot.Failed: uot.NotApplied(errors.New("refused")), uot.Unknown: context.DeadlineExceeded}
+
+// delete is like write. The history has it as a write of a value, so that the audit
+// of the whole history knows which delete each read saw.
+func (w *world) delete(i int, key string, status uot.Status) (stamp uot.Stamp) {
+	_ = w.members[i].user.Delete(context.Background(), key, func(s uot.Stamp) error {
+		stamp = s
+		w.note(i, uot.Op{Kind: uot.Write, Key: key, Value: s.ID(), Status: status})
+		return outcomes[status]
+	})
+	return stamp
+}
+
+func (w *world) readTombstone(i int, key string, source uot.Stamp) {
+	w.readReply(i, key, source, uot.Reply{Stamp: source})
+}
+
 // read records a read of source, or of nothing if that is zero.
 func (w *world) read(i int, key string, source uot.Stamp) {
+	w.readReply(i, key, source, uot.Reply{Found: !source.IsZero(), Stamp: source})
+}
+
+func (w *world) readReply(i int, key string, source uot.Stamp, reply uot.Reply) {
 	_, err := w.members[i].user.Read(context.Background(), key, func() (uot.Reply, error) {
 		w.note(i, uot.Op{Kind: uot.Read, Key: key, Value: source.ID(), Missing: source.IsZero()})
-		return uot.Reply{Found: !source.IsZero(), Stamp: source}, nil
+		return reply, nil
 	})
 	require.NoError(w.t, err)
 }

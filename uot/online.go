@@ -63,6 +63,7 @@ type finding struct {
 	cause                          model.Cause
 	source                         past.Stamp
 	written, read                  write // what overwrites the source, for each of the two models
+	mayBeDeleted                   bool  // the read found nothing, and its key has a delete
 }
 
 // A checker runs the online checks of one user.
@@ -93,7 +94,7 @@ func (c *checker) read(key string, source write) finding {
 func (c *checker) readNothing(key string, deletes []past.Stamp) finding {
 	k := c.keys.get(key)
 	if k == nil {
-		return finding{}
+		return finding{mayBeDeleted: len(deletes) > 0}
 	}
 	for k.deletesBeforeWrite < len(deletes) {
 		if d := deletes[k.deletesBeforeWrite]; !d.IsZero() && !k.written.stamp.Overwrites(d) {
@@ -109,12 +110,12 @@ func (c *checker) readNothing(key string, deletes []past.Stamp) finding {
 		k.deletesBeforeReads++
 	}
 
-	found := finding{cause: model.Overwritten, written: k.written}
+	found := finding{cause: model.Overwritten, written: k.written, mayBeDeleted: len(deletes) > 0}
 	found.readYourWrites = !k.written.stamp.IsZero() && k.deletesBeforeWrite == len(deletes)
 	foundDeleted := false
 	for _, w := range k.frontier {
 		if w.kind == Delete { // perhaps another process's, and so not among the deletes
-			foundDeleted = true
+			foundDeleted, found.mayBeDeleted = true, true
 			found.readYourWrites = found.readYourWrites && k.written.stamp.Overwrites(w.stamp)
 		}
 	}

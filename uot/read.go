@@ -58,7 +58,7 @@ func (u *User) read(ctx context.Context, op *Op, get func() (Reply, error), foun
 
 	op.Start, op.Missing, op.Status = u.tick(), true, Unknown
 	counted := Counters{Reads: 1}
-	defer func() { u.record(op, found.source, counted) }() // also if get panics
+	defer func() { u.record(op, found, counted) }() // also if get panics
 	reply, err := get()
 	if err != nil {
 		op.Status = readStatus(err)

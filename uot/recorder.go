@@ -93,7 +93,11 @@ func NewRecorder(options Options) *Recorder {
 		start := time.Now()
 		options.Now = func() time.Time { return start.Add(time.Since(start)) }
 	}
-	return &Recorder{options: options, deletes: &past.DeleteLog{Bounded: options.Mode == OnlineOnly}, journal: *journal.In(&options)}
+	r := &Recorder{options: options, deletes: &past.DeleteLog{Bounded: options.Mode == OnlineOnly}, journal: *journal.In(&options)}
+	if r.journal != nil {
+		r.deletes = r.journal.Deletes
+	}
+	return r
 }
 
 // User returns the user with the given name, and adds it if it is new.

@@ -1,10 +1,6 @@
 package uot
 
-import (
-	"context"
-
-	"github.com/consistency/consistency/internal/past"
-)
+import "context"
 
 // Begin records the start of a transaction. Call it before the store's own begin.
 // The user's operations belong to the transaction until [User.Commit] or
@@ -60,6 +56,6 @@ func (u *User) recordBoundary(op Op) {
 	if u.keepsTable() {
 		op.User = u.Name()
 		u.tick()
-		u.record(&op, past.Stamp{}, Counters{})
+		u.record(&op, new(finding), Counters{})
 	}
 }

@@ -93,7 +93,7 @@ func (u *User) Send() Stamp {
 	op := Op{User: u.Name(), Kind: Send, Start: u.tick()}
 	stamp := u.stamp()
 	op.Value = stamp.ID()
-	u.record(&op, past.Stamp{}, Counters{})
+	u.record(&op, new(finding), Counters{})
 	return stamp
 }
 
@@ -108,7 +108,7 @@ func (u *User) Receive(stamp Stamp) {
 	defer u.endTurn()
 	op := Op{User: u.Name(), Kind: Receive, Value: stamp.ID(), Start: u.tick()}
 	u.learn(stamp.past)
-	u.record(&op, past.Stamp{}, Counters{})
+	u.record(&op, new(finding), Counters{})
 }
 
 // awaitTurn waits until no other operation of the user is under way. It fails if
@@ -170,8 +170,8 @@ func (u *User) learn(from past.Stamp) {
 	}
 }
 
-// record ends an operation. The source is that of a read, or zero.
-func (u *User) record(op *Op, source past.Stamp, counted Counters) {
+// record ends an operation. The finding is zero unless it is a read.
+func (u *User) record(op *Op, found *finding, counted Counters) {
 	if u.keepsTable() {
 		op.End = u.now()
 		op.Logical, op.Physical = u.stamp().Vectors()
@@ -181,7 +181,7 @@ func (u *User) record(op *Op, source past.Stamp, counted Counters) {
 	}
 	counted.Forgotten, u.checker.forgotten = u.checker.forgotten, 0
 	if j := u.recorder.journal; j != nil {
-		j.Add(u.journalOp(op, &counted), &u.past, source)
+		j.Add(u.journalOp(op, found, &counted), &u.past, found.source)
 	}
 
 	u.mu.Lock()
@@ -202,15 +202,21 @@ func (u *User) record(op *Op, source past.Stamp, counted Counters) {
 }
 
 // journalOp returns an operation as an audit group has it.
-func (u *User) journalOp(op *Op, counted *Counters) journal.Op {
+func (u *User) journalOp(op *Op, found *finding, counted *Counters) journal.Op {
 	o := journal.Op{Kind: journal.Kind(op.Kind), Status: journal.Status(op.Status), Key: op.Key, Took: u.now().Sub(op.Start)}
-	if op.Kind == Delete {
-		o.Kind = journal.Write
+	switch {
+	case op.Kind == Delete:
+		o.Kind, o.Marks = journal.Write, journal.Delete
+	case counted.Unchecked > 0: // a table hides such a read, and an audit counts it as unknown
+		o.Status, o.Marks = journal.OK, journal.Foreign|journal.Missing.If(op.Missing)
+	case o.IsRead() && op.Missing && found.source.IsZero():
+		o.Marks = journal.Missing | journal.MayBeDeleted.If(found.mayBeDeleted)
+	case o.IsRead() && op.Missing:
+		o.Marks = journal.Delete
 	}
-	if counted.Unchecked > 0 {
-		o.Status = journal.OK // a table hides such a read, and an audit counts it as unknown
+	if o.Kind == journal.Write && o.Status == journal.OK && u.inTransaction {
+		o.Status = journal.Unknown
 	}
-	o.Marks = journal.Missing.If(o.IsRead() && op.Missing) | journal.Forgot.If(counted.Forgotten > 0) |
-		journal.ReadYourWrites.If(counted.ReadYourWrites > 0) | journal.MonotonicReads.If(counted.MonotonicReads > 0)
+	o.Marks |= journal.ReadYourWrites.If(found.readYourWrites) | journal.MonotonicReads.If(found.monotonicReads) | journal.Forgot.If(counted.Forgotten > 0)
 	return o
 }

@@ -112,7 +112,7 @@ func (u *User) finishWrite(op *Op, w write) {
 		u.checker.wrote(op.Key, w)
 	}
 	u.ownWrites = u.ownWrites || !failed && !inDoubt
-	u.record(op, past.Stamp{}, Counters{Writes: 1})
+	u.record(op, new(finding), Counters{Writes: 1})
 
 	if inDoubt {
 		// Start a new interval after the write, which leaves it out of the past of all

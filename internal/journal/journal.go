@@ -14,9 +14,10 @@ import (
 // A Journal is one member's operations that no result has covered yet. Its exported
 // fields are set before its first use. It is then safe for concurrent use.
 type Journal struct {
-	Members     []string // sorted: a member's number is its place here
-	Incarnation uint32   // the ID that the member's user is to have
-	MaxOps      int      // past this many operations, the oldest are dropped
+	Members     []string        // sorted: a member's number is its place here
+	Incarnation uint32          // the ID that the member's user is to have
+	MaxOps      int             // past this many operations, the oldest are dropped
+	Deletes     *past.DeleteLog // shared by the members in one process
 	// Wake gets a value, if it has room, whenever an operation leaves the journal Busy.
 	Wake chan<- struct{}
 

@@ -49,12 +49,14 @@ type Marks uint8
 
 // The marks.
 const (
-	Missing        Marks = 1 << iota // a read found nothing
-	Foreign                          // a read found a value that no member stamped
+	Missing        Marks = 1 << iota // a read found neither a value nor a tombstone
+	Foreign                          // the source of a read is not known to be a member's write
 	Auditing                         // a read was issued only to audit
 	ReadYourWrites                   // the online check found this violation
 	MonotonicReads                   // and this one
 	Forgot                           // the online checks have dropped something, and may miss violations
+	Delete                           // a write is a delete, or a read found the tombstone of one
+	MayBeDeleted                     // a read is Missing, and its member knows of a delete of the key
 )
 
 // If returns m if the condition holds, and otherwise no marks.
