@@ -20,6 +20,13 @@ const (
 // quadratic time.
 const maxSiblings = 1024
 
+func checkSiblings(n int) error {
+	if n > maxSiblings {
+		return fmt.Errorf("lww: a register has %d concurrent versions, and the limit is %d", n, maxSiblings)
+	}
+	return nil
+}
+
 // The forms of an encoded payload.
 const (
 	rawPayload = iota
@@ -135,8 +142,8 @@ func unmarshalPayload[T any](value *T, form uint64, payload string) error {
 // its versions as [Version.MarshalBinary] encodes them. It refuses more than
 // 1,024 concurrent versions.
 func (r Register[T]) MarshalBinary() ([]byte, error) {
-	if len(r.frontier) > maxSiblings {
-		return nil, fmt.Errorf("lww: a register has %d concurrent versions, and the limit is %d", len(r.frontier), maxSiblings)
+	if err := checkSiblings(len(r.frontier)); err != nil {
+		return nil, err
 	}
 	b := binary.AppendUvarint([]byte{registerFormat}, uint64(len(r.frontier)))
 	for _, v := range r.frontier {

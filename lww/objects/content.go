@@ -6,6 +6,7 @@ import (
 	"crypto/sha256"
 	"encoding/binary"
 	"encoding/hex"
+	"encoding/json"
 	"errors"
 	"fmt"
 	"io"
@@ -21,9 +22,7 @@ const (
 )
 
 // Content stands for the data of a version, which [Site.NewReader] reads. The
-// zero value is no data. Contents are equal under == if their data is, and are
-// safe for concurrent use. To pass one on, use its binary encoding: it has none
-// for JSON.
+// zero value is no data. Contents are equal under == if their data is.
 type Content struct {
 	size   int64
 	hashes string // the SHA-256 of each stripe, joined
@@ -44,10 +43,37 @@ func (c *Content) UnmarshalBinary(data []byte) error {
 	r := wire.NewReader(string(data))
 	r.Version(contentFormat)
 	size, hashes := r.Uvarint(), r.String()
-	if size > maxSize || uint64(len(hashes)) != (size+stripeSize-1)/stripeSize*sha256.Size {
-		r.Fail("the size does not match the stripes")
+	return c.set(size, hashes, r.Close())
+}
+
+type contentJSON struct {
+	Size   uint64 `json:"size"`
+	Hashes []byte `json:"hashes"`
+}
+
+// MarshalJSON returns an object with the "size", and the "hashes" of the stripes,
+// joined and in base64.
+func (c Content) MarshalJSON() ([]byte, error) {
+	return json.Marshal(contentJSON{uint64(c.size), []byte(c.hashes)})
+}
+
+// UnmarshalJSON sets c from the JSON of [Content.MarshalJSON]. On null or an error,
+// c is unchanged.
+func (c *Content) UnmarshalJSON(data []byte) error {
+	if string(data) == "null" {
+		return nil
 	}
-	if err := r.Close(); err != nil {
+	var decoded contentJSON
+	err := json.Unmarshal(data, &decoded)
+	return c.set(decoded.Size, string(decoded.Hashes), err)
+}
+
+// set ends a decoding that gave size and hashes, or err.
+func (c *Content) set(size uint64, hashes string, err error) error {
+	if err == nil && (size > maxSize || uint64(len(hashes)) != (size+stripeSize-1)/stripeSize*sha256.Size) {
+		err = errors.New("damaged encoding: the size does not match the stripes")
+	}
+	if err != nil {
 		return fmt.Errorf("objects: decoding content: %w", err)
 	}
 	*c = Content{int64(size), hashes}
