@@ -19,5 +19,5 @@
 // The frontier of n versions takes O(n·f) comparisons of vectors, where f is the
 // most that are concurrent. If each write's vector covers its site's earlier
 // writes, f is at most the number of sites. The package does no I/O and reads
-// no clock of its own accord. Package lww/objects builds an object store on it.
+// no clock except in a [Guard]. Package lww/objects builds an object store on it.
 package lww

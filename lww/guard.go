@@ -11,8 +11,7 @@ import (
 // beats every version that is concurrent with it.
 //
 // A Guard only reports. Sites' clocks differ, so sites that dropped what their
-// guards found would no longer agree. The zero value is ready, and a Guard is
-// safe for concurrent use if Now is.
+// guards found would no longer agree. The zero value is ready.
 type Guard struct {
 	// MaxAhead is how far a timestamp may be ahead of Now. Zero means an hour.
 	MaxAhead time.Duration
@@ -28,14 +27,14 @@ func (g Guard) Check(timestamp time.Time) error {
 	if g.Now == nil {
 		g.Now = time.Now
 	}
-	if now := g.Now(); timestamp.Round(0).After(now.Add(g.MaxAhead)) {
+	now := g.Now()
+	if timestamp.Round(0).After(now.Add(g.MaxAhead)) {
 		return &AheadError{Timestamp: timestamp, Now: now}
 	}
 	return nil
 }
 
-// An AheadError is a timestamp that a [Guard] found too far ahead. It is safe
-// for concurrent use while nobody changes it.
+// An AheadError is a timestamp that a [Guard] found too far ahead.
 type AheadError struct {
 	Timestamp time.Time
 	Now       time.Time // the guard's clock at the check
@@ -54,7 +53,8 @@ func (e *AheadError) Error() string {
 		{1e6, "nanoseconds are taken for milliseconds"},
 		{1e9, "nanoseconds are taken for seconds"},
 	} {
-		if off := e.Timestamp.Unix()/mistake.factor - e.Now.Unix(); e.Now.Unix() > 2*year && -year < off && off < year {
+		off := e.Timestamp.Unix()/mistake.factor - e.Now.Unix()
+		if e.Now.Unix() > 2*year && -year < off && off < year {
 			return fmt.Sprintf("%s: it is %s times too large, as when %s", message, text.Count(mistake.factor), mistake.example)
 		}
 	}

@@ -25,8 +25,7 @@ func (r Rule) String() string {
 	return [...]string{"vector", "timestamp", "site", "id"}[r-ByVector]
 }
 
-// A Result is the latest version and why it is. It is safe for concurrent use
-// while nobody changes it.
+// A Result is the latest version and the rule that chose it.
 type Result[T any] struct {
 	// Latest is the winner. It may be a delete marker.
 	Latest Version[T]
@@ -38,8 +37,7 @@ type Result[T any] struct {
 }
 
 // A Resolver chooses the latest version. Sites agree only if their resolvers
-// are the same. The zero value is ready, and a Resolver is safe for concurrent
-// use while nobody changes it.
+// are the same. The zero value is ready.
 type Resolver[T any] struct {
 	// Prefer lists sites, the most preferred first, to settle equal timestamps.
 	// Sites that it leaves out come after these, in the byte order of their names.

@@ -11,8 +11,7 @@ import (
 // A Version is one write of a value, or a marker of its deletion.
 //
 // Versions that agree in every field but Value are taken to be copies of one
-// write, so give each write an ID or a Vector of its own. A Version is safe for
-// concurrent use while nobody changes it.
+// write, so give each write an ID or a Vector of its own.
 type Version[T any] struct {
 	// ID names the version.
 	ID string `json:"id"`

@@ -26,14 +26,15 @@ func (s *Site) Apply(ctx context.Context, message []byte) error {
 func (s *Site) apply(ctx context.Context, updates []update) error {
 	var ours uint64
 	for _, u := range updates {
-		if ours = max(ours, u.version.Vector.Get(s.sequence.writer)); u.writer == s.sequence.writer {
+		ours = max(ours, u.version.Vector.Get(s.sequence.writer))
+		if u.writer == s.sequence.writer {
 			ours = max(ours, u.counter)
 		}
 	}
 	if err := s.checkNotRolledBack(ctx, ours); err != nil {
 		return err
 	}
-	if err := s.applying.take(ctx); err != nil {
+	if err := s.applying.acquire(ctx); err != nil {
 		return err
 	}
 	defer s.applying.release()

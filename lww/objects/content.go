@@ -97,7 +97,8 @@ func writeStripes(ctx context.Context, stripes Stripes, data io.Reader, limit in
 		if err != nil {
 			return Content{}, fmt.Errorf("reading the data: %w", err)
 		}
-		if size += n; size > limit {
+		size += n
+		if size > limit {
 			return Content{}, errors.New("the data is larger than the limit of 16 GiB")
 		}
 		if n > 0 {

@@ -97,7 +97,8 @@ func ExampleSite_List() {
 
 // With a bus from driver/nats, the sites can be on different hosts.
 func ExampleSite_Replicate() {
-	ctx, stop := context.WithCancel(context.Background())
+	// Once this ends, History fails, and so does the wait below.
+	ctx, stop := context.WithTimeout(context.Background(), time.Minute)
 	defer stop()
 	var bus memory.Bus
 	opts := objects.Options{Stripes: new(objects.MemoryStripes)}

@@ -94,7 +94,7 @@ func FuzzMessage(f *testing.F) {
 		f.Add([]byte(line.Value[:len(line.Value)-4]))
 	}
 	f.Fuzz(func(t *testing.T, body []byte) {
-		message := appendChecksum(slices.Clone(body))
+		message := seal(slices.Clone(body))
 		if asked, err := decodeRequest(message); err == nil {
 			encoded, err := asked.encode()
 			require.NoError(t, err)

@@ -10,8 +10,8 @@ import (
 	"github.com/consistency/consistency/internal/text"
 )
 
-// The keys of a site's metadata. A writer is one life of a site, from its first
-// start on empty metadata: the site's name, "@" and 16 random hex digits. A
+// The keys of a site's metadata. A writer is one incarnation of a site, from its
+// first start on empty metadata: the site's name, "@" and 16 random hex digits. A
 // counter is 16 hex digits, so that it sorts as a number.
 const (
 	headerKey       = "H:" //                         the layout's version, and the writer
@@ -56,12 +56,12 @@ func checkSites(names ...string) error {
 	return nil
 }
 
-// newWriter names a new life of the site. A site that lost its metadata counts
-// from 1 again, but under this name, so it reuses no entry of any vector.
+// newWriter names a new incarnation of the site. A site that lost its metadata
+// counts from 1 again, but under this name, so it reuses no entry of any vector.
 func newWriter(site string) string {
-	var life [8]byte
-	rand.Read(life[:])
-	return fmt.Sprintf("%s@%x", site, life)
+	var suffix [8]byte
+	rand.Read(suffix[:])
+	return fmt.Sprintf("%s@%x", site, suffix)
 }
 
 func siteOf(writer string) string {
@@ -86,7 +86,7 @@ func mainKey(id string) string { return mainPrefix + idEscaper.Replace(id) }
 func versionsOf(id string) string { return versionPrefix + idEscaper.Replace(id) + "\x00:" }
 
 // versionKey is the paper's pre:id:site:time. The time is the writer's counter,
-// which, unlike its wall clock, never stands still or steps back.
+// which, unlike its wall clock, always rises.
 func versionKey(id, writer string, counter uint64) string {
 	return fmt.Sprintf("%s%s:%016x", versionsOf(id), writer, counter)
 }

@@ -7,11 +7,11 @@ import (
 
 const (
 	maxPage     = 1000
-	minListScan = 100 // keys, so that a small page does not crawl past delete markers
+	minListScan = 100 // keys, so that a small page needs few scans to pass many delete markers
 )
 
 // ListOptions selects a page of [Site.List]. The zero value is the first page of
-// all objects. It is safe for concurrent use while nobody changes it.
+// all objects.
 type ListOptions struct {
 	// Prefix is what the ids start with.
 	Prefix string
@@ -22,8 +22,7 @@ type ListOptions struct {
 	Limit int
 }
 
-// A Page is part of a listing. It is safe for concurrent use while nobody
-// changes it.
+// A Page is part of a listing.
 type Page struct {
 	// Objects are in the byte order of their ids.
 	Objects []Object
@@ -31,8 +30,7 @@ type Page struct {
 	Next string
 }
 
-// An Object is an entry of a listing. It is safe for concurrent use while nobody
-// changes it.
+// An Object is an entry of a listing.
 type Object struct {
 	ID     string
 	Latest Version
@@ -49,7 +47,8 @@ func (s *Site) List(ctx context.Context, opts ListOptions) (Page, error) {
 	// One object more than the page holds tells that there is a next page.
 	for more := true; more && len(objects) <= opts.Limit; {
 		var err error
-		if objects, opts.After, err = s.listSome(ctx, objects, opts); err != nil {
+		objects, opts.After, err = s.listSome(ctx, objects, opts)
+		if err != nil {
 			return Page{}, failed("list", opts.Prefix, err)
 		}
 		more = opts.After != ""
@@ -80,9 +79,11 @@ func (s *Site) listSome(ctx context.Context, objects []Object, opts ListOptions)
 			n++
 		}
 		candidates, err := decodeVersions(entries[:n])
-		if entries = entries[n:]; len(entries) == 0 && len(found[0]) == r.Limit {
+		entries = entries[n:]
+		if len(entries) == 0 && len(found[0]) == r.Limit {
 			// The limit may have cut off some of this object's versions.
-			if after = id; s.strategy != WriteRepair {
+			after = id
+			if s.strategy != WriteRepair {
 				candidates, err = s.newestBySite(ctx, id)
 			}
 		}

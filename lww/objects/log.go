@@ -60,8 +60,8 @@ func (s *Site) updatesSince(ctx context.Context, since vclock.Clock) ([]update, 
 // ownUpdates returns a page of this site's settled updates after a counter.
 //
 // A settled counter that is not in the log belongs to a commit that reported an
-// error, and that may yet take effect. Writing a gap in its place decides the
-// matter: both want the same key, so exactly one of them is ever stored.
+// error, and that may yet take effect. Writing a gap in its place settles
+// that: both insert the same key, so exactly one of them is ever stored.
 func (s *Site) ownUpdates(ctx context.Context, after uint64) (updates []update, err error) {
 	writer, last := s.sequence.writer, min(after+logPage, s.sequence.lastSettled())
 	if last <= after {

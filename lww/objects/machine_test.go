@@ -25,13 +25,13 @@ var (
 
 // A node is one site, run once with each strategy in lockstep.
 type node struct {
-	name    string
-	side    int // of the partition
-	twins   []testSite
-	late    [][]func() (bool, error) // commits that may yet land, one for each twin
-	own     []*modelWrite            // attempted in this life
-	arrived map[string]bool          // the ids of the versions in applied messages
-	visible map[*modelWrite]bool
+	name     string
+	side     int // of the partition
+	variants []testSite
+	late     [][]func() (bool, error) // commits that may yet land, one for each variant
+	own      []*modelWrite            // attempted in this incarnation
+	arrived  map[string]bool          // the ids of the versions in applied messages
+	visible  map[*modelWrite]bool
 }
 
 // A modelWrite knows its causal past as a set, without vectors.
@@ -43,13 +43,13 @@ type modelWrite struct {
 }
 
 type machine struct {
-	nodes   []*node
-	lives   int
-	stripes MemoryStripes
-	writes  map[string]*modelWrite // by version id
-	marks   []vclock.Clock         // vectors that sites have had
-	network []packet
-	reached map[string]int
+	nodes        []*node
+	incarnations int
+	stripes      MemoryStripes
+	writes       map[string]*modelWrite // by version id
+	marks        []vclock.Clock         // vectors that sites have had
+	network      []packet
+	reached      map[string]int
 }
 
 type packet struct {
@@ -59,24 +59,24 @@ type packet struct {
 
 // agreed returns what all strategies answer.
 func agreed[T any](t *rapid.T, n *node, call func(testSite) T) T {
-	first := call(n.twins[0])
-	for _, twin := range n.twins[1:] {
-		require.Equal(t, first, call(twin), "%v differs at site %s", twin.strategy, n.name)
+	first := call(n.variants[0])
+	for _, variant := range n.variants[1:] {
+		require.Equal(t, first, call(variant), "%v differs at site %s", variant.strategy, n.name)
 	}
 	return first
 }
 
 // start gives the node empty metadata.
 func (m *machine) start(t *rapid.T, n *node) {
-	m.lives++
+	m.incarnations++
 	*n = node{name: n.name, side: n.side, arrived: map[string]bool{}}
 	for _, strategy := range strategies {
-		s := testSite{t: t, spy: &spy{Metadata: metadataOf(t, strategy, fmt.Sprintf("%s@%016x", n.name, m.lives))}, clock: new(atomic.Int64)}
+		s := testSite{t: t, spy: &spy{Metadata: metadataOf(t, strategy, fmt.Sprintf("%s@%016x", n.name, m.incarnations))}, clock: new(atomic.Int64)}
 		s.opts = Options{
 			Strategy: strategy, Metadata: s.spy, Stripes: &m.stripes, Prefer: machinePrefer[:1],
 			Now: func() time.Time { return time.Unix(s.clock.Load(), 0) },
 		}
-		n.twins = append(n.twins, s.openAs(n.name))
+		n.variants = append(n.variants, s.openAs(n.name))
 	}
 }
 
@@ -92,7 +92,7 @@ func (m *machine) pick(t *rapid.T) *node {
 	return m.nodes[rapid.IntRange(0, len(m.nodes)-1).Draw(t, "site")]
 }
 
-// withFault calls each twin while one of its next commits may fail, and reports
+// withFault calls each variant while one of its next commits may fail, and reports
 // whether the call succeeded.
 func (m *machine) withFault(t *rapid.T, n *node, commits int, call func(testSite) error) bool {
 	fault := rapid.SampledFrom([]string{"", "", "", "", "", "request", "reply", "late"}).Draw(t, "fault")
@@ -129,7 +129,7 @@ func (m *machine) write(t *rapid.T) {
 	for _, earlier := range n.own {
 		w.past[earlier] = true
 	}
-	m.marks = append(m.marks, n.twins[0].Received())
+	m.marks = append(m.marks, n.variants[0].Received())
 	w.acknowledged = m.withFault(t, n, 1, func(s testSite) (err error) {
 		if s.at(w.time); w.deleted {
 			_, err = s.Delete(background, w.object)
@@ -138,7 +138,7 @@ func (m *machine) write(t *rapid.T) {
 		}
 		return err
 	})
-	w.id = versionID(n.twins[0].sequence.writer, n.twins[0].sequence.issued)
+	w.id = versionID(n.variants[0].sequence.writer, n.variants[0].sequence.issued)
 	if old := m.writes[w.id]; old != nil {
 		require.False(t, old.acknowledged || n.visible[old], "a counter was reused")
 	}
@@ -186,11 +186,11 @@ func (m *machine) deliver(t *rapid.T) {
 	}
 }
 
-// refresh has the twins learn together what a commit in doubt has done. Left alone,
+// refresh has the variants learn together what a commit in doubt has done. Left alone,
 // each would learn it at a time of its own, and their vectors would differ.
 func (n *node) refresh(t *rapid.T) {
-	for _, twin := range n.twins {
-		_, err := twin.readProgress(background)
+	for _, variant := range n.variants {
+		_, err := variant.readProgress(background)
 		require.NoError(t, err)
 	}
 }
@@ -215,15 +215,15 @@ func (m *machine) pull(t *rapid.T, to, from *node) {
 		if message == nil {
 			return
 		}
-		for _, twin := range to.twins {
-			twin.receive(message)
+		for _, variant := range to.variants {
+			variant.receive(message)
 		}
 		m.arrive(t, to, message)
 	}
 }
 
 // land lets a commit that had failed take effect, if it still can. Write-Repair
-// refuses more of them, so there it goes first and decides for the twins.
+// refuses more of them, so there it goes first and decides for the variants.
 func (m *machine) land(t *rapid.T) {
 	n := m.pick(t)
 	if len(n.late) == 0 {
@@ -249,8 +249,8 @@ func (m *machine) restart(t *rapid.T) {
 		m.start(t, n)
 		m.reached["wipe"]++
 	}
-	for i, twin := range n.twins {
-		n.twins[i] = twin.restart()
+	for i, variant := range n.variants {
+		n.variants[i] = variant.restart()
 	}
 	m.check(t, n)
 }
@@ -305,12 +305,12 @@ func (m *machine) checkLatest(t *rapid.T, n *node, object string, writes []*mode
 		return false
 	}
 	require.Len(t, result.Lost, len(frontier)-1)
-	require.LessOrEqual(t, len(frontier), m.lives, "siblings are bounded by the sites")
+	require.LessOrEqual(t, len(frontier), m.incarnations, "siblings are bounded by the sites")
 	for i, v := range append([]Version{result.Latest}, result.Lost...) {
 		require.Equal(t, frontier[i].id, v.ID)
 	}
 	if live {
-		require.Equal(t, frontier[0].data, n.twins[0].dataOf(result.Latest))
+		require.Equal(t, frontier[0].data, n.variants[0].dataOf(result.Latest))
 	}
 	m.reached["won by "+result.Rule.String()]++
 	return live
@@ -330,7 +330,7 @@ func (m *machine) converge(t *rapid.T) {
 			require.True(t, n.visible[w] || !w.acknowledged, "site %s lost %s", n.name, w.id)
 		}
 		for _, object := range machineIDs {
-			require.Equal(t, m.nodes[0].twins[0].history(object), n.twins[0].history(object))
+			require.Equal(t, m.nodes[0].variants[0].history(object), n.variants[0].history(object))
 		}
 	}
 }

@@ -54,10 +54,12 @@ func (m *MemoryMetadata) scan(r Range) []Entry {
 	var found []Entry
 	for ; r.Limit <= 0 || len(found) < r.Limit; i += step {
 		if i < 0 || i == len(m.runs[run]) {
-			if run += step; run < 0 || run == len(m.runs) {
+			run += step
+			if run < 0 || run == len(m.runs) {
 				break
 			}
-			if i = 0; r.Reverse {
+			i = 0
+			if r.Reverse {
 				i = len(m.runs[run]) - 1
 			}
 		}
@@ -117,7 +119,8 @@ func (m *MemoryMetadata) set(e Entry) {
 		return
 	}
 	grown := slices.Insert(m.runs[run], i, e)
-	if m.runs[run] = grown; len(grown) == maxRun {
+	m.runs[run] = grown
+	if len(grown) == maxRun {
 		m.runs = slices.Replace(m.runs, run, run+1, grown[:maxRun/2], slices.Clone(grown[maxRun/2:]))
 	}
 }

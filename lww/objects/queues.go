@@ -9,22 +9,21 @@ import (
 // maxBatch is the most writes to one object that commit together.
 const maxBatch = 256
 
-// A turn is a lock that serves its waiters in order, and that they can stop
-// waiting for.
-type turn chan struct{}
+// A fifoLock serves its waiters in order, and each can stop waiting.
+type fifoLock chan struct{}
 
-func newTurn() turn { return make(turn, 1) }
+func newFIFOLock() fifoLock { return make(fifoLock, 1) }
 
-func (t turn) take(ctx context.Context) error {
+func (l fifoLock) acquire(ctx context.Context) error {
 	select {
-	case t <- struct{}{}:
+	case l <- struct{}{}:
 		return nil
 	case <-ctx.Done():
 		return ctx.Err()
 	}
 }
 
-func (t turn) release() { <-t }
+func (l fifoLock) release() { <-l }
 
 // queues serialises Write-Repair's writes to each object. The writes that arrive
 // while one commit is under way form a batch, which makes the next commit.
@@ -34,8 +33,8 @@ type queues struct {
 }
 
 type queue struct {
-	turn  turn
-	users int    // how many hold the turn or wait for it
+	lock  fifoLock
+	users int    // how many hold the lock or wait for it
 	open  *batch // the batch that new writes join, if any
 }
 
@@ -52,7 +51,7 @@ type batch struct {
 type commitFunc func(ctx context.Context, id string, drafts []*Version) error
 
 // submit has commit called on a batch that holds the draft, with the object's
-// turn. After an error the caller must not touch the draft.
+// lock. After an error the caller must not touch the draft.
 func (qs *queues) submit(ctx context.Context, id string, draft *Version, commit commitFunc) error {
 	qs.mu.Lock()
 	q := qs.byID[id]
@@ -73,7 +72,8 @@ func (qs *queues) submit(ctx context.Context, id string, draft *Version, commit 
 	}
 	qs.mu.Lock()
 	defer qs.mu.Unlock()
-	if b.drafts = slices.DeleteFunc(b.drafts, func(d *Version) bool { return d == draft }); len(b.drafts) == 0 {
+	b.drafts = slices.DeleteFunc(b.drafts, func(d *Version) bool { return d == draft })
+	if len(b.drafts) == 0 {
 		q.seal(b)
 		b.cancel()
 	}
@@ -84,10 +84,11 @@ func (qs *queues) run(ctx context.Context, id string, q *queue, b *batch, commit
 	defer close(b.done)
 	defer b.cancel()
 	defer qs.leave(id)
-	if b.err = q.turn.take(ctx); b.err != nil {
+	b.err = q.lock.acquire(ctx)
+	if b.err != nil {
 		return
 	}
-	defer q.turn.release()
+	defer q.lock.release()
 
 	qs.mu.Lock()
 	q.seal(b)
@@ -105,7 +106,7 @@ func (q *queue) seal(b *batch) {
 	}
 }
 
-// holding calls f with the turns of the objects, which are distinct. Only one
+// holding calls f with the locks of the objects, which are distinct. Only one
 // goroutine at a time may call it, or two could wait for each other.
 func (qs *queues) holding(ctx context.Context, ids []string, f func() error) error {
 	for _, id := range ids {
@@ -113,10 +114,10 @@ func (qs *queues) holding(ctx context.Context, ids []string, f func() error) err
 		q := qs.enter(id)
 		qs.mu.Unlock()
 		defer qs.leave(id)
-		if err := q.turn.take(ctx); err != nil {
+		if err := q.lock.acquire(ctx); err != nil {
 			return err
 		}
-		defer q.turn.release()
+		defer q.lock.release()
 	}
 	return f()
 }
@@ -128,7 +129,7 @@ func (qs *queues) enter(id string) *queue {
 	}
 	q := qs.byID[id]
 	if q == nil {
-		q = &queue{turn: newTurn()}
+		q = &queue{lock: newFIFOLock()}
 		qs.byID[id] = q
 	}
 	q.users++
@@ -139,7 +140,8 @@ func (qs *queues) leave(id string) {
 	qs.mu.Lock()
 	defer qs.mu.Unlock()
 	q := qs.byID[id]
-	if q.users--; q.users == 0 {
+	q.users--
+	if q.users == 0 {
 		delete(qs.byID, id)
 	}
 }

@@ -28,7 +28,8 @@ func (s *Site) Get(ctx context.Context, id string) (result lww.Result[Content], 
 	case ReadRepair:
 		all := withPrefix(versionsOf(id))
 		all.Limit = maxScan + 1
-		if candidates, err = s.readVersions(ctx, all); len(candidates) > maxScan {
+		candidates, err = s.readVersions(ctx, all)
+		if len(candidates) > maxScan {
 			candidates, err = s.newestBySite(ctx, id)
 		}
 	case ReadRepairBySite:
@@ -114,7 +115,8 @@ func (s *Site) History(ctx context.Context, id string) ([]Version, error) {
 		if err != nil {
 			return nil, failed("history of", id, err)
 		}
-		if versions = append(versions, page...); len(page) < maxScan {
+		versions = append(versions, page...)
+		if len(page) < maxScan {
 			break
 		}
 		rest.From = found[0][maxScan-1].Key + "\x00"

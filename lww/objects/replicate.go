@@ -29,7 +29,6 @@ type Bus interface {
 }
 
 // ReplicateOptions configures [Site.Replicate]. The zero value is the default.
-// It is safe for concurrent use while nobody changes it.
 type ReplicateOptions struct {
 	// Topic keeps stores on one bus apart. Empty means "objects".
 	Topic string
@@ -47,13 +46,13 @@ const (
 	maxPause       = 5 * time.Second
 )
 
-// refusal is the reply of a peer that cannot answer. Why not is for its own log.
+// refusal is the reply of a peer that cannot answer. It reports the cause to its own OnError.
 const refusal = "LWW!"
 
-// Replicate keeps the site in step with the others on the bus. It publishes this
+// Replicate exchanges updates with the other sites on the bus. It publishes this
 // site's writes from its log, so that a crash before a publication loses nothing.
 // It acknowledges other sites' messages once they are stored. At the start and
-// then at intervals it catches up from its peers, which makes good whatever the
+// then at intervals it catches up from its peers, which supplies whatever the
 // bus lost or never had.
 //
 // Errors go to [Options.OnError]: a bad message is skipped, and anything else is
@@ -80,10 +79,10 @@ func (s *Site) Replicate(ctx context.Context, bus Bus, opts ReplicateOptions) er
 	defer stop()
 	r := &replicator{s, bus, opts, stop}
 	var tasks sync.WaitGroup
-	tasks.Go(func() { r.keep(running, "publish", r.publish) })
-	tasks.Go(func() { r.keep(running, "consume", r.consume) })
-	tasks.Go(func() { r.keep(running, "serve", r.serve) })
-	tasks.Go(func() { r.keep(running, "catch up", r.catchUp) })
+	tasks.Go(func() { r.restartOnError(running, "publish", r.publish) })
+	tasks.Go(func() { r.restartOnError(running, "consume", r.consume) })
+	tasks.Go(func() { r.restartOnError(running, "serve", r.serve) })
+	tasks.Go(func() { r.restartOnError(running, "catch up", r.catchUp) })
 	tasks.Wait()
 	return cmp.Or(failed("replicate", name, s.sequence.halted()), ctx.Err())
 }
@@ -98,9 +97,8 @@ type replicator struct {
 func (r *replicator) updatesTopic() string            { return r.opts.Topic + "/updates" }
 func (r *replicator) catchUpTopic(site string) string { return r.opts.Topic + "/catch-up/" + site }
 
-// keep runs a task again whenever it fails, after a pause that grows while it
-// keeps failing.
-func (r *replicator) keep(ctx context.Context, name string, task func(context.Context) error) {
+// restartOnError runs a task again whenever it fails, with exponential backoff.
+func (r *replicator) restartOnError(ctx context.Context, name string, task func(context.Context) error) {
 	for pause := minPause; ; pause = min(2*pause, maxPause) {
 		started := time.Now()
 		r.report(ctx, name, task(ctx))
@@ -253,7 +251,8 @@ func (r *replicator) catchUpFrom(ctx context.Context, peer string) error {
 		if err := r.site.apply(ctx, updates); err != nil {
 			return err
 		}
-		if full := len(updates) >= logPage || len(reply) >= fullMessage; !full || r.site.Received() == asked.received {
+		full := len(updates) >= logPage || len(reply) >= fullMessage
+		if !full || r.site.Received() == asked.received {
 			return nil
 		}
 	}

@@ -81,7 +81,7 @@ func (q *sequence) awaitSettled(ctx context.Context, counter uint64) error {
 }
 
 // observe records a vector that was found in the metadata. Reads call it as well
-// as Apply, because a read can see a commit before Apply hears that it was made,
+// as Apply, because a read can see a commit before it has returned to Apply,
 // and a write must supersede what its author has read.
 func (q *sequence) observe(vector vclock.Clock) {
 	q.mu.Lock()

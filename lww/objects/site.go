@@ -43,7 +43,6 @@ func (s Strategy) String() string {
 }
 
 // Options configures [Open]. The zero value is a Write-Repair site in memory.
-// Open copies it, so it is then safe for concurrent use.
 type Options struct {
 	// Strategy cannot change between Write-Repair and Read-Repair once the
 	// metadata is in use. The two ways of Read-Repair can change at any Open.
@@ -81,7 +80,7 @@ type Site struct {
 	epoch    uint64
 	sequence sequence
 	queues   queues
-	applying turn // held while other sites' updates are stored
+	applying fifoLock // held while other sites' updates are stored
 }
 
 // Open starts the named site on new metadata, or resumes it on what it left
@@ -104,7 +103,7 @@ func Open(ctx context.Context, name string, opts Options) (*Site, error) {
 		resolver: lww.Resolver[Content]{Prefer: slices.Clone(opts.Prefer)},
 		guard:    lww.Guard{MaxAhead: opts.MaxAhead, Now: opts.Now},
 		onError:  opts.OnError,
-		applying: newTurn(),
+		applying: newFIFOLock(),
 	}
 	if s.metadata == nil {
 		s.metadata = new(MemoryMetadata)
@@ -124,10 +123,10 @@ func Open(ctx context.Context, name string, opts Options) (*Site, error) {
 	return s, nil
 }
 
-// resume claims the metadata, and picks up where the last process stopped.
+// resume claims the metadata, and continues from where the last process stopped.
 func (s *Site) resume(ctx context.Context, name string) error {
 	// The header is checked first, so that a process that was pointed at the
-	// wrong metadata does not stop the rightful one.
+	// wrong metadata does not stop the process that owns it.
 	writer, err := s.readHeader(ctx, name)
 	if err != nil {
 		return err

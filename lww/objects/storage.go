@@ -26,8 +26,7 @@ type Metadata interface {
 // A Range selects the keys that are at least From and below To, in ascending
 // order unless Reverse is set. A Limit above zero takes only that many.
 //
-// Range, [Entry] and [Swap] are plain values, safe for concurrent use while
-// nobody changes them. They are aliases, so that a driver can implement
+// Range, [Entry] and [Swap] are aliases, so that a driver can implement
 // [Metadata] without importing this package.
 type Range = struct {
 	From, To string
@@ -35,11 +34,11 @@ type Range = struct {
 	Reverse  bool
 }
 
-// An Entry is a key and its value. It is plain data.
+// An Entry is a key and its value.
 type Entry = struct{ Key, Value string }
 
 // A Swap changes the value of Key from Old to New. An empty Old means that the
-// key must not exist. It is plain data.
+// key must not exist.
 type Swap = struct{ Key, Old, New string }
 
 // Stripes holds the data of objects, in pieces of at most 1 MiB. A key is the

@@ -1,10 +1,10 @@
 package objects
 
 import (
+	"bytes"
 	"encoding/binary"
 	"errors"
 	"fmt"
-	"hash/crc32"
 	"math"
 	"strconv"
 	"strings"
@@ -99,7 +99,7 @@ func encodeUpdates(updates []update) (message []byte, n int) {
 	for ; n < len(updates) && len(b) < fullMessage; n++ {
 		b = wire.AppendString(b, updates[n].encode())
 	}
-	return appendChecksum(b), n
+	return seal(b), n
 }
 
 // decodeUpdates returns a message's updates. Each writer's are consecutive.
@@ -144,7 +144,7 @@ func (q request) encode() ([]byte, error) {
 	for _, field := range []string{q.site, q.prefer, string(vector)} {
 		b = wire.AppendString(b, field)
 	}
-	return appendChecksum(b), err
+	return seal(b), err
 }
 
 func decodeRequest(message []byte) (request, error) {
@@ -160,29 +160,24 @@ func decodeRequest(message []byte) (request, error) {
 	return q, malformed(errors.Join(checkSites(q.site), q.received.UnmarshalBinary([]byte(vector)), checkVector(q.received)))
 }
 
-var castagnoli = crc32.MakeTable(crc32.Castagnoli)
+// seal appends the message's checksum.
+func seal(message []byte) []byte { return wire.Seal(message, message, binary.BigEndian) }
 
-func appendChecksum(b []byte) []byte {
-	return binary.BigEndian.AppendUint32(b, crc32.Checksum(b, castagnoli))
-}
-
-// openMessage checks a message's frame, and returns a reader of its body.
+// openMessage returns a reader of a message's body, which has failed if the checksum
+// or the format is wrong.
 func openMessage(message []byte, magic string) (wire.Reader, error) {
-	end := len(message) - crc32.Size
-	var cause error
-	switch {
-	case len(message) > maxMessage:
-		cause = fmt.Errorf("it has %s, and the limit is %s", text.Plural(len(message), "byte"), text.Count(maxMessage))
-	case end < len(magic) || string(message[:len(magic)]) != magic:
-		cause = fmt.Errorf("it does not start with %q", magic)
-	case binary.BigEndian.Uint32(message[end:]) != crc32.Checksum(message[:end], castagnoli):
-		cause = errors.New("its checksum does not match")
-	default:
-		r := wire.NewReader(string(message[len(magic):end]))
-		r.Version(messageFormat)
-		return r, nil
+	if len(message) > maxMessage {
+		return wire.Reader{}, malformed(fmt.Errorf("it has %s, and the limit is %s", text.Plural(len(message), "byte"), text.Count(maxMessage)))
 	}
-	return wire.Reader{}, malformed(cause)
+	if !bytes.HasPrefix(message, []byte(magic)) {
+		return wire.Reader{}, malformed(fmt.Errorf("it does not start with %q", magic))
+	}
+	r := wire.Open(message, binary.BigEndian)
+	for range len(magic) {
+		r.Uvarint() // one ASCII letter
+	}
+	r.Version(messageFormat)
+	return r, nil
 }
 
 func malformed(cause error) error {

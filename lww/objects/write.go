@@ -57,7 +57,7 @@ func (s *Site) write(ctx context.Context, id string, draft Version) (Version, er
 }
 
 // commitDrafts completes the drafts and commits them with their log entries, so
-// that no crash can leave a version that the other sites will not hear of.
+// that no crash can leave a version that the other sites will not receive.
 func (s *Site) commitDrafts(ctx context.Context, id string, drafts []*Version) error {
 	writer := s.sequence.writer
 	updates, log := make([]update, len(drafts)), make([]Swap, len(drafts))
@@ -77,7 +77,7 @@ func (s *Site) commitDrafts(ctx context.Context, id string, drafts []*Version) e
 }
 
 // commitVisible makes the updates visible, in one commit with the other swaps.
-// Under Write-Repair, the caller has the turn of each object.
+// Under Write-Repair, the caller holds the lock of each object.
 func (s *Site) commitVisible(ctx context.Context, updates []update, others []Swap) error {
 	swaps := slices.Clone(others)
 	added := map[string][]Version{}
@@ -99,7 +99,7 @@ func (s *Site) commitVisible(ctx context.Context, updates []update, others []Swa
 
 // repairMainKeys reads the main keys of the objects, and returns the swaps that
 // merge the added versions into them. A main key holds the whole frontier, since
-// a version that loses now wins once its rival is superseded.
+// a version that loses now wins once the winner is superseded.
 func (s *Site) repairMainKeys(ctx context.Context, added map[string][]Version) ([]Swap, error) {
 	ids := slices.Sorted(maps.Keys(added))
 	ranges := make([]Range, len(ids))

@@ -11,8 +11,7 @@ import (
 )
 
 // Attempts counts the HTTP requests behind one call. A client may hide several,
-// and then the last answer says nothing of the earlier ones. It is safe for
-// concurrent use.
+// and then the last answer says nothing of the earlier ones.
 type Attempts struct{ begun, connected atomic.Int32 }
 
 // Watch returns a context whose requests are counted.
