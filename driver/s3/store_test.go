@@ -9,6 +9,7 @@ import (
 	"net/http/httptest"
 	"sync/atomic"
 	"testing"
+	"time"
 
 	"github.com/minio/minio-go/v7"
 	"github.com/minio/minio-go/v7/pkg/credentials"
@@ -16,6 +17,7 @@ import (
 
 	"github.com/consistency/consistency/driver/s3"
 	"github.com/consistency/consistency/internal/refusal"
+	"github.com/consistency/consistency/internal/testkit/storetest"
 	"github.com/consistency/consistency/internal/testkit/testserver"
 )
 
@@ -24,7 +26,7 @@ import (
 
 type storeAnswer struct {
 	status int
-	code   string
+	code   string // or, with the status 200, the body
 }
 
 // scriptedStore returns a store whose requests get the answers in turn, and the
@@ -34,7 +36,12 @@ func scriptedStore(t *testing.T, tries int, answers ...storeAnswer) (*s3.Store, 
 	server := httptest.NewServer(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
 		_, _ = io.Copy(io.Discard, r.Body)
 		answer := answers[min(int(requests.Add(1)), len(answers))-1]
+		w.Header().Set("Last-Modified", time.Now().UTC().Format(http.TimeFormat))
 		w.WriteHeader(answer.status)
+		if answer.status == http.StatusOK {
+			fmt.Fprint(w, answer.code)
+			return
+		}
 		fmt.Fprintf(w, "<Error><Code>%s</Code><Message>scripted</Message></Error>", answer.code)
 	}))
 	t.Cleanup(server.Close)
@@ -73,7 +80,49 @@ func TestStoreCallsAWriteFailedOnlyIfNoTryCanHaveLanded(t *testing.T) {
 		require.Equal(t, test.notApplied, refusal.Is(err), "%v", test.answers)
 		require.EqualValues(t, len(test.answers), requests.Load())
 	}
-	require.True(t, refusal.Is(storeAt(t, testserver.FreeAddr(t), 1).Put(t.Context(), "k", "v")))
+	storetest.Refuses(t, storeAt(t, testserver.FreeAddr(t), 1), "refused")
+	store, _ := scriptedStore(t, 1, denied)
+	storetest.Refuses(t, store, "AccessDenied")
+}
+
+// The client would make ten tries. A second one that failed its condition would hide
+// that the first had swapped.
+func TestCompareAndSetSaysOnlyWhatTheAnswersShow(t *testing.T) {
+	old, other := storeAnswer{200, "old"}, storeAnswer{200, "other"}
+	missing, changed := storeAnswer{404, "NoSuchKey"}, storeAnswer{412, "PreconditionFailed"}
+	conflict, timedOut := storeAnswer{409, "ConditionalRequestConflict"}, storeAnswer{504, "GatewayTimeout"}
+	for _, test := range []struct {
+		found   bool
+		answers []storeAnswer
+		want    string
+	}{
+		{true, []storeAnswer{old, {200, ""}}, "swapped"},
+		{true, []storeAnswer{other}, "not swapped"},
+		{true, []storeAnswer{old, missing}, "not swapped"},
+		{true, []storeAnswer{old, changed, other}, "not swapped"},
+		{true, []storeAnswer{old, changed, old}, "not applied"},
+		{true, []storeAnswer{old, conflict}, "not applied"},
+		{true, []storeAnswer{old, timedOut}, "unknown"},
+		{false, []storeAnswer{changed}, "not swapped"},
+		{false, []storeAnswer{conflict}, "not applied"},
+		{false, []storeAnswer{timedOut}, "unknown"},
+	} {
+		for _, value := range []string{"new", ""} {
+			store, requests := scriptedStore(t, 10, test.answers...)
+			swapped, err := store.CompareAndSet(t.Context(), "k", "old", test.found, value)
+			got := "not swapped"
+			switch {
+			case refusal.Is(err):
+				got = "not applied"
+			case err != nil:
+				got = "unknown"
+			case swapped:
+				got = "swapped"
+			}
+			require.Equal(t, test.want, got, "%v: %v", test.answers, err)
+			require.EqualValues(t, len(test.answers), requests.Load(), "%v", test.answers)
+		}
+	}
 }
 
 func TestStoreKeepsKeysUnderItsPrefix(t *testing.T) {
