@@ -1,6 +1,7 @@
 package testserver
 
 import (
+	"fmt"
 	"os"
 	"os/exec"
 	"path/filepath"
@@ -23,4 +24,20 @@ func NATS(t testing.TB, config ...string) *Server {
 	s.launch()
 	s.URL = "nats://" + s.Addr
 	return s
+}
+
+// NATSCluster starts a JetStream cluster whose nodes have the names "0", "1" and so
+// on. It returns before they have elected a leader.
+func NATSCluster(t testing.TB, size int, config ...string) []*Server {
+	t.Helper()
+	routes := make([]string, size)
+	for i := range routes {
+		routes[i] = FreeAddr(t)
+	}
+	var nodes []*Server
+	for i, route := range routes {
+		cluster := fmt.Sprintf(`cluster {name: test, listen: %q, routes: ["nats://%s"]}`, route, strings.Join(routes, `", "nats://`))
+		nodes = append(nodes, NATS(t, append([]string{fmt.Sprintf(`server_name: "%d"`, i), cluster}, config...)...))
+	}
+	return nodes
 }
