@@ -7,16 +7,19 @@ import (
 	"net/http/httptest"
 	"os"
 	"os/exec"
+	"strconv"
 	"strings"
 	"sync"
 	"testing"
 	"time"
 
 	natsgo "github.com/nats-io/nats.go"
+	"github.com/nats-io/nats.go/jetstream"
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 
 	"github.com/consistency/consistency/driver/nats"
+	"github.com/consistency/consistency/internal/testkit/bustest"
 	"github.com/consistency/consistency/internal/testkit/testserver"
 )
 
@@ -120,11 +123,12 @@ func TestAgentsInSeparateProcesses(t *testing.T) {
 	}
 	t.Parallel()
 	allAtOnce(t, map[string]func(*testing.T){
-		"one clock is 2 s off": agentsMeasureAKnownLag,
-		"one is killed":        aKilledAgentIsNamed,
-		"two runs share a bus": runsOfAgentsDoNotMix,
-		"the bus restarts":     agentsOutlastTheBus,
-		"messages are bad":     probeSkipsBadMessages,
+		"one clock is 2 s off":     agentsMeasureAKnownLag,
+		"one is killed":            aKilledAgentIsNamed,
+		"two runs share a bus":     runsOfAgentsDoNotMix,
+		"the bus restarts":         agentsOutlastTheBus,
+		"the bus loses its leader": agentsOutlastAnElection,
+		"messages are bad":         probeSkipsBadMessages,
 	})
 }
 
@@ -234,6 +238,27 @@ func agentsOutlastTheBus(t *testing.T) {
 	defer store.mu.Unlock()
 	require.Less(t, store.forget, violations)
 	require.Equal(t, violations-store.forget, got.NotMonotonic)
+}
+
+func agentsOutlastAnElection(t *testing.T) {
+	nodes, store := bustest.NATSCluster(t, 3), newLateStore(t, 0)
+	for i, node := range nodes[:2] {
+		startAgentProcess(t, 0, "--bus", node.URL, "--zone", strconv.Itoa(i), "--readers", "1", "--read", store.url)
+	}
+	js, err := jetstream.New(dialTestBus(t, nodes[2].URL))
+	require.NoError(t, err)
+	got := store.inMidRun(t, func(string) {
+		stream, err := js.Stream(t.Context(), "consistency")
+		require.NoError(t, err)
+		info := stream.CachedInfo()
+		assert.Equal(t, 3, info.Config.Replicas)
+		assert.Positive(t, info.Config.MaxBytes)
+		leader, err := strconv.Atoi(info.Cluster.Leader)
+		require.NoError(t, err)
+		nodes[leader].Kill()
+	}, "--bus", nodes[2].URL, "--agents", "2", "--max-window", "10s", "--settle", "1s", "--timeout", "30s")
+	require.Zero(t, got.status, got.Gate.Reason+got.stderr)
+	require.Equal(t, 10, got.Writes)
 }
 
 func probeSkipsBadMessages(t *testing.T) {

@@ -8,8 +8,8 @@ import (
 	"fmt"
 	"log"
 	"net/http"
-	"slices"
 	"strings"
+	"sync/atomic"
 	"time"
 
 	natsgo "github.com/nats-io/nats.go"
@@ -40,12 +40,21 @@ type Options struct {
 	// position of a consumer name that is not in use. The default is 7 days. If
 	// negative, there is no limit. It applies only if NewBus creates the stream.
 	MaxAge time.Duration
+	// MaxBytes, if positive, is how much storage the stream reserves and may use.
+	// Beyond it the server drops the oldest messages, consumed or not. By default
+	// there is no limit, so the stream can take the room that other streams need. It
+	// applies only if NewBus creates the stream.
+	MaxBytes int64
 	// MaxMessage is the size of the largest message, request or reply that is
 	// sent or received. The default is 64 MiB.
 	MaxMessage int
 	// OnSkip is told of each malformed, incomplete or oversized message that
 	// Consume or Serve skips. The default prints it with the log package.
 	OnSkip func(topic string, cause error)
+	// OnNotice is told if the stream can lose messages or depends on one node of a
+	// cluster, and when it stops answering there. Calls may be concurrent. The default
+	// prints with the log package.
+	OnNotice func(message string)
 }
 
 // A Bus carries messages between processes. It is safe for concurrent use.
@@ -57,61 +66,42 @@ type Bus struct {
 	name       string
 	maxMessage int
 	onSkip     func(topic string, cause error)
+	onNotice   func(message string)
+	node       string      // of a cluster, if the stream cannot outlast its loss
+	outage     atomic.Bool // onNotice was told of the present one
 }
 
 // NewBus returns a bus on conn, which remains the caller's to close. To outlast
 // any outage, connect with nats.MaxReconnects(-1).
 //
-// If there is no stream of that name, NewBus creates one with one replica, on
-// disk. For other settings create it beforehand, with limits retention and the
-// subject NAME.stored.>.
+// If there is no stream of that name, NewBus creates one on disk, with three
+// replicas if the server is in a cluster that allows them. For other settings create
+// it beforehand, with limits retention and the subject NAME.stored.>. NewBus never
+// changes a stream that exists.
 func NewBus(ctx context.Context, conn *natsgo.Conn, options Options) (*Bus, error) {
 	b := &Bus{
 		conn:       conn,
 		name:       cmp.Or(options.Name, defaultName),
 		maxMessage: cmp.Or(options.MaxMessage, defaultMaxMessage),
 		onSkip:     options.OnSkip,
+		onNotice:   options.OnNotice,
 	}
 	if b.onSkip == nil {
 		b.onSkip = func(topic string, cause error) { log.Printf("nats: skipped on topic %q: %v", topic, cause) }
 	}
+	if b.onNotice == nil {
+		b.onNotice = func(message string) { log.Print("nats: ", message) }
+	}
 	if strings.ContainsFunc(b.name, func(r rune) bool { return !plain(r) }) {
 		return nil, fmt.Errorf(`nats: the bus name %q has other characters than ASCII letters, digits, "-" and "_"`, b.name)
 	}
-	if b.maxMessage < 0 {
-		return nil, errors.New("nats: MaxMessage is negative")
+	if b.maxMessage < 0 || options.MaxBytes < 0 {
+		return nil, errors.New("nats: MaxMessage or MaxBytes is negative")
 	}
-	if err := b.openStream(ctx, max(0, cmp.Or(options.MaxAge, defaultMaxAge))); err != nil {
+	if err := b.openStream(ctx, options); err != nil {
 		return nil, fmt.Errorf("nats: open the JetStream stream %s: %w", b.name, cmp.Or(b.denied("$JS.API.STREAM."), err))
 	}
 	return b, nil
-}
-
-func (b *Bus) openStream(ctx context.Context, maxAge time.Duration) (err error) {
-	if b.js, err = jetstream.New(b.conn); err != nil {
-		return err
-	}
-	subjects := b.name + ".stored.>"
-	b.stream, err = b.js.Stream(ctx, b.name)
-	if errors.Is(err, jetstream.ErrStreamNotFound) {
-		b.stream, err = b.js.CreateStream(ctx, jetstream.StreamConfig{Name: b.name, Subjects: []string{subjects}, MaxAge: maxAge})
-		if _, refused := errors.AsType[*jetstream.APIError](err); refused {
-			// Another process may have created it in the meantime.
-			if stream, again := b.js.Stream(ctx, b.name); again == nil {
-				b.stream, err = stream, nil
-			}
-		}
-	}
-	if errors.Is(err, natsgo.ErrNoResponders) {
-		return jetstream.ErrJetStreamNotEnabled
-	} else if err != nil {
-		return err
-	}
-	b.config = b.stream.CachedInfo().Config
-	if !slices.Contains(b.config.Subjects, subjects) || b.config.Retention != jetstream.LimitsPolicy {
-		return fmt.Errorf("it exists, but not with limits retention and the subject %s", subjects)
-	}
-	return nil
 }
 
 // Publish stores message at the end of topic, and returns once the server has
@@ -185,12 +175,17 @@ func (b *Bus) store(ctx context.Context, subject string, payload []byte) (sequen
 // retry calls try until it succeeds, fails for good, or ctx ends. It also stops
 // if the server denies a subject that contains the text subject.
 func (b *Bus) retry(ctx context.Context, subject string, try func(context.Context) error) error {
+	began := time.Now()
 	for allowed := firstTry; ctx.Err() == nil; sleep.For(ctx, retryPause) {
 		limited, cancel := context.WithTimeout(ctx, allowed)
 		err := try(limited)
 		cancel()
 		if err == nil || permanent(err) {
+			b.outage.Store(false)
 			return err
+		}
+		if b.config.Name != "" { // the stream is open
+			b.noticeOutage(time.Since(began))
 		}
 		if errors.Is(err, context.DeadlineExceeded) {
 			if err := b.denied(subject); err != nil {
@@ -202,14 +197,23 @@ func (b *Bus) retry(ctx context.Context, subject string, try func(context.Contex
 	return ctx.Err()
 }
 
-// The codes of JetStream's errors that have the status "unavailable", but that
-// no wait mends.
+// Codes of JetStream's errors that have the status "unavailable". Waiting mends
+// only the first.
 const (
+	codeNoLeader   jetstream.ErrorCode = 10008
 	codeServerFull jetstream.ErrorCode = 10023
 	codeStreamFull jetstream.ErrorCode = 10077
 )
 
+// final marks an error that is not to be retried, whatever its status.
+type final struct{ error }
+
+func (f final) Unwrap() error { return f.error }
+
 func permanent(err error) bool {
+	if _, ok := errors.AsType[final](err); ok {
+		return true
+	}
 	if refusal, ok := errors.AsType[*jetstream.APIError](err); ok {
 		switch refusal.ErrorCode {
 		case jetstream.JSErrCodeMessageNotFound:

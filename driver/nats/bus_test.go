@@ -65,6 +65,11 @@ func TestFaults(t *testing.T) {
 		"acknowledgement is lost": lostAcknowledgementStoresOnce,
 		"messages are bad":        badMessagesAreReportedAndSkipped,
 		"server refuses":          refusalsAreNotRetried,
+		"a node is lost":          aLostNodeIsNamed,
+		"the cluster is small":    aSmallClusterGetsOneReplica,
+		"storage is short":        maxBytesLeavesRoomForOtherStreams,
+		"batches are limited":     aSmallMaxRequestBatchIsRespected,
+		"there is no JetStream":   aServerWithoutJetStreamIsRefusedAtOnce,
 		"subjects are denied":     denialsAreReported,
 	})
 }
@@ -116,8 +121,8 @@ func outlastsServer(t *testing.T, end func(*testserver.Server)) {
 
 func consumerCrashes(t *testing.T) {
 	server := testserver.NATS(t)
-	doomed, heir := open(t, server.URL, Options{}), open(t, server.URL, Options{})
-	bustest.Publish(t, heir, "t", "1", "2", "3")
+	doomed, successor := open(t, server.URL, Options{}), open(t, server.URL, Options{})
+	bustest.Publish(t, successor, "t", "1", "2", "3")
 	err := doomed.Consume(t.Context(), "t", "a", func(message []byte) error {
 		if string(message) == "2" {
 			doomed.conn.Close()
@@ -125,7 +130,7 @@ func consumerCrashes(t *testing.T) {
 		return nil
 	})
 	require.ErrorIs(t, err, natsgo.ErrConnectionClosed)
-	require.Equal(t, []string{"2", "3"}, bustest.Take(t, heir, "t", "a", 2))
+	require.Equal(t, []string{"2", "3"}, bustest.Take(t, successor, "t", "a", 2))
 }
 
 func slowHandlerKeepsItsMessage(t *testing.T) {

@@ -21,6 +21,9 @@ const (
 	// time, by MaxAckPending. With a batch of 1, the client can miss the moment to
 	// ask again, and then waits for two heartbeats.
 	pullBatch = 64
+	// heartbeat is how often the server tells an idle consumer that its request
+	// stands. After two are missed, as when the leader is lost, it asks again.
+	heartbeat = time.Second
 )
 
 // Consume calls handle with each message of topic, in order, from where the
@@ -32,7 +35,7 @@ const (
 // Delivery is at least once. If a process dies while it handles a message, the
 // message comes again after 2 s. If the server dies, the last few may.
 //
-// Consume outlasts restarts of the server. It returns ctx's error when ctx
+// Consume outlasts restarts and elections. It returns ctx's error when ctx
 // ends, and another if the connection is closed or the server refuses for good.
 func (b *Bus) Consume(ctx context.Context, topic, consumer string, handle func(message []byte) error) error {
 	config := jetstream.ConsumerConfig{
@@ -78,7 +81,12 @@ func (b *Bus) Forget(ctx context.Context, topic, consumer string) error {
 // pull delivers messages until the link to the consumer breaks. It returns an
 // error only if there is no point in mending that.
 func (b *Bus) pull(ctx context.Context, topic string, durable jetstream.Consumer, handle func([]byte) error) error {
-	messages, err := durable.Messages(jetstream.PullMaxMessages(pullBatch), jetstream.PullHeartbeat(5*time.Second))
+	batch := pullBatch
+	// The server's max_request_batch shows here. It ignores a request for more.
+	if limit := durable.CachedInfo().Config.MaxRequestBatch; limit > 0 {
+		batch = min(batch, limit)
+	}
+	messages, err := durable.Messages(jetstream.PullMaxMessages(batch), jetstream.PullHeartbeat(heartbeat))
 	if err != nil {
 		return err
 	}

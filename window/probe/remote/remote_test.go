@@ -63,7 +63,7 @@ func TestAClockThatJumpsWidensTheUncertainty(t *testing.T) {
 }
 
 func TestAnAgentThatGoesIsNamedAndTheRunEndsOnTime(t *testing.T) {
-	for name, goes := range map[string]func(*host){"silent": func(h *host) { h.down.Store(true) }, "leaving": func(h *host) { h.leave() }} {
+	for name, goes := range map[string]func(*host){"dying": func(h *host) { h.die() }, "leaving": func(h *host) { h.leave() }} {
 		inRig(t, func(r *rig) {
 			r.start(&host{}, AgentOptions{Zone: "staying"})
 			doomed := r.start(&host{}, AgentOptions{Zone: name})
@@ -84,7 +84,7 @@ func TestAnAgentThatGoesIsNamedAndTheRunEndsOnTime(t *testing.T) {
 func TestAnAgentThatGoesAfterItsLastWindowLeavesTheVerdictUnknown(t *testing.T) {
 	inRig(t, func(r *rig) {
 		doomed := r.start(&host{}, AgentOptions{})
-		r.after(4*time.Second, func() { doomed.down.Store(true) })
+		r.after(4*time.Second, doomed.die)
 		options := r.options(1)
 		options.Writes, options.Interval = 1, 5*time.Second
 		verdict, reason := r.run(options).Judge(time.Second)
@@ -114,6 +114,20 @@ func TestAnOutageAndRepeatsLoseNothingAndCountNothingTwice(t *testing.T) {
 		// The first read is off the record, and one may be under way at the end.
 		require.Contains(r, []int64{1, 2}, h.reads.Load()-result.Reads)
 	})
+}
+
+func TestTheEndOfARunOutlastsAnElection(t *testing.T) {
+	for election, want := range map[time.Duration]model.Verdict{25 * time.Second: model.OK, time.Hour: model.Unknown} {
+		inRig(t, func(r *rig) {
+			h := r.start(&host{}, AgentOptions{})
+			r.after(8*time.Second, func() { h.leaderless.Store(true) })
+			r.after(8*time.Second+election, func() { h.leaderless.Store(false) })
+			began := time.Now()
+			verdict, reason := r.run(r.options(1)).Judge(time.Second)
+			require.Equal(r, want, verdict, reason)
+			require.Less(r, time.Since(began), 50*time.Second)
+		})
+	}
 }
 
 func TestRunsOnOneBusDoNotMix(t *testing.T) {

@@ -78,13 +78,16 @@ type host struct {
 	store     Store
 	out, back time.Duration // the delay of each leg
 	leave     func()
+	die       func() // as a process does: nothing serves its topics any more
+	living    context.Context
 
-	down      atomic.Bool  // the bus cannot be reached
-	stutter   atomic.Bool  // each report is stored twice
-	reads     atomic.Int64 // that the store answered
-	forgetful atomic.Int64 // so many reads are yet to find nothing
-	broken    atomic.Bool  // the store fails
-	key       atomic.Pointer[string]
+	down       atomic.Bool  // the bus cannot be reached
+	leaderless atomic.Bool  // the bus carries requests, but stores nothing
+	stutter    atomic.Bool  // each report is stored twice
+	reads      atomic.Int64 // that the store answered
+	forgetful  atomic.Int64 // so many reads are yet to find nothing
+	broken     atomic.Bool  // the store fails
+	key        atomic.Pointer[string]
 }
 
 var errDown = errors.New("the bus is down")
@@ -97,6 +100,8 @@ func (r *rig) start(h *host, options AgentOptions) *host {
 	}
 	ctx, leave := context.WithCancel(r.ctx)
 	h.leave = leave
+	living, die := context.WithCancel(r.ctx)
+	h.living, h.die = living, func() { h.down.Store(true); die() }
 	r.tasks.Go(func() { assert.NoError(r, RunAgent(ctx, h, h, options)) })
 	return h
 }
@@ -135,6 +140,9 @@ func (h *host) Publish(ctx context.Context, topic string, message []byte) error 
 	if err := h.send(ctx, message); err != nil {
 		return err
 	}
+	if h.leaderless.Load() {
+		return errDown
+	}
 	if h.stutter.Load() {
 		assert.NoError(h.rig, h.Bus.Publish(ctx, topic, message))
 	}
@@ -142,12 +150,17 @@ func (h *host) Publish(ctx context.Context, topic string, message []byte) error 
 }
 
 func (h *host) Serve(ctx context.Context, topic string, handle func([]byte) []byte) error {
-	return h.Bus.Serve(ctx, topic, func(message []byte) []byte {
+	serving, cancel := context.WithCancel(ctx)
+	defer cancel()
+	defer context.AfterFunc(h.living, cancel)()
+	_ = h.Bus.Serve(serving, topic, func(message []byte) []byte {
 		if h.down.Load() {
 			return nil
 		}
 		return handle(message)
 	})
+	<-ctx.Done()
+	return ctx.Err()
 }
 
 // options are those of a run of ten writes, a second apart, with so many agents.

@@ -20,7 +20,8 @@ const (
 	maxAgents = 10_000 // a run has no more readers
 	// patience is for how long an agent may be overdue before it is missing.
 	patience = 5 * time.Second
-	// longestStop bounds the wait for agents that report but do not stop.
+	// longestStop bounds the wait for the last report of an agent that may be alive.
+	// It outlasts an election in a NATS cluster, which takes 4 to 9 s, and the retries.
 	longestStop = 30 * time.Second
 	// flushPerAgent limits the writer's load to 500 reports a second.
 	flushPerAgent = 2 * time.Millisecond
@@ -51,8 +52,9 @@ type Options struct {
 // Agents returns the first count agents that answer on bus, as a value for
 // [probe.Options.Agents]. Each run that is given it finds agents anew.
 //
-// The end of a run waits for each agent's last report, until that agent is 5 s
-// overdue. It is then missing in [probe.RunInfo.Agents].
+// The end of a run waits for each agent's last report: until it is 5 s overdue if
+// the bus says that the agent is gone, and otherwise for 30 s. The agent is then
+// missing in [probe.RunInfo.Agents].
 func Agents(bus Bus, count int, options Options) probe.Agents {
 	options.Group = cmp.Or(options.Group, defaultGroup)
 	options.Readers = cmp.Or(options.Readers, 4)
@@ -99,6 +101,7 @@ type seat struct {
 	id      string
 	lane    int
 	heard   time.Time // its last hello while it waited, and later its last report
+	alive   time.Time // when a request to stop last showed that it may be running
 	reading bool      // a report has come
 	end     ending
 }
@@ -180,11 +183,15 @@ func (r *roster) Stop(ctx context.Context) {
 	defer cancel()
 	stopping, cancel = context.WithTimeout(stopping, longestStop+r.plan.Flush)
 	defer cancel()
-	r.dismiss(stopping)
 	overdue := func(s *seat) bool { return time.Since(s.heard) > r.plan.Flush+patience }
-	r.await(stopping, func() bool {
-		return !slices.ContainsFunc(r.seats, func(s *seat) bool { return s.end == "" && !overdue(s) })
-	})
+	awaited := func(s *seat) bool { return s.end == "" && (!overdue(s) || time.Since(s.alive) < patience) }
+	for done := false; !done; {
+		round, cancel := context.WithTimeout(stopping, time.Second)
+		r.dismiss(round)
+		done = r.await(round, func() bool { return !slices.ContainsFunc(r.seats, awaited) })
+		done = done || stopping.Err() != nil || r.serving.Err() != nil
+		cancel()
+	}
 	if err := context.Cause(r.serving); err != nil {
 		r.notice("the bus failed: %v", err)
 	}
@@ -197,6 +204,9 @@ func (r *roster) Stop(ctx context.Context) {
 
 // dismiss tells the agents to stop. One that misses this learns it from its next
 // round trip.
+//
+// The request needs no storage, so it also tells an agent whose reports are held up
+// in the bus from one that is gone, for which the request fails at once.
 func (r *roster) dismiss(ctx context.Context) {
 	ctx, cancel := context.WithTimeout(ctx, hurriedStop)
 	defer cancel()
@@ -206,7 +216,17 @@ func (r *roster) dismiss(ctx context.Context) {
 	defer r.mu.Unlock()
 	r.command = commandStop
 	for _, s := range r.seats {
-		requests.Go(func() { _, _ = r.bus.Request(ctx, stopTopic(s.id), encode(offer{r.plan.Run})) })
+		if s.end != "" {
+			continue
+		}
+		requests.Go(func() {
+			_, err := r.bus.Request(ctx, stopTopic(s.id), encode(offer{r.plan.Run}))
+			if err == nil || ctx.Err() != nil {
+				r.mu.Lock()
+				defer r.mu.Unlock()
+				s.alive = time.Now()
+			}
+		})
 	}
 }
 

@@ -19,6 +19,10 @@ import (
 // maxBusMessage is far above the largest report of an agent.
 const maxBusMessage = 16 << 20
 
+// maxBusBytes keeps reports from filling the server. They are consumed at once, and
+// 1,000 agents take over a minute to send so much.
+const maxBusBytes = 64 << 20
+
 // BusOptions say how to reach a NATS server. Each path that is empty is taken
 // from the environment variable that the nats command uses.
 type BusOptions struct {
@@ -71,11 +75,10 @@ func openBus(ctx context.Context, options BusOptions) (*Bus, error) {
 	if err != nil {
 		return nil, err
 	}
-	limited, cancel := context.WithTimeout(ctx, openTimeout)
-	defer cancel()
-	bus, err := nats.NewBus(limited, conn, nats.Options{MaxMessage: maxBusMessage, OnSkip: func(_ string, cause error) {
-		options.OnNotice("skipped on the bus: " + cause.Error())
-	}})
+	bus, err := nats.NewBus(ctx, conn, nats.Options{
+		MaxMessage: maxBusMessage, MaxBytes: maxBusBytes, OnNotice: options.OnNotice,
+		OnSkip: func(_ string, cause error) { options.OnNotice("skipped on the bus: " + cause.Error()) },
+	})
 	if err != nil {
 		conn.Close()
 		return nil, err
