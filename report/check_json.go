@@ -1,10 +1,10 @@
 package report
 
 import (
-	"encoding/json"
 	"io"
 	"time"
 
+	"github.com/consistency/consistency/internal/text"
 	"github.com/consistency/consistency/model"
 	"github.com/consistency/consistency/staleness"
 	"github.com/consistency/consistency/uot"
@@ -112,7 +112,7 @@ func (c Check) WriteJSON(w io.Writer) error {
 		}
 		out.CausalEdges = append(out.CausalEdges, causalEdgeJSON{from, ifSet(to, to >= 0)})
 	}
-	encoder := json.NewEncoder(w)
+	encoder := text.NewJSONEncoder(w)
 	encoder.SetIndent("", "  ")
 	return encoder.Encode(out)
 }

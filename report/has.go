@@ -1,7 +1,6 @@
 package report
 
 import (
-	"encoding/json"
 	"errors"
 	"fmt"
 	"io"
@@ -184,7 +183,7 @@ func (v HAS) WriteJSON(w io.Writer) error {
 		}
 		out.Strategies[outcome.Strategy] = strategy
 	}
-	encoder := json.NewEncoder(w)
+	encoder := text.NewJSONEncoder(w)
 	encoder.SetIndent("", "  ")
 	return encoder.Encode(out)
 }

@@ -95,7 +95,7 @@ var verdictMarks = map[string]string{model.OK.String(): "✓", model.Violated.St
 // package json escapes "<", ">" and "&".
 func scriptData[T auditData | windowData | hasData](data T) (template.JS, error) {
 	encoded, err := json.Marshal(data)
-	return template.JS(encoded), err
+	return template.JS(text.EscapeJSON(encoded)), err
 }
 
 // excerpt returns s as printable text of a bounded length.

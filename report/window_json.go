@@ -1,10 +1,10 @@
 package report
 
 import (
-	"encoding/json"
 	"io"
 	"time"
 
+	"github.com/consistency/consistency/internal/text"
 	"github.com/consistency/consistency/model"
 	"github.com/consistency/consistency/window"
 	"github.com/consistency/consistency/window/probe"
@@ -158,7 +158,7 @@ func (v Window) WriteJSON(w io.Writer) error {
 		out.Gate = &windowGateJSON{Limit: windowMillis(*v.MaxWindow)}
 		out.Gate.Verdict, out.Gate.Reason = r.Judge(*v.MaxWindow)
 	}
-	encoder := json.NewEncoder(w)
+	encoder := text.NewJSONEncoder(w)
 	encoder.SetIndent("", "  ")
 	return encoder.Encode(out)
 }

@@ -167,7 +167,8 @@ func (c Clock) MarshalJSON() ([]byte, error) {
 		}
 		counters[id] = n
 	}
-	return json.Marshal(counters)
+	encoded, err := json.Marshal(counters)
+	return text.EscapeJSON(encoded), err
 }
 
 // UnmarshalJSON sets c from an object from id to counter. On null or an error,

@@ -74,7 +74,8 @@ func (s Summary) MarshalJSON() ([]byte, error) {
 	for i, r := range s.reports {
 		out.Readers[i] = r.encode()
 	}
-	return json.Marshal(out)
+	encoded, err := json.Marshal(out)
+	return text.EscapeJSON(encoded), err
 }
 
 func (r report) encode() reportJSON {

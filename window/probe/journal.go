@@ -3,7 +3,6 @@ package probe
 import (
 	"bytes"
 	"cmp"
-	"encoding/json"
 	"errors"
 	"fmt"
 	"io"
@@ -12,6 +11,7 @@ import (
 	"sync"
 	"time"
 
+	"github.com/consistency/consistency/internal/text"
 	"github.com/consistency/consistency/window"
 	"github.com/consistency/consistency/window/probe/internal/polling"
 )
@@ -39,7 +39,7 @@ func newJournal(options Options, plan polling.Plan, start time.Time, abort func(
 		return nil, err
 	}
 	if options.Log != nil {
-		if err := json.NewEncoder(options.Log).Encode(h); err != nil {
+		if err := text.NewJSONEncoder(options.Log).Encode(h); err != nil {
 			return nil, fmt.Errorf("the log cannot be written: %w", err)
 		}
 	}
@@ -56,7 +56,7 @@ func (j *journal) add(records ...record) {
 			}
 			j.abort()
 		} else if j.log != nil && j.logErr == nil {
-			j.logErr = json.NewEncoder(&lines).Encode(r)
+			j.logErr = text.NewJSONEncoder(&lines).Encode(r)
 		}
 	}
 	// After an error the log stays as a crash would have left it, and the run
