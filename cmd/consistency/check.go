@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"io"
 	"os"
 	"strings"
 	"sync/atomic"
@@ -91,11 +92,9 @@ func (f *checkFlags) run(cmd *cobra.Command, files []string) error {
 		notice(cmd, n)
 	}
 	view := report.Check{Report: result, Explain: f.explain, VerdictsOnly: f.explain == 0}
-	write := view.WriteText
-	if f.json {
-		write = view.WriteJSON
-	}
-	if err := errors.Join(write(cmd.OutOrStdout()), f.save(ctx, cmd, view)); err != nil {
+	ctx, stop = withGrace(ctx)
+	defer stop()
+	if err := errors.Join(f.print(ctx, cmd, view), f.save(ctx, cmd, view)); err != nil {
 		return err
 	}
 
@@ -106,6 +105,24 @@ func (f *checkFlags) run(cmd *cobra.Command, files []string) error {
 		return exitUnknown
 	}
 	return nil
+}
+
+// print writes the result to standard output. If ctx ends first, it leaves out what is
+// not yet explained, but never the verdicts.
+func (f *checkFlags) print(ctx context.Context, cmd *cobra.Command, view report.Check) error {
+	write := report.Check.WriteText
+	if f.json {
+		write = report.Check.WriteJSON
+	}
+	wrote, err := writeWithin(ctx, cmd.OutOrStdout(), func(w io.Writer) error { return write(view, w) })
+	if !errors.Is(err, errStopped) {
+		return err
+	}
+	notice(cmd, "stopped before the violations were explained")
+	if wrote {
+		return nil
+	}
+	return write(report.Check{Report: view.Report, VerdictsOnly: true}, cmd.OutOrStdout())
 }
 
 // options turns the flags into the library's options.

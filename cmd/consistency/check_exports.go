@@ -16,7 +16,7 @@ import (
 func (f *checkFlags) addExports(cmd *cobra.Command) {
 	addHTMLFlag(cmd, &f.html)
 	f.shrink = export{flag: "shrink"}
-	f.shrink.add(cmd, "save the fewest operations that show the first violation to this `file`")
+	f.shrink.add(cmd, "save a sub-history that shows the first violation, and from which no one operation can be dropped, to this `file`")
 	f.dot = export{flag: "dot", signature: "digraph", extensions: []string{".dot", ".gv"}}
 	f.dotWitness = f.dot
 	f.dotWitness.flag = "dot-witness"
@@ -32,7 +32,23 @@ func (f *checkFlags) save(ctx context.Context, cmd *cobra.Command, view report.C
 	if n := view.Report.History.Len(); f.dot.path != "" && n > drawable {
 		notice(cmd, "Graphviz will be slow to draw "+text.Plural(n, "operation")+"; --dot-witness saves one violation alone")
 	}
-	return errors.Join(f.html.save(view.WriteHTML), f.dot.save(view.WriteDOT), f.shiviz.save(view.WriteShiViz), f.saveFirstViolation(ctx, cmd, view))
+	return errors.Join(
+		f.html.saveWithin(ctx, cmd, view.WriteHTML), f.dot.saveWithin(ctx, cmd, view.WriteDOT),
+		f.shiviz.saveWithin(ctx, cmd, view.WriteShiViz), f.saveFirstViolation(ctx, cmd, view),
+	)
+}
+
+// saveWithin is save, but leaves a notice and no part of a file if ctx ends first.
+func (e export) saveWithin(ctx context.Context, cmd *cobra.Command, view func(io.Writer) error) error {
+	err := e.save(func(w io.Writer) error {
+		_, err := writeWithin(ctx, w, view)
+		return err
+	})
+	if errors.Is(err, errStopped) {
+		notice(cmd, "stopped before --"+e.flag+" was done, so "+e.path+" is not written")
+		return nil
+	}
+	return err
 }
 
 func (f *checkFlags) saveFirstViolation(ctx context.Context, cmd *cobra.Command, view report.Check) error {
@@ -45,23 +61,22 @@ func (f *checkFlags) saveFirstViolation(ctx context.Context, cmd *cobra.Command,
 		return nil
 	}
 	view.Focus = &view.Report.Violations[0]
-	return errors.Join(f.dotWitness.save(view.WriteDOT), f.saveShrunk(ctx, cmd, view))
+	return errors.Join(f.dotWitness.saveWithin(ctx, cmd, view.WriteDOT), f.saveShrunk(ctx, cmd, view))
 }
 
 func (f *checkFlags) saveShrunk(ctx context.Context, cmd *cobra.Command, view report.Check) error {
-	if f.shrink.path == "" {
-		return nil
-	}
-	shrunk, err := view.Report.Shrink(ctx, *view.Focus)
-	if err != nil && ctx.Err() != nil {
-		notice(cmd, "stopped before the history was shrunk, so "+f.shrink.path+" is not written")
-		return nil
-	} else if err != nil {
-		return err
-	}
 	format := trace.JSONLines
 	if strings.HasSuffix(strings.ToLower(f.shrink.path), ".csv") {
 		format = trace.CSV
 	}
-	return f.shrink.save(func(w io.Writer) error { return trace.Write(w, shrunk, format) })
+	return f.shrink.saveWithin(ctx, cmd, func(w io.Writer) error {
+		shrunk, err := view.Report.Shrink(ctx, *view.Focus)
+		if ctx.Err() != nil {
+			return errStopped
+		}
+		if err != nil {
+			return err
+		}
+		return trace.Write(w, shrunk, format)
+	})
 }

@@ -29,6 +29,11 @@ func saveFile(path string, write func(io.Writer) error) error {
 	}
 	if file.file != nil {
 		err = errors.Join(err, file.file.Close())
+		// Half a graph or log would pass for the whole. A link or a device is left alone.
+		info, statErr := os.Lstat(path)
+		if errors.Is(err, errStopped) && statErr == nil && info.Mode().IsRegular() {
+			_ = os.Remove(path) // the notice says in any case that the file is not written
+		}
 	}
 	return err
 }
