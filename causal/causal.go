@@ -11,6 +11,7 @@ import (
 	"github.com/consistency/consistency/internal/graph"
 	"github.com/consistency/consistency/model"
 	"github.com/consistency/consistency/uot"
+	"github.com/consistency/consistency/witness"
 )
 
 // Options configure [Audit]. The zero value checks the default models.
@@ -51,6 +52,9 @@ type Report struct {
 
 	// The reads by source and by user, if a check has needed them.
 	readsOf, readsBy graph.Groups
+
+	// proofs finds the witnesses of each model, if some reads have several candidate sources.
+	proofs map[model.Model]func(model.Violation) witness.Witness
 }
 
 type node = analysis.Node
@@ -73,14 +77,25 @@ func Audit(ctx context.Context, history *uot.Table, options Options) (*Report, e
 		return nil, errors.New("causal: the clock skew is negative")
 	}
 
-	a, r := analysis.Of(&options, history), new(Report)
-	var err error
-	if r.graph, err = a.Graph(ctx); err != nil && analysis.Reason(ctx, err) == "" {
+	a := analysis.Of(&options, history)
+	x, err := a.Graph(ctx)
+	if err != nil && analysis.Reason(ctx, err) == "" {
 		return nil, err
 	}
+	if err == nil && len(x.Doubts) > 0 {
+		return auditCandidates(ctx, x, models, options), nil
+	}
+	r := &Report{graph: x}
 	if err == nil {
 		r.order, err = a.Order(ctx, options.MaxMemory)
 	}
+	r.check(ctx, models, options, err)
+	return r, nil
+}
+
+// check is the exact check, for the sources that the reads have in r's graph. If that
+// graph or its order could not be built, err says why.
+func (r *Report) check(ctx context.Context, models []model.Model, options Options, err error) {
 	untimed := ""
 	if err == nil && options.OrderedWrites {
 		untimed = r.graph.Untimed()
@@ -94,7 +109,7 @@ func Audit(ctx context.Context, history *uot.Table, options Options) (*Report, e
 	}
 	sessionErr := err
 	if err == nil && slices.ContainsFunc(models, isSessionGuarantee) {
-		sessionErr = r.findSessionRoutes(ctx)
+		sessionErr = r.findSessionRoutes(ctx, r.stale)
 	}
 
 	r.Results = make([]model.Result, len(models))
@@ -121,7 +136,6 @@ func Audit(ctx context.Context, history *uot.Table, options Options) (*Report, e
 			r.Results[i] = r.graph.Result(m, found, reason)
 		}
 	}
-	return r, nil
 }
 
 func (r *Report) groupReads(groups int, group func(read *analysis.Op) int32) graph.Groups {

@@ -35,15 +35,14 @@ func (w *orderedWrites) overwrites(write, source node) bool {
 	return w.End(source, w.skew) < w.Row(write).Start
 }
 
-// findOverwriter returns a write that happens before read and overwrites its source
+// findOverwriter returns a write that happens before read and overwrites source
 // by this rule, or None.
-func (w *orderedWrites) findOverwriter(finder *analysis.Finder, read node) node {
-	op := &w.Ops[read]
-	writes, end := analysis.Span(w.Writes(op.Key), 0, read), w.End(op.Source, w.skew)
+func (w *orderedWrites) findOverwriter(finder *analysis.Finder, read, source node) node {
+	writes, end := analysis.Span(w.Writes(w.Ops[read].Key), 0, read), w.End(source, w.skew)
 	writes = writes[sort.Search(len(writes), func(i int) bool { return w.latestStart[writes[i]] > end }):]
 	overwriter := analysis.None
 	finder.Each(writes, analysis.Initial, []node{read}, func(write node) bool {
-		if w.overwrites(write, op.Source) {
+		if w.overwrites(write, source) {
 			overwriter = write
 		}
 		return overwriter == analysis.None

@@ -40,8 +40,8 @@ func (s *sessionRoutes) of(m model.Model) route {
 // findSessionRoutes finds which session guarantees each stale read violates. It
 // replays each reader, and keeps track of how far into each other user's
 // operations the reader has seen.
-func (r *Report) findSessionRoutes(ctx context.Context) error {
-	if len(r.stale) == 0 {
+func (r *Report) findSessionRoutes(ctx context.Context, stale []staleRead) error {
+	if len(stale) == 0 {
 		return nil
 	}
 	o := r.order
@@ -50,8 +50,8 @@ func (r *Report) findSessionRoutes(ctx context.Context) error {
 		return err
 	}
 	users := o.Rows.Users.Len()
-	staleByUser := graph.GroupBy(len(r.stale), users, func(i int32) int32 { return o.Ops[r.stale[i].read].User })
-	routes := make([]sessionRoutes, len(r.stale))
+	staleByUser := graph.GroupBy(len(stale), users, func(i int32) int32 { return o.Ops[stale[i].read].User })
+	routes := make([]sessionRoutes, len(stale))
 	seen := observations{latest: make([]int32, users), searched: make(map[[2]int32]searchedRoutes)}
 
 	for reader := range int32(users) {
@@ -61,14 +61,14 @@ func (r *Report) findSessionRoutes(ctx context.Context) error {
 			if ctx.Err() != nil {
 				return ctx.Err()
 			}
-			read := r.stale[i].read
+			read := stale[i].read
 			for ; ops[0] != read; ops = ops[1:] {
 				if op := &o.Ops[ops[0]]; op.Kind == uot.Read && op.Source >= 0 {
 					seen.add(observation{user: o.Ops[op.Source].User, upTo: o.Ops[op.Source].Prev, via: ops[0]})
 				}
 			}
-			routes[i] = s.routes(read, &seen)
-			r.stale[i].routes = &routes[i]
+			routes[i] = s.routes(read, stale[i].source, &seen)
+			stale[i].routes = &routes[i]
 		}
 	}
 	return nil
@@ -79,8 +79,8 @@ func (r *Report) findSessionRoutes(ctx context.Context) error {
 const longSearch = 32
 
 // routes returns the routes to a stale read, given what its user has seen.
-func (s *sessions) routes(read node, seen *observations) sessionRoutes {
-	op := &s.Ops[read]
+func (s *sessions) routes(read, source node, seen *observations) sessionRoutes {
+	op := &analysis.Op{Key: s.Ops[read].Key, Prev: s.Ops[read].Prev, Source: source}
 	value := [2]int32{op.Source, op.Key}
 	found := seen.searched[value]
 	if s.ordered == nil {

@@ -10,10 +10,17 @@ import (
 
 // A staleRead is a read that violates causal.
 type staleRead struct {
-	read, overwriter node
+	read, source, overwriter node
 	// byTime says that only ordered writes make overwriter newer than the source.
 	byTime bool
 	routes *sessionRoutes
+}
+
+func (s staleRead) violates(m model.Model) bool {
+	if isSessionGuarantee(m) {
+		return s.routes.of(m).found
+	}
+	return !s.byTime || m == model.Causal
 }
 
 // findStaleReads is the global audit: it finds each read whose source is overwritten
@@ -49,10 +56,10 @@ func (r *Report) findStaleReads(ctx context.Context) (*againstOrder, error) {
 
 		byTime := overwriter == analysis.None && r.ordered != nil
 		if byTime {
-			overwriter = r.ordered.findOverwriter(finder, read)
+			overwriter = r.ordered.findOverwriter(finder, read, source)
 		}
 		if overwriter != analysis.None {
-			r.stale = append(r.stale, staleRead{read: read, overwriter: overwriter, byTime: byTime})
+			r.stale = append(r.stale, staleRead{read: read, source: source, overwriter: overwriter, byTime: byTime})
 		}
 	}
 	return against, nil
@@ -61,9 +68,8 @@ func (r *Report) findStaleReads(ctx context.Context) (*againstOrder, error) {
 // staleViolations returns the stale reads that violate m.
 func (r *Report) staleViolations(m model.Model) []model.Violation {
 	var found []model.Violation
-	session := isSessionGuarantee(m)
 	for _, s := range r.stale {
-		if session && s.routes.of(m).found || !session && (!s.byTime || m == model.Causal) {
+		if s.violates(m) {
 			found = append(found, r.graph.Violation(m, model.Overwritten, s.read))
 		}
 	}

@@ -18,6 +18,9 @@ func (r *Report) Witness(v model.Violation) witness.Witness {
 	if !analysis.Listed(r.Results, v) {
 		panic("causal: the violation is not in the report")
 	}
+	if r.proofs != nil {
+		return r.proofs[v.Model](v)
+	}
 	w, whole := r.graph.Witness(v)
 	if whole {
 		return w
@@ -27,20 +30,27 @@ func (r *Report) Witness(v model.Violation) witness.Witness {
 	i, isStale := slices.BinarySearchFunc(r.stale, read, func(s staleRead, n node) int { return cmp.Compare(s.read, n) })
 	switch {
 	case isStale && (!r.stale[i].byTime || slices.Contains(model.Default(), v.Model)):
-		overwriter, route := r.route(r.stale[i], v.Model)
-		source := r.graph.Ops[read].Source
-		if r.order.Before(source, overwriter) {
-			w.Edges = r.path(source, overwriter)
-		} else {
-			w.OrderedWrites, w.Skew = true, time.Duration(r.ordered.skew)
-			w.Edges = []witness.Edge{r.graph.Edge(witness.RealTime, source, overwriter)}
-		}
-		w.Overwriter, w.Edges = r.graph.Step(overwriter), append(w.Edges, route...)
+		return r.staleWitness(r.stale[i], v.Model)
 	case v.Model == model.Convergent:
 		w.Edges = r.conflictCycle(read)
 	default:
 		r.changeOfMind(&w, read)
 	}
+	return w
+}
+
+func (r *Report) staleWitness(s staleRead, m model.Model) witness.Witness {
+	overwriter, route := r.route(s, m)
+	w := witness.Witness{
+		Model: m, Cause: model.Overwritten, Read: *r.graph.Step(s.read), Source: r.graph.Step(s.source), Overwriter: r.graph.Step(overwriter),
+	}
+	if r.order.Before(s.source, overwriter) {
+		w.Edges = r.path(s.source, overwriter)
+	} else {
+		w.OrderedWrites, w.Skew = true, time.Duration(r.ordered.skew)
+		w.Edges = []witness.Edge{r.graph.Edge(witness.RealTime, s.source, overwriter)}
+	}
+	w.Edges = append(w.Edges, route...)
 	return w
 }
 
@@ -73,7 +83,8 @@ func (r *Report) route(s staleRead, m model.Model) (overwriter node, edges []wit
 	}
 	if m == model.MonotonicWrites || m == model.WritesFollowReads {
 		later := x.Ops[route.via].Source
-		edges, last = append(edges, x.Edge(witness.Time, route.first, later), x.Edge(witness.Data, later, route.via)), route.via
+		edges = append(edges, x.Edges([]node{route.first, later}, nil)...) // none within a compare-and-set
+		edges, last = append(edges, x.Edge(witness.Data, later, route.via)), route.via
 	}
 	return overwriter, append(edges, x.Edge(witness.Time, last, s.read))
 }

@@ -24,7 +24,7 @@ type Sentence struct {
 
 // Summary tells the violation in one sentence.
 func (w Witness) Summary() string {
-	what := did(w.Read)
+	what := saw(w.Read)
 	switch w.Cause {
 	case model.Unwritten:
 		return what + ", which nobody wrote."
@@ -42,7 +42,10 @@ func (w Witness) Summary() string {
 	}
 
 	newer := w.newer()
-	if !w.Read.Missing && w.Overwriter != nil {
+	if w.Overwriter != nil && w.Overwriter.Missing {
+		return what + w.afterDelete()
+	}
+	if !returned(w.Read.Op).missing && w.Overwriter != nil {
 		newer = "the newer " + newer
 	}
 	switch w.Model {
@@ -57,6 +60,19 @@ func (w Witness) Summary() string {
 		return what + ", although its other reads put the write of " + newer + " before that."
 	}
 	return what + ", after seeing an effect of the write of " + newer + "."
+}
+
+// afterDelete ends the summary of a read whose source a delete overwrote.
+func (w Witness) afterDelete() string {
+	switch w.Model {
+	case model.ReadYourWrites:
+		return ", after deleting it."
+	case model.MonotonicReads:
+		return ", after seeing that it was deleted."
+	case model.ReadAfterWrite, model.Linearizable:
+		return ", when it had already been deleted."
+	}
+	return ", after seeing an effect of its deletion."
 }
 
 func (w Witness) newer() string {
@@ -78,14 +94,51 @@ func (w Witness) Explain() []Sentence {
 		tell(w.Edges[0].From, nil, p.didAt(w.Edges[0].From)+".")
 	case w.Source != nil:
 		tell(*w.Source, nil, fmt.Sprintf("%s tried to write %s to %s%s, and was told that this failed.",
-			name(*w.Source), text.Quote(w.Source.Value), key(*w.Source), p.at(*w.Source)))
+			name(*w.Source), valueOf(*w.Source), key(*w.Source), p.at(*w.Source)))
 		fallthrough
 	default:
 		tell(w.Read, nil, p.didAt(w.Read)+".")
 	}
 	walk(w.Edges, make(map[[2]int]bool), func(e *Edge) { tell(e.To, e, p.tellEdge(e, told[len(told)-1].Edge)) })
+	told = append(told, w.otherSources(p)...)
 	tell(w.Read, nil, w.conclusion())
 	return told
+}
+
+// otherSources tells why no other choice of sources helps.
+func (w Witness) otherSources(p places) []Sentence {
+	const most = 6
+	var told []Sentence
+	for _, e := range w.Excluded[:min(len(w.Excluded), most)] {
+		source := "the initial, empty state"
+		if e.Source != nil {
+			source = fmt.Sprintf("the %s by %s%s", e.Source.Kind, name(*e.Source), p.at(*e.Source))
+		}
+		outcome := "Then " + e.Proof.Summary()
+		if e.Proof.Cause == model.Cycle {
+			outcome = "Then an operation would come after itself."
+		}
+		told = append(told, Sentence{Step: e.Read, Text: fmt.Sprintf("Nor did the %s by %s%s see %s. %s", e.Read.Kind, name(e.Read), p.at(e.Read), source, outcome)})
+	}
+	if more := len(w.Excluded) - most; more > 0 {
+		told = append(told, Sentence{Step: w.Read, Text: text.Plural(more, "more source") + " can be ruled out likewise."})
+	}
+	switch {
+	case w.Cause == model.Cycle && (len(w.Others) > 0 || w.Candidates > 0):
+		told = append(told, Sentence{Step: w.Read, Text: "Other writes have the same values, but they close such a cycle too."})
+	case w.Candidates > 0 && returned(w.Read.Op).missing:
+		told = append(told, Sentence{Step: w.Read, Text: fmt.Sprintf("The key starts empty and is deleted %s, but none of that explains the read.", times(w.Candidates-1))})
+	case w.Candidates > 0:
+		told = append(told, Sentence{Step: w.Read, Text: fmt.Sprintf("That value is written %s, but none of those writes explains the read.", times(w.Candidates))})
+	}
+	return told
+}
+
+func times(n int) string {
+	if n == 1 {
+		return "once"
+	}
+	return text.Count(n) + " times"
 }
 
 // places says where operations are. If all are in one file, its folder is left out.
@@ -106,16 +159,26 @@ func (p places) tellEdge(e, previous *Edge) string {
 	case Vector:
 		return fmt.Sprintf("After %s, as the logical vectors show, %s.", that, to)
 	case Data:
+		if e.From.Missing {
+			return to + ", and so saw that delete."
+		}
 		return to + ", and so saw that write."
 	case RealTime:
 		return fmt.Sprintf("%s after %s had ended, %s.", text.Duration(e.To.Start.Sub(e.From.End)), that, to)
 	}
-	return fmt.Sprintf("So in %s, %s is older than %s, which %s wrote%s.",
-		key(e.To), text.Quote(e.From.Value), text.Quote(e.To.Value), name(e.To), p.at(e.To))
+	if e.To.Missing || e.From.Missing || e.From.Value == e.To.Value {
+		return fmt.Sprintf("So in %s, the %s by %s%s is older than the %s by %s%s.",
+			key(e.To), e.From.Kind, name(e.From), p.at(e.From), e.To.Kind, name(e.To), p.at(e.To))
+	}
+	return fmt.Sprintf("So in %s, %s is older than %s, which %s wrote%s.", key(e.To), valueOf(e.From), valueOf(e.To), name(e.To), p.at(e.To))
 }
 
 func (w Witness) conclusion() string {
-	value := text.Quote(w.Read.Value)
+	read := returned(w.Read.Op)
+	value := text.Quote(read.value)
+	if read.missing {
+		value = "that delete"
+	}
 	switch w.Cause {
 	case model.Unwritten:
 		return fmt.Sprintf("But no write in the history put %s in %s.", value, key(w.Read))
@@ -129,7 +192,10 @@ func (w Witness) conclusion() string {
 		return fmt.Sprintf("But then %s is older than itself, so no order of these writes fits.", value)
 	}
 	newer := w.newer()
-	if w.Read.Missing {
+	if w.Overwriter != nil && w.Overwriter.Missing {
+		return fmt.Sprintf("But by then %s had been deleted, so the read should have seen that, or something newer.", key(w.Read))
+	}
+	if read.missing {
 		return fmt.Sprintf("But by then %s had been written to %s, so the read should have found it, or something newer.", newer, key(w.Read))
 	}
 	return fmt.Sprintf("But by then %s had replaced %s, so the read should have returned it, or something newer.", newer, value)
@@ -147,8 +213,16 @@ func (w Witness) String() string {
 
 // did says what an operation did.
 func did(s Step) string {
-	value := text.Quote(s.Value)
+	value := valueOf(s)
 	switch {
+	case s.Kind == uot.CompareAndSet && s.NotSwapped:
+		return fmt.Sprintf("%s found that %s did not hold %s", name(s), key(s), expected(s))
+	case s.Kind == uot.CompareAndSet:
+		return fmt.Sprintf("%s changed %s from %s to %s", name(s), key(s), expected(s), valueOf(s))
+	case s.Kind == uot.Delete:
+		return fmt.Sprintf("%s deleted %s", name(s), key(s))
+	case s.Kind == uot.Append:
+		return fmt.Sprintf("%s appended %s to %s", name(s), value, key(s))
 	case s.Kind == uot.Write:
 		return fmt.Sprintf("%s wrote %s to %s", name(s), value, key(s))
 	case s.Kind == uot.Send:
@@ -160,6 +234,18 @@ func did(s Step) string {
 	}
 	return fmt.Sprintf("%s read %s from %s", name(s), value, key(s))
 }
+
+// saw says what a read, or the reading part of a compare-and-set, returned.
+func saw(s Step) string {
+	if s.Kind == uot.CompareAndSet && !s.NotSwapped {
+		return fmt.Sprintf("%s found %s in %s with a compare-and-set", name(s), expected(s), key(s))
+	}
+	return did(s)
+}
+
+func valueOf(s Step) string { return text.Value(s.Value, s.Missing, s.List) }
+
+func expected(s Step) string { return text.Value(s.Expect, s.ExpectMissing, false) }
 
 func (p places) didAt(s Step) string {
 	if s.Status == uot.Unknown {

@@ -1,6 +1,7 @@
 package witness
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"slices"
@@ -12,9 +13,9 @@ import (
 
 // Verify returns nil if w proves that history violates w.Model, and otherwise
 // says which part of it does not hold. It takes for granted that the history is
-// well formed, so that a value that was read has only one write.
+// well formed.
 func (w Witness) Verify(history *uot.Table) error {
-	v := verifier{Witness: w, history: history, proven: make(map[[2]int]bool)}
+	v := verifier{Witness: w, history: history, writers: findWriters(history, w), remaining: make(map[int][]*Step), proven: make(map[[2]int]bool)}
 	if err := v.verify(); err != nil {
 		return fmt.Errorf("witness: %w", err)
 	}
@@ -25,6 +26,9 @@ type verifier struct {
 	Witness
 	history *uot.Table
 	proven  map[[2]int]bool // Causal edges; false while one is being verified
+	writers writers
+	// remaining has, by the index of a read, the candidates that are not ruled out.
+	remaining map[int][]*Step
 }
 
 func (v *verifier) verify() error {
@@ -36,17 +40,40 @@ func (v *verifier) verify() error {
 			return fmt.Errorf("%v is not operation %d of the history", step.Op, step.Index)
 		}
 	}
-	if v.Cause == model.Cycle {
-		return v.path(v.Edges, v.Read, v.Read, causalOrder)
+	if v.Candidates != 0 && v.Candidates != len(v.allCandidates(v.Read)) {
+		return fmt.Errorf("%v does not have %d candidates", v.Read.Op, v.Candidates)
 	}
-	if v.Read.Kind != uot.Read || v.Read.Status != uot.OK {
+	for _, e := range v.Excluded {
+		if err := v.exclude(e); err != nil {
+			return err
+		}
+	}
+	for _, e := range v.Others {
+		if err := v.path([]Edge{e}, e.From, e.To, causalOrder); err != nil {
+			return err
+		}
+	}
+	if v.Cause == model.Cycle {
+		if err := v.path(v.Edges, v.Read, v.Read, causalOrder); err != nil {
+			return err
+		}
+		if isRead(v.Read.Op) {
+			v.ruleOut(v.Read, v.likewise())
+		}
+		return v.closed(slices.Concat(v.Edges, v.Others))
+	}
+	if !isRead(v.Read.Op) {
 		return fmt.Errorf("%v is not a read that succeeded", v.Read.Op)
 	}
 	if v.Cause == model.Unwritten || v.Cause == model.FailedWrite {
 		return v.sourceless()
 	}
-	if v.Source == nil && (!v.Read.Missing || v.Cause != model.Overwritten) || v.Source != nil && !reads(v.Read, *v.Source) {
+	if v.Source == nil && (!returned(v.Read.Op).missing || v.Cause != model.Overwritten) || v.Source != nil && !fits(v.Read, *v.Source) {
 		return errors.New("the source is not the write of the value that was read")
+	}
+	v.ruleOut(v.Read, v.likewise())
+	if err := v.onlySource(v.Read, v.Source); err != nil {
+		return err
 	}
 
 	switch {
@@ -93,7 +120,7 @@ var routes = map[model.Model][]Kind{
 
 func (v *verifier) overwritten() error {
 	newer := v.Overwriter
-	if newer == nil || newer.Kind != uot.Write || newer.Status == uot.Failed || newer.Key != v.Read.Key ||
+	if newer == nil || !isWrite(newer.Op) || newer.Status == uot.Failed || newer.Key != v.Read.Key ||
 		v.Source != nil && v.Source.Index == newer.Index {
 		return errors.New("the overwriter is not another write of the key")
 	}
@@ -109,22 +136,30 @@ func (v *verifier) overwritten() error {
 		}
 		route = v.Edges[n:]
 	}
-	if want, ok := routes[v.Model]; ok && !slices.EqualFunc(route, want, func(e Edge, k Kind) bool { return e.Kind == k }) {
+	want, ok := routes[v.Model]
+	if v.Model == model.WritesFollowReads && len(route) == 3 {
+		want = []Kind{Data, Data, Time} // through a compare-and-set, which reads and then writes
+	}
+	if ok && !slices.EqualFunc(route, want, func(e Edge, k Kind) bool { return e.Kind == k }) {
 		return fmt.Errorf("the edges from the overwriter to the read are not those of %s", v.Model)
+	}
+	if len(route) > 0 && route[len(route)-1].Kind == Causal {
+		return errors.New("a causal edge leads to a write, and not to a read")
 	}
 	return v.path(route, *newer, v.Read, v.kinds())
 }
 
 func (v *verifier) sourceless() error {
-	if v.Read.Missing {
-		return errors.New("the read found nothing, which needs no write")
+	value := returned(v.Read.Op)
+	if value.missing || v.writers.appended[value.key] {
+		return errors.New("the read found nothing, or a list, which needs no write")
 	}
-	if v.Cause == model.FailedWrite && (v.Source == nil || !sameValue(v.Read.Op, v.Source.Op) || v.Source.Kind != uot.Write) {
+	if v.Cause == model.FailedWrite && (v.Source == nil || !isWrite(v.Source.Op) || written(v.Source.Op) != value) {
 		return errors.New("the source is not a write of the value that was read")
 	}
-	for _, op := range v.history.All() {
-		if op.Kind == uot.Write && sameValue(op, v.Read.Op) && (op.Status != uot.Failed || v.Cause == model.Unwritten) {
-			return fmt.Errorf("the history has %v", op)
+	for _, write := range v.writers.of[value] {
+		if write.Index != v.Read.Index && (write.Status != uot.Failed || v.Cause == model.Unwritten) {
+			return fmt.Errorf("the history has %v", write.Op)
 		}
 	}
 	return nil
@@ -146,7 +181,11 @@ func (v *verifier) path(edges []Edge, from, to Step, allowed []Kind) error {
 		case !happened(e.From) || !happened(e.To) || !v.holds(e):
 			return fmt.Errorf("there is no %s edge from %v to %v", e.Kind, e.From.Op, e.To.Op)
 		case e.Kind == Causal:
-			if err := v.because(e); err != nil {
+			if err := cmp.Or(v.onlySource(e.read(), &e.To), v.because(e)); err != nil {
+				return err
+			}
+		case e.Kind == Data && v.Cause != model.Cycle:
+			if err := v.onlySource(e.To, &e.From); err != nil {
 				return err
 			}
 		}
@@ -166,11 +205,12 @@ func (v *verifier) holds(e Edge) bool {
 	case Vector:
 		return from.Status == uot.OK && !from.Logical.IsZero() && from.Logical.Compare(to.Logical) == vclock.Before
 	case Data:
-		return reads(to, from)
+		return fits(to, from)
 	case RealTime:
 		return from.Status == uot.OK && !from.End.IsZero() && !to.Start.IsZero() && v.Skew >= 0 && from.End.Add(v.Skew).Before(to.Start)
 	case Causal:
-		return from.Kind == uot.Write && from.Index != to.Index && from.Key == to.Key && len(e.Because) > 0 && reads(e.read(), to)
+		return isWrite(from.Op) && from.Index != to.Index && from.Key == to.Key &&
+			len(e.Because) > 0 && e.Because[len(e.Because)-1].Kind != Causal && fits(e.read(), to)
 	}
 	return false
 }
@@ -224,10 +264,8 @@ func (v *verifier) counts(op uot.Op) bool {
 		return op.Status == uot.OK
 	}
 	for _, other := range v.history.All() {
-		if other.Kind == uot.CompareAndSet {
-			other.Kind, other.Value, other.Missing = uot.Read, other.Expect, other.ExpectMissing
-		}
-		if other.Status == uot.OK && (other.Kind == uot.Read || other.Kind == uot.Receive) && sameValue(op, other) {
+		sees := other.Kind == uot.Read || other.Kind == uot.Receive || other.Kind == uot.CompareAndSet
+		if sees && other.Status == uot.OK && returned(other) == written(op) {
 			return true
 		}
 	}
@@ -245,13 +283,5 @@ func (v *verifier) inHistory(s Step) bool {
 
 // happened reports whether a step can be part of causal order.
 func happened(s Step) bool {
-	return s.Status == uot.OK || s.Status == uot.Unknown && (s.Kind == uot.Write || s.Kind == uot.Send)
-}
-
-func sameValue(a, b uot.Op) bool {
-	return a.Key == b.Key && a.Value == b.Value && a.Missing == b.Missing
-}
-
-func reads(read, write Step) bool {
-	return read.Kind == uot.Read && write.Kind == uot.Write && write.Status != uot.Failed && sameValue(read.Op, write.Op)
+	return s.Status == uot.OK || s.Status == uot.Unknown && (isWrite(s.Op) || s.Kind == uot.Send)
 }

@@ -3,10 +3,8 @@
 //
 // A checker finds a [Witness]. [Witness.Verify] confirms it from the definitions
 // alone, with none of the checker's code, and [Witness.Explain] tells it in
-// plain sentences. Both take time linear in the witness's size, except that to
-// confirm that nobody wrote a value, Verify reads the history.
-//
-// All types here are plain data, which many goroutines may read.
+// plain sentences. Verify also makes one pass over the history, to find the writes
+// that each read could have seen.
 package witness
 
 import (
@@ -62,6 +60,11 @@ type Edge struct {
 //   - Cycle: a cycle from Read to itself.
 //   - Premature: one RealTime edge from Read to Source.
 //   - Unwritten and FailedWrite: none.
+//
+// Where a value is written more than once, or a key is deleted, a read has several
+// candidate sources, and the proof must hold for all of them. If Source is overwritten,
+// so are the initial state and the candidates that precede Source. Excluded rules out
+// the rest, and the other sources of the reads on the Edges.
 type Witness struct {
 	Model model.Model
 	Cause model.Cause
@@ -78,6 +81,25 @@ type Witness struct {
 	// OrderedWrites says that the proof takes Overwriter for the newer write only
 	// because it started after Source had ended. The first edge is then RealTime.
 	OrderedWrites bool
+
+	// Candidates is how many writes have the value of Read, counting the initial state
+	// for a read of nothing. It is zero unless there are several.
+	Candidates int
+	// Excluded rules out sources, each with the help of those before it.
+	Excluded []Exclusion
+	// Others are, for Overwritten, paths to Source from the candidates of other users.
+	// For a Cycle, they show that each other choice of sources closes a cycle as well.
+	Others []Edge
+}
+
+// An Exclusion shows that a read did not see one of its candidate sources, since the
+// model would be violated if it had.
+type Exclusion struct {
+	Read Step
+	// Source is nil for the initial state.
+	Source *Step
+	// Proof takes for granted that Read saw Source.
+	Proof Witness
 }
 
 // Steps returns each operation that w names once, in the table's order.
@@ -86,7 +108,10 @@ func (w Witness) Steps() []Step {
 	if w.Source != nil {
 		steps = append(steps, *w.Source)
 	}
-	walk(w.Edges, make(map[[2]int]bool), func(e *Edge) { steps = append(steps, e.From, e.To) })
+	walk(slices.Concat(w.Edges, w.Others), make(map[[2]int]bool), func(e *Edge) { steps = append(steps, e.From, e.To) })
+	for _, e := range w.Excluded {
+		steps = append(append(steps, e.Read), e.Proof.Steps()...)
+	}
 	slices.SortFunc(steps, func(a, b Step) int { return a.Index - b.Index })
 	return slices.CompactFunc(steps, func(a, b Step) bool { return a.Index == b.Index })
 }

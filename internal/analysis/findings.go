@@ -66,10 +66,12 @@ func (x *Graph) Result(m model.Model, found []model.Violation, reason string) mo
 	return result
 }
 
-// CountDoubts notes in a result how many of the Doubts are unresolved in this graph.
+// CountDoubts notes in a result how many of the Doubts are unresolved in this graph, apart
+// from those that it lists as violations.
 func (x *Graph) CountDoubts(result *model.Result) {
 	for _, d := range x.Doubts {
-		if x.Ops[x.NodeOf[d.Row]].Kind == Unresolved {
+		_, violates := slices.BinarySearchFunc(result.Violations, int(d.Row), func(v model.Violation, row int) int { return v.Index - row })
+		if x.Ops[x.NodeOf[d.Row]].Kind == Unresolved && !violates {
 			result.InDoubt++
 			if d.Missing {
 				result.InDoubtMissing++

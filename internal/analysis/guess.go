@@ -1,0 +1,393 @@
+package analysis
+
+import (
+	"context"
+	"fmt"
+	"math"
+	"slices"
+	"sort"
+
+	"github.com/consistency/consistency/internal/graph"
+	"github.com/consistency/consistency/uot"
+)
+
+// A Goal says which sources a guess should avoid. The zero value avoids those that are
+// overwritten in the read's causal past.
+type Goal struct {
+	// ByTime also avoids those that ended before a write in that past started.
+	ByTime bool
+	// LastWriterWins also avoids those that started before such a write did.
+	LastWriterWins bool
+	// Fresh, if set, replaces all that: it says which sources are good for a read.
+	Fresh func(read, source Node) bool
+	// MaxMemory limits the bytes of the vector clocks. Zero means DefaultMemory.
+	MaxMemory int64
+}
+
+// A guesser looks for a choice of sources that keeps causal. Nothing rests on its being
+// right, since the exact check follows.
+//
+// It replays the history and keeps vector clocks. A read in doubt takes a candidate that
+// is in its past and not overwritten, which adds nothing to that past. Failing that it
+// takes the earliest candidate that it has not seen yet, which adds least. If a later
+// read turns out stale because of such a guess, the guesser goes back and guesses anew.
+type guesser struct {
+	schedule
+	Goal
+	allowed func(read, source Node) bool
+
+	places []place // by node
+	clocks clockStore
+	source []Node // by node
+
+	keyWrites graph.Groups
+	keys      []keyState
+	chainOf   []int32 // for newWriteSet
+
+	// guesses has the reads that had several unseen candidates to pick from.
+	guesses  map[Node]*guess
+	setbacks map[Assumption]int // how often each guess was taken back
+	budget   int                // steps that are left for going back
+
+	frontier, options, before []Node
+}
+
+type keyState struct {
+	WriteSet
+	placed []Node // its writes, in the order in which they were placed
+}
+
+type guess struct{ options, setbacks int }
+
+const (
+	// maxChains is how many chains of writes are looked at for one read. If there are
+	// more, those of the latest writes are.
+	maxChains = 128
+	// replays is how many times over the guesser may replay the history.
+	replays = 8
+)
+
+// Guess returns a choice that closes no cycle, and that likely meets the goal. If there
+// is no choice without a cycle, some of its sources are None.
+func (c *Candidates) Guess(ctx context.Context, goal Goal) (Choice, error) {
+	g := newGuesser(c, goal, c.Permits)
+	return g.run(ctx)
+}
+
+func newGuesser(c *Candidates, goal Goal, allowed func(read, source Node) bool) *guesser {
+	g := &guesser{
+		schedule: newSchedule(c), Goal: goal, allowed: allowed, source: make([]Node, len(c.Ops)),
+		guesses: make(map[Node]*guess), setbacks: make(map[Assumption]int), budget: replays*len(c.Ops) + 1000,
+	}
+	if g.MaxMemory <= 0 {
+		g.MaxMemory = DefaultMemory
+	}
+	if goal.Fresh != nil {
+		return g
+	}
+	// One chain for each user, and one for each write that timed out.
+	g.places = make([]place, len(c.Ops))
+	chains, longest := int32(c.Rows.Users.Len()), int32(1)
+	for n, op := range c.Ops {
+		switch {
+		case op.TimedOut:
+			g.places[n], chains = place{chain: chains, count: 1}, chains+1
+		case op.Prev == None:
+			g.places[n] = place{chain: op.User, count: 1}
+		default:
+			g.places[n] = place{chain: op.User, count: g.places[op.Prev].count + 1}
+		}
+		longest = max(longest, g.places[n].count)
+	}
+	g.clocks = newClockStore(int(chains), longest)
+	g.keys, g.chainOf = make([]keyState, c.Rows.Keys.Len()), make([]int32, c.Rows.Users.Len())
+	g.keyWrites = graph.GroupBy(len(c.Ops), len(g.keys), func(n Node) int32 {
+		if c.Ops[n].Kind != uot.Write {
+			return -1
+		}
+		return c.Ops[n].Key
+	})
+	return g
+}
+
+func (g *guesser) run(ctx context.Context) (Choice, error) {
+	for steps := 0; ; steps++ {
+		if steps%256 == 0 && ctx.Err() != nil {
+			return nil, ctx.Err()
+		}
+		if g.clocks.size > g.MaxMemory {
+			return nil, fmt.Errorf("%w: causal order needs more than the limit of %d MiB", ErrMemory, g.MaxMemory>>20)
+		}
+		n, last := g.ready()
+		if n == None {
+			break
+		}
+		if g.Fresh != nil {
+			g.stepByFreshness(n, last)
+		} else {
+			g.step(n, last)
+		}
+	}
+	choice := make(Choice, len(g.Doubts))
+	for i, d := range g.Doubts {
+		choice[i] = None
+		if read := g.NodeOf[d.Row]; g.position[read] != unplaced {
+			choice[i] = g.source[read]
+		}
+	}
+	return choice, nil
+}
+
+// step places n, or makes it wait, or goes back to an earlier guess.
+func (g *guesser) step(n Node, last bool) {
+	op := &g.Ops[n]
+	g.source[n], g.places[n].clock = op.Source, empty
+	g.before = g.In(g.before[:0], n)
+	for _, from := range g.before {
+		g.learn(n, from)
+	}
+
+	stale := op.Kind == uot.Read && op.Source != None
+	if g.DoubtOf(n) >= 0 {
+		g.source[n] = g.pick(n)
+		if stale = g.source[n] == None; stale {
+			g.source[n] = g.lastAllowed(n)
+			if g.source[n] == None || !last && g.budget > 0 && g.moreToCome(n) {
+				g.budget--
+				g.wait(n, last)
+				return
+			}
+		}
+		if g.source[n] >= 0 {
+			g.learn(n, g.source[n])
+		}
+	}
+	g.place(n)
+	if op.Kind == uot.Write {
+		g.keys[op.Key].placed = append(g.keys[op.Key].placed, n)
+	}
+	if stale && len(g.guesses) > 0 && g.budget > 0 {
+		g.repair(n)
+	}
+}
+
+// stepByFreshness is step for a goal that does not depend on happens-before.
+func (g *guesser) stepByFreshness(n Node, last bool) {
+	if g.DoubtOf(n) >= 0 {
+		g.source[n] = g.lastAllowed(n)
+		writes := g.ofValue[g.Doubts[g.DoubtOf(n)].value]
+		for _, write := range slices.Backward(writes[max(0, len(writes)-maxChains):]) {
+			if g.allowed(n, write) && g.endOf(write) > g.endOf(g.source[n]) {
+				g.source[n] = write
+			}
+		}
+		if g.source[n] == None || !g.Fresh(n, g.source[n]) && !last && g.moreToCome(n) {
+			g.wait(n, last)
+			return
+		}
+	}
+	g.place(n)
+}
+
+// learn adds from, and its past, to the past of n.
+func (g *guesser) learn(n, from Node) {
+	this, p := &g.places[n], &g.places[from]
+	if p.chain == this.chain && p.count+1 == this.count && this.clock == empty {
+		this.clock = p.clock
+	} else if !g.knows(n, from) {
+		this.clock = g.clocks.merge(this.clock, p.clock, p.chain, p.count)
+	}
+}
+
+// knows reports whether a happens before n.
+func (g *guesser) knows(n, a Node) bool {
+	if a == Initial {
+		return true
+	}
+	at, from := &g.places[n], &g.places[a]
+	if at.chain == from.chain {
+		return from.count < at.count
+	}
+	return g.clocks.get(at.clock, from.chain) >= from.count
+}
+
+// seen returns how many writes of a chain happen before n.
+func (g *guesser) seen(n Node, chain []Node) int {
+	at, first := &g.places[n], g.places[chain[0]].chain
+	count := at.count - 1
+	if at.chain != first {
+		count = g.clocks.get(at.clock, first)
+	}
+	return sort.Search(len(chain), func(i int) bool { return g.places[chain[i]].count > count })
+}
+
+// overwrites reports whether the goal takes write for newer than source.
+func (g *guesser) overwrites(write, source Node) bool {
+	return write != source && (g.knows(write, source) || g.outdates(write, source))
+}
+
+// outdates is the part of overwrites that needs no edges.
+func (g *guesser) outdates(write, source Node) bool {
+	switch {
+	case g.LastWriterWins && g.timed:
+		return g.startOf(source) < g.startOf(write)
+	case g.LastWriterWins:
+		return source == Initial || g.position[source] < g.position[write]
+	}
+	return g.ByTime && g.endOf(source) < g.startOf(write)
+}
+
+// findFrontier lists writes of read's key in its past. They include the last of each
+// chain, if that was placed after since and there are not too many chains.
+func (g *guesser) findFrontier(read, since Node) []Node {
+	key := &g.keys[g.Ops[read].Key]
+	if key.Writes == nil {
+		key.WriteSet = g.newWriteSet(g.keyWrites.Of(g.Ops[read].Key), g.chainOf)
+	}
+	g.frontier = g.frontier[:0]
+	limit, after := min(2*len(key.Chains), maxChains), int32(unplaced)
+	if since >= 0 {
+		after = g.position[since]
+	}
+	recent := key.placed[max(0, len(key.placed)-limit):]
+	if len(recent) == len(key.placed) || g.position[recent[0]] <= after || len(key.Chains) > maxChains {
+		for _, write := range slices.Backward(recent) {
+			if g.position[write] <= after {
+				break
+			}
+			if g.knows(read, write) {
+				g.frontier = append(g.frontier, write)
+			}
+		}
+		return g.frontier
+	}
+	for _, chain := range key.Chains {
+		if n := g.seen(read, chain); n > 0 {
+			g.frontier = append(g.frontier, chain[n-1])
+		}
+	}
+	slices.SortFunc(g.frontier, func(a, b Node) int { return int(g.position[b] - g.position[a]) })
+	return g.frontier
+}
+
+// pick returns a candidate that is not overwritten in read's past, or None.
+func (g *guesser) pick(read Node) Node {
+	frontier, doubt := g.findFrontier(read, Initial), g.Doubts[g.DoubtOf(read)]
+	delete(g.guesses, read)
+	if len(frontier) == 0 && g.allowed(read, Initial) && len(g.keys[g.Ops[read].Key].placed) <= maxChains {
+		return Initial
+	}
+	newest := None // the write in the past that outdates most
+	for _, write := range frontier {
+		overwritten := func(other Node) bool { return g.overwrites(other, write) }
+		if g.valueOf[write] == doubt.value+1 && g.allowed(read, write) && !slices.ContainsFunc(frontier, overwritten) {
+			return write
+		}
+		if newest == None || g.startOf(write) > g.startOf(newest) {
+			newest = write
+		}
+	}
+
+	usable := func(write Node) bool { return g.allowed(read, write) && (newest == None || !g.outdates(newest, write)) }
+	g.options = g.options[:0]
+	if set := &g.values[doubt.value]; len(set.Chains) <= maxChains {
+		for _, chain := range set.Chains {
+			g.addFirst(chain[g.seen(read, chain):], usable)
+		}
+	} else {
+		writes := g.ofValue[doubt.value]
+		for _, write := range writes[max(0, len(writes)-maxChains):] {
+			if !g.knows(read, write) && usable(write) {
+				g.options = append(g.options, write)
+			}
+		}
+	}
+	return g.bestOption(read)
+}
+
+// addFirst adds to the options the first usable write of a chain that is placed.
+func (g *guesser) addFirst(chain []Node, usable func(Node) bool) {
+	for _, write := range chain[:min(len(chain), maxChains)] {
+		if g.position[write] == unplaced {
+			return
+		}
+		if usable(write) {
+			g.options = append(g.options, write)
+			return
+		}
+	}
+}
+
+// bestOption returns the earliest of the options that were taken back least often.
+func (g *guesser) bestOption(read Node) Node {
+	best, least, setbacks := None, math.MaxInt, 0
+	for _, write := range g.options {
+		n := g.setbacks[Assumption{read, write}]
+		if n < least || n == least && g.position[write] < g.position[best] {
+			best, least = write, n
+		}
+		setbacks += n
+	}
+	if len(g.options) > 1 {
+		g.guesses[read] = &guess{len(g.options), setbacks}
+	}
+	return best
+}
+
+// lastAllowed returns the candidate that was placed last, or None.
+func (g *guesser) lastAllowed(read Node) Node {
+	for _, write := range slices.Backward(g.ofValue[g.Doubts[g.DoubtOf(read)].value]) {
+		if g.allowed(read, write) {
+			return write
+		}
+	}
+	if g.allowed(read, Initial) {
+		return Initial
+	}
+	return None
+}
+
+// repair takes back a guess if read is stale because of it.
+func (g *guesser) repair(read Node) {
+	source := g.source[read]
+	frontier := g.findFrontier(read, source)
+	i := slices.IndexFunc(frontier, func(write Node) bool { return g.overwrites(write, source) })
+	if i < 0 {
+		return
+	}
+	overwriter := frontier[i]
+	culprit := g.blame(None, overwriter, read)
+	if source != Initial && !g.outdates(overwriter, source) {
+		culprit = g.blame(culprit, source, overwriter)
+	}
+	if culprit == None {
+		return
+	}
+	g.setbacks[Assumption{culprit, g.source[culprit]}]++
+	for g.position[culprit] != unplaced {
+		g.budget--
+		if n := g.unplace(); g.Ops[n].Kind == uot.Write {
+			key := &g.keys[g.Ops[n].Key]
+			key.placed = key.placed[:len(key.placed)-1]
+		}
+	}
+}
+
+// blame follows a path back from b to a. Of the guesses on it and of culprit, it returns
+// the one that has been through its options least often, and at most twice.
+func (g *guesser) blame(culprit, a, b Node) Node {
+	rounds := func(read Node) int { return g.guesses[read].setbacks / g.guesses[read].options }
+	for b != a && g.budget > 0 {
+		g.budget--
+		g.before = g.In(g.before[:0], b)
+		if i := slices.IndexFunc(g.before, func(from Node) bool { return from == a || g.knows(from, a) }); i >= 0 {
+			b = g.before[i]
+			continue
+		}
+		if g.guesses[b] != nil && rounds(b) < 2 && (culprit == None || rounds(b) < rounds(culprit)) {
+			culprit = b
+		}
+		b = g.source[b]
+	}
+	return culprit
+}
