@@ -48,13 +48,6 @@ func auditCandidates(ctx context.Context, x *analysis.Graph, models []model.Mode
 // check runs the exact check on a choice of sources.
 func (s *sourceSearch) check(choice analysis.Choice, models []model.Model) *Report {
 	x, err := s.With(s.ctx, choice)
-	if err != nil {
-		x = nil
-	}
-	return s.checkGraph(x, models, err)
-}
-
-func (s *sourceSearch) checkGraph(x *analysis.Graph, models []model.Model, err error) *Report {
 	r := &Report{graph: x}
 	if err == nil {
 		r.order, err = analysis.NewOrder(s.ctx, x, s.options.MaxMemory)
@@ -109,8 +102,8 @@ func (s *sourceSearch) search() {
 		if !slices.Contains(s.open, m) {
 			continue
 		}
-		choice, proof, err := s.Decide(ctx, m, s.goal(m), func(x *analysis.Graph) (*witness.Witness, error) {
-			r := s.checkGraph(x, []model.Model{m}, nil)
+		choice, proof, err := s.Decide(ctx, m, s.goal(m), func(choice analysis.Choice) (*witness.Witness, error) {
+			r := s.check(choice, []model.Model{m})
 			if len(r.Results[0].Violations) == 0 {
 				return nil, nil
 			}

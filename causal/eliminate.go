@@ -270,13 +270,14 @@ func (r *round) witness(v model.Violation) witness.Witness {
 	s := r.search
 	var own []witness.Exclusion
 	var w witness.Witness
-	read := s.NodeOf[v.Index]
-	if doubt := s.DoubtOf(read); doubt >= 0 && r.choice[doubt] == analysis.None {
-		own = r.exclusions(r.outcomes[doubt], v.Model)
-		w, own = own[0].Proof, own[1:]
-	} else {
+	eliminated := analysis.None // the read, if it has no candidate left
+	if analysis.Listed(r.Results, v) {
 		w = r.Report.Witness(v)
 		s.Complete(&w)
+	} else {
+		eliminated = s.NodeOf[v.Index]
+		own = r.exclusions(r.outcomes[s.DoubtOf(eliminated)], v.Model)
+		w, own = own[0].Proof, own[1:]
 	}
 
 	var excluded []witness.Exclusion
@@ -298,13 +299,9 @@ func (r *round) witness(v model.Violation) witness.Witness {
 			}
 		}
 	}
-	except := analysis.None
-	if doubt := s.DoubtOf(read); doubt >= 0 && r.choice[doubt] == analysis.None {
-		except = read
-	}
-	justify(&w, except)
+	justify(&w, eliminated)
 	for _, e := range own {
-		justify(&e.Proof, except)
+		justify(&e.Proof, eliminated)
 	}
 	w.Excluded = append(excluded, own...)
 	return w

@@ -51,7 +51,7 @@ func someExecutionKeeps(ops []uot.Op, m model.Model, opts Options) model.Verdict
 
 // undefined reports whether op is of a kind that has no single source or effect.
 func undefined(op uot.Op) bool {
-	return op.Kind == uot.Append && op.Status != uot.Failed || op.Kind == uot.Begin || op.Kind == uot.Commit || op.Kind == uot.Abort
+	return op.Kind == uot.Append || op.Kind == uot.Begin || op.Kind == uot.Commit || op.Kind == uot.Abort
 }
 
 func lacksTimes(op uot.Op) bool {

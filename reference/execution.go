@@ -133,15 +133,24 @@ func newExecution(ops []uot.Op, source []int, opts Options) *Execution {
 	return e
 }
 
-// issuedBefore reports whether one user issued a, and later b. Start times say so
-// if all of that user's operations have one. Otherwise the history's order does.
+// issuedBefore reports whether one user issued a, and later b. Start times say so if all
+// of that user's operations that may have taken effect have one. Otherwise the history's
+// order does.
 func issuedBefore(ops []uot.Op, a, b int) bool {
 	if ops[a].User != ops[b].User {
 		return false
 	}
-	untimed := slices.ContainsFunc(ops, func(op uot.Op) bool { return op.User == ops[a].User && op.Start.IsZero() })
-	if untimed || ops[a].Start.Equal(ops[b].Start) {
-		return a < b
+	untimed := slices.ContainsFunc(ops, func(op uot.Op) bool {
+		seen := func(other uot.Op) bool { return produces(op, other) }
+		return op.User == ops[a].User && op.Start.IsZero() && (op.Status == uot.OK || slices.ContainsFunc(ops, seen))
+	})
+	takesTime := func(op uot.Op) bool { return op.Status == uot.OK && op.End.After(op.Start) }
+	switch {
+	case untimed:
+	case !ops[a].Start.Equal(ops[b].Start):
+		return ops[a].Start.Before(ops[b].Start)
+	case takesTime(ops[a]) != takesTime(ops[b]):
+		return takesTime(ops[b]) // the other way round they would overlap
 	}
-	return ops[a].Start.Before(ops[b].Start)
+	return a < b
 }

@@ -85,12 +85,24 @@ func (e *Execution) CausalEdges(order Relation, reads []int) [][2]int {
 		source := e.Source[read]
 		for _, write := range e.Writes {
 			other := source != NoSource && write != source && e.Ops[write].Key == e.Ops[read].Key
-			if other && order[write][read] && !slices.Contains(edges, [2]int{write, source}) {
+			if other && e.inPast(order, write, read) && !slices.Contains(edges, [2]int{write, source}) {
 				edges = append(edges, [2]int{write, source})
 			}
 		}
 	}
 	return edges
+}
+
+// inPast reports whether write precedes read in an order that extends happens-before
+// with edges between writes. Such an edge into a compare-and-set leads to its write,
+// and not to its read, so the last step must be one of happens-before.
+func (e *Execution) inPast(order Relation, write, read int) bool {
+	for via := range e.Ops {
+		if (via == write || order[write][via]) && e.HappensBefore[via][read] {
+			return true
+		}
+	}
+	return false
 }
 
 // causal is CC in Bouajjani, Enea, Guerraoui and Hamza, "On Verifying Causal

@@ -46,6 +46,8 @@ type Report struct {
 	skew        time.Duration
 	overruns    map[model.Model][]overrun // each in the order of its reads' nodes
 	unexplained map[int]*searchedKey      // by row
+	candidates  *analysis.Candidates      // nil unless read-after-write met reads in doubt
+	proof       *witness.Witness          // of read-after-write, if that took a search
 }
 
 var errNegativeSkew = errors.New("staleness: the clock skew is negative")
@@ -95,6 +97,10 @@ func Audit(ctx context.Context, history *uot.Table, options Options) (*Report, e
 				found = append(found, x.Violation(m, o.cause(), o.read))
 			}
 		}
+		if m == model.ReadAfterWrite && reason == "" && len(x.Doubts) > 0 {
+			r.Results = append(r.Results, r.auditDoubts(ctx, found))
+			continue
+		}
 		r.Results = append(r.Results, x.Result(m, found, reason))
 	}
 
@@ -136,6 +142,9 @@ func (r *Report) Witness(v model.Violation) witness.Witness {
 	if v.Cause == model.Unexplained {
 		return r.explain(v)
 	}
+	if v.Model == model.ReadAfterWrite && r.proof != nil {
+		return *r.proof
+	}
 	x := r.graph
 	w, whole := x.Witness(v)
 	if w.Skew = r.skew; whole {
@@ -149,6 +158,18 @@ func (r *Report) Witness(v model.Violation) witness.Witness {
 		w.Edges = []witness.Edge{x.Edge(witness.RealTime, read, source)}
 		return w
 	}
+	if x.Ops[read].Kind == analysis.Unresolved {
+		w = r.lateWitness(v.Model, o, o.old)
+		r.candidates.Complete(&w)
+		return w
+	}
+	return r.lateWitness(v.Model, o, source)
+}
+
+// lateWitness returns the evidence that a read came too late for its source.
+func (r *Report) lateWitness(m model.Model, o overrun, source node) witness.Witness {
+	x := r.graph
+	w := witness.Witness{Model: m, Cause: model.Overwritten, Read: *x.Step(o.read), Source: x.Step(source), Skew: r.skew}
 
 	// precedes returns the edges from a write, through itself or a read of it, to
 	// an operation that starts later.
@@ -166,6 +187,6 @@ func (r *Report) Witness(v model.Violation) witness.Witness {
 			w.Edges = []witness.Edge{edge}
 		}
 	}
-	w.Overwriter, w.Edges = x.Step(overwriter), append(w.Edges, precedes(overwriter, o.settled, read)...)
+	w.Overwriter, w.Edges = x.Step(overwriter), append(w.Edges, precedes(overwriter, o.settled, o.read)...)
 	return w
 }

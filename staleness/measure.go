@@ -61,7 +61,8 @@ type MeasureOptions struct {
 
 // Measure returns the staleness of the reads with the given indexes in the
 // history's table. No measure applies to a fresh read, to one without a source,
-// or to another kind of operation. A malformed history is a [*uot.InputError].
+// or to another kind of operation. A read with several candidate sources is measured
+// from the newest that was issued before it. A malformed history is a [*uot.InputError].
 //
 // A write counts as issued no later than a read if it is in the read's causal
 // past; or if the two are concurrent and the start times, or else the physical
@@ -86,10 +87,11 @@ func Measure(ctx context.Context, history *uot.Table, reads []int, options Measu
 	if err := ctx.Err(); err != nil {
 		return nil, err
 	}
-	o, err := a.Order(ctx, options.MaxMemory)
+	o, err := a.OrderToMeasure(ctx, options.Skew, options.MaxMemory)
 	if err != nil {
 		return nil, err
 	}
+	x = o.Graph
 	m, err := newMeter(ctx, o, options.Skew)
 	if err != nil {
 		return nil, err

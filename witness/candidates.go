@@ -76,7 +76,7 @@ func findWriters(history *uot.Table, w Witness) writers {
 			continue
 		}
 		value := content{rows.Keys.Name(row.Key), rows.Value(i), row.Flags&table.Missing != 0}
-		if uot.Kind(row.Kind) == uot.Append && uot.Status(row.Status) != uot.Failed {
+		if uot.Kind(row.Kind) == uot.Append {
 			found.appended[value.key] = true
 		}
 		if steps, ok := found.of[value]; ok && isWrite(history.At(i)) {

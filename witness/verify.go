@@ -157,10 +157,11 @@ func (v *verifier) sourceless() error {
 	if v.Cause == model.FailedWrite && (v.Source == nil || !isWrite(v.Source.Op) || written(v.Source.Op) != value) {
 		return errors.New("the source is not a write of the value that was read")
 	}
-	for _, write := range v.writers.of[value] {
-		if write.Index != v.Read.Index && (write.Status != uot.Failed || v.Cause == model.Unwritten) {
-			return fmt.Errorf("the history has %v", write.Op)
-		}
+	if all := v.allCandidates(v.Read); len(all) > 0 {
+		return fmt.Errorf("the history has %v", all[0].Op)
+	}
+	if failed := v.writers.of[value]; v.Cause == model.Unwritten && len(failed) > 0 && !(isWrite(v.Read.Op) && written(v.Read.Op) == value) {
+		return fmt.Errorf("the history has %v", failed[0].Op)
 	}
 	return nil
 }

@@ -1,6 +1,7 @@
 package analysis
 
 import (
+	"cmp"
 	"context"
 	"math"
 	"slices"
@@ -180,7 +181,10 @@ func (c *Candidates) With(ctx context.Context, choice Choice) (*Graph, error) {
 	b.sequence = b.sequence[:len(c.NodeOf)] // renumber uses its memory
 	x := b.renumber()
 	x.History = c.History
-	return x, ctx.Err()
+	if err := ctx.Err(); err != nil {
+		return nil, err
+	}
+	return x, nil
 }
 
 // An Assumption is the source that a witness gives to a read in doubt.
@@ -240,9 +244,53 @@ func (c *Candidates) Complete(w *witness.Witness) {
 	}
 }
 
-// Newest returns a choice that gives each read in doubt the candidate that ended last,
-// or without times the last one, among those that are numbered before it.
-func (c *Candidates) Newest() Choice {
+// Freshest returns the choice that gives each read in doubt the candidate that ended
+// last. It may close a cycle.
+func (c *Candidates) Freshest() Choice {
+	// For each value, its writes by their starts, and for each prefix the two that end
+	// last. The second is for a compare-and-set that is itself the first.
+	byStart, lastTwo := make([][]Node, len(c.values)), make([][][2]Node, len(c.values))
+	for value, set := range c.values {
+		byStart[value] = slices.SortedFunc(slices.Values(set.Writes), func(a, b Node) int { return cmp.Compare(c.startOf(a), c.startOf(b)) })
+		last := [2]Node{Initial, Initial}
+		lastTwo[value] = append(lastTwo[value], last)
+		for _, write := range byStart[value] {
+			if c.endOf(write) >= c.endOf(last[0]) {
+				last = [2]Node{write, last[0]}
+			} else if c.endOf(write) >= c.endOf(last[1]) {
+				last[1] = write
+			}
+			lastTwo[value] = append(lastTwo[value], last)
+		}
+	}
+	choice := make(Choice, len(c.Doubts))
+	for i, d := range c.Doubts {
+		writes := byStart[d.value]
+		last := lastTwo[d.value][sort.Search(len(writes), func(n int) bool { return c.startOf(writes[n]) > c.latest[i] })]
+		choice[i] = last[0]
+		if last[0] != Initial && c.Ops[last[0]].Row == d.Row {
+			choice[i] = last[1]
+		}
+	}
+	return choice
+}
+
+// OrderToMeasure is [Analysis.Order], but each read in doubt has a source if it can: the
+// candidate that ended last, or without times the last one, of those numbered before it.
+func (a *Analysis) OrderToMeasure(ctx context.Context, skew time.Duration, maxMemory int64) (*Order, error) {
+	x, err := a.Graph(ctx)
+	if err != nil || len(x.Doubts) == 0 {
+		return a.Order(ctx, maxMemory)
+	}
+	c := x.Candidates(skew)
+	x, err = c.With(ctx, c.newestBefore())
+	if err != nil {
+		return nil, err
+	}
+	return NewOrder(ctx, x, maxMemory)
+}
+
+func (c *Candidates) newestBefore() Choice {
 	choice := make(Choice, len(c.Doubts))
 	newest, next := slices.Repeat([]Node{None}, len(c.values)), make([]int, len(c.values))
 	for read := range Node(len(c.Ops)) {

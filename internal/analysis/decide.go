@@ -16,9 +16,9 @@ const alwaysDecided = 12
 // ErrUndecided is the error of a search for sources that has used up its guesses.
 var ErrUndecided = errors.New("too many choices of sources")
 
-// A Checker is the exact check of one model, on a graph in which every read has a
-// source. It returns the witness of a violation, or nil if there is none.
-type Checker func(*Graph) (*witness.Witness, error)
+// A Checker is the exact check of one model, for a choice of sources that closes no
+// cycle. It returns the witness of a violation, or nil if there is none.
+type Checker func(Choice) (*witness.Witness, error)
 
 // Decide searches the choices of sources. It returns one that keeps the model, or else
 // the proof that none does. The number of its guesses falls with the history's length.
@@ -125,14 +125,11 @@ func (d *decider) violation() (p *proof, open []Assumption, err error) {
 	if stuck {
 		w = d.unavoidableCycle(&g.schedule)
 	} else {
-		x, err := d.With(d.ctx, choice)
-		if err != nil {
-			return nil, nil, err
-		}
-		if w, err = d.check(x); w == nil {
-			d.found = choice
-			return nil, nil, err
-		}
+		w, err = d.check(choice)
+	}
+	if w == nil {
+		d.found = choice
+		return nil, nil, err
 	}
 
 	d.Complete(w)

@@ -19,7 +19,9 @@ type Goal struct {
 	// LastWriterWins also avoids those that started before such a write did.
 	LastWriterWins bool
 	// Fresh, if set, replaces all that: it says which sources are good for a read.
-	Fresh func(read, source Node) bool
+	// Prefer then has a good source for each, which is taken unless it closes a cycle.
+	Fresh  func(read, source Node) bool
+	Prefer Choice
 	// MaxMemory limits the bytes of the vector clocks. Zero means DefaultMemory.
 	MaxMemory int64
 }
@@ -174,6 +176,11 @@ func (g *guesser) step(n Node, last bool) {
 // stepByFreshness is step for a goal that does not depend on happens-before.
 func (g *guesser) stepByFreshness(n Node, last bool) {
 	if g.DoubtOf(n) >= 0 {
+		g.source[n] = g.Prefer[g.DoubtOf(n)]
+		if g.allowed(n, g.source[n]) && (g.source[n] == Initial || g.position[g.source[n]] != unplaced) {
+			g.place(n)
+			return
+		}
 		g.source[n] = g.lastAllowed(n)
 		writes := g.ofValue[g.Doubts[g.DoubtOf(n)].value]
 		for _, write := range slices.Backward(writes[max(0, len(writes)-maxChains):]) {

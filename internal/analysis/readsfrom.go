@@ -106,14 +106,15 @@ func (b *builder) surveyKinds(deletes map[int32][]int32) {
 		op, row := &b.ops[i], b.rows.Row(i)
 		kind := uot.Kind(row.Kind)
 		b.HasTransactions = b.HasTransactions || kind >= uot.Begin
+		if kind == uot.Append {
+			appended[op.Key], b.HasAppends = true, true
+			b.markForSearch(op.Key)
+		}
 		if op.failed() {
 			continue
 		}
-		if kind == uot.Append || kind == uot.CompareAndSet {
+		if kind == uot.CompareAndSet {
 			b.markForSearch(op.Key)
-		}
-		if kind == uot.Append {
-			appended[op.Key], b.HasAppends = true, true
 		}
 		if op.produces() && row.Flags&table.Missing != 0 {
 			deletes[op.Key] = append(deletes[op.Key], int32(i))

@@ -24,6 +24,8 @@ type Shape struct {
 	Anomalies bool
 	// LastWriterWins draws only from a store that is convergent.
 	LastWriterWins bool
+	// Repeats adds deletes, values that are written again, and compare-and-sets.
+	Repeats bool
 }
 
 // Draw returns a well-formed history with timeouts, failures and messages. Some
@@ -40,6 +42,9 @@ func (s Shape) Draw(t *rapid.T) []uot.Op {
 	users := 1 + random.IntN(s.MaxUsers)
 	if s.LastWriterWins {
 		g.store, g.vectors, g.keys, users = orderedStore, noVectors, s.MaxKeys, s.MaxUsers
+	}
+	if s.Repeats {
+		g.values, g.deletes, g.swaps = []int{0, 2, 2, 3, 5}[random.IntN(5)], random.IntN(3)*20, []int{0, 0, 25, 70}[random.IntN(4)]
 	}
 	for i := range users {
 		g.users = append(g.users, &user{name: fmt.Sprint("u", i), past: make(map[int]bool)})
@@ -86,9 +91,12 @@ type generator struct {
 	vectors      vectorStyle
 	store        storeStyle
 	keys, faults int // faults is a percentage
-	users        []*user
-	ops          []uot.Op
-	pasts        []map[int]bool // of each operation, with itself
+	// values is how many values there are, or 0 for a new one each time. The other two
+	// are percentages of the writes.
+	values, deletes, swaps int
+	users                  []*user
+	ops                    []uot.Op
+	pasts                  []map[int]bool // of each operation, with itself
 }
 
 func (g *generator) step() {
@@ -100,7 +108,7 @@ func (g *generator) step() {
 	source := reference.NoSource
 	switch roll, sends := g.IntN(20), g.produced(uot.Send, ""); {
 	case roll < 8:
-		op.Kind = uot.Write
+		source = g.write(u, &op)
 	case roll < 9:
 		op.Kind, op.Key = uot.Send, ""
 	case roll < 11 && len(sends) > 0:
@@ -109,14 +117,19 @@ func (g *generator) step() {
 		source = g.chooseSource(u, op.Key)
 	}
 
+	value, missing := &op.Value, &op.Missing
+	if op.Kind == uot.CompareAndSet {
+		value, missing = &op.Expect, &op.ExpectMissing
+	}
 	if source == reference.Initial {
-		op.Value, op.Missing = "", true
+		*value, *missing = "", true
 	} else if source >= 0 {
-		if op.Value = g.ops[source].Value; op.Status == uot.OK {
-			maps.Copy(u.past, g.pasts[source])
-			if g.vectors == trueVectors || op.Kind == uot.Receive {
-				u.vector = u.vector.Merge(g.ops[source].Logical)
-			}
+		*value, *missing = g.ops[source].Value, g.ops[source].Missing
+	}
+	if source >= 0 && op.Status == uot.OK {
+		maps.Copy(u.past, g.pasts[source])
+		if g.vectors == trueVectors || op.Kind == uot.Receive {
+			u.vector = u.vector.Merge(g.ops[source].Logical)
 		}
 	}
 	past := maps.Clone(u.past)
@@ -127,9 +140,28 @@ func (g *generator) step() {
 	g.ops, g.pasts = append(g.ops, op), append(g.pasts, past)
 }
 
+// write makes op a write of some kind. For a compare-and-set it returns the source.
+func (g *generator) write(u *user, op *uot.Op) (source int) {
+	op.Kind = uot.Write
+	if g.values > 0 {
+		op.Value = fmt.Sprint("v", g.IntN(g.values))
+	}
+	if g.deletes > 0 && g.IntN(100) < g.deletes {
+		op.Kind, op.Value, op.Missing = uot.Delete, "", true
+	}
+	if g.swaps == 0 || g.IntN(100) >= g.swaps {
+		return reference.NoSource
+	}
+	op.Kind, op.NotSwapped = uot.CompareAndSet, op.Status == uot.OK && g.IntN(8) == 0
+	return g.chooseSource(u, op.Key)
+}
+
 func (g *generator) produced(kind uot.Kind, key string) []int {
 	var found []int
 	for i, op := range g.ops {
+		if op.Kind == uot.Delete || op.Kind == uot.CompareAndSet && !op.NotSwapped {
+			op.Kind = uot.Write
+		}
 		if op.Kind == kind && op.Key == key && op.Status != uot.Failed {
 			found = append(found, i)
 		}
@@ -199,6 +231,8 @@ func (g *generator) corrupt() {
 		switch {
 		case op.Kind == uot.Read && other.Kind == uot.Write:
 			op.Key, op.Value, op.Missing = other.Key, other.Value, false
+		case op.Kind == uot.CompareAndSet && other.Key == op.Key:
+			op.Expect, op.ExpectMissing = other.Value, other.Missing
 		case op.Kind == uot.Read && g.IntN(8) == 0:
 			op.Value, op.Missing = "never written", false
 		case op.Kind == uot.Receive:

@@ -1,0 +1,125 @@
+package consistency_test
+
+import (
+	"context"
+	"fmt"
+	"slices"
+	"testing"
+	"time"
+
+	"github.com/stretchr/testify/require"
+	"pgregory.net/rapid"
+
+	"github.com/consistency/consistency"
+	"github.com/consistency/consistency/internal/testkit/histories"
+	"github.com/consistency/consistency/internal/testkit/proptest"
+	"github.com/consistency/consistency/model"
+	"github.com/consistency/consistency/reference"
+	"github.com/consistency/consistency/uot"
+	"github.com/consistency/consistency/witness"
+)
+
+// bySources are the models that hold if they do for some choice of sources.
+var bySources = append(model.Default(), model.Convergent, model.CausalMemory, model.ReadAfterWrite)
+
+// checkWithRepeats checks a history under a random skew, with or without ordered writes,
+// and verifies every witness.
+func checkWithRepeats(t *rapid.T, ops []uot.Op, tally histories.Tally) (*consistency.Report, reference.Options) {
+	timed := !ops[0].Start.IsZero()
+	options := reference.Options{Skew: time.Duration(rapid.IntRange(0, 3).Draw(t, "skew")), OrderedWrites: timed && rapid.IntRange(0, 3).Draw(t, "ordered") == 2}
+	models := bySources
+	if !timed {
+		models = slices.DeleteFunc(slices.Clone(models), model.Model.NeedsTimes)
+	}
+	report, err := consistency.Check(context.Background(), histories.Table(t, ops), consistency.Options{Models: models, Skew: options.Skew, OrderedWrites: options.OrderedWrites})
+	require.NoError(t, err)
+	for _, result := range report.Results {
+		tally.Add(result)
+		for _, v := range result.Violations {
+			w := report.Witness(v)
+			require.NoError(t, w.Verify(report.History), "%v", w)
+			require.Equal(t, v, model.Violation{Model: w.Model, Cause: w.Cause, Index: w.Read.Index})
+			tally[fmt.Sprint("exclusions ", len(w.Excluded) > 0)]++
+			tally[fmt.Sprint(w.Cause, " with others ", len(w.Others) > 0)]++
+			tally[fmt.Sprint("nested ", slices.ContainsFunc(w.Excluded, func(e witness.Exclusion) bool { return len(e.Proof.Excluded) > 0 }))]++
+		}
+	}
+	return report, options
+}
+
+// bruteForce returns the models that some choice of sources keeps. It returns false if
+// there are too many choices to try.
+func bruteForce(ops []uot.Op, options reference.Options, results []model.Result) (map[model.Model]bool, bool) {
+	kept, tried := make(map[model.Model]bool), 0
+	for e := range reference.Executions(ops, options) {
+		all := true
+		for _, result := range results {
+			kept[result.Model] = kept[result.Model] || e.Keeps(result.Model)
+			all = all && kept[result.Model]
+		}
+		if tried++; all || tried == 500 {
+			return kept, all
+		}
+	}
+	return kept, true
+}
+
+func TestModelsWithCandidateSourcesAgreeWithBruteForce(t *testing.T) {
+	tally := histories.Tally{}
+	agree := func(draw func(*rapid.T) []uot.Op) func(*rapid.T) {
+		return func(t *rapid.T) {
+			ops := draw(t)
+			report, options := checkWithRepeats(t, ops, tally)
+			kept, complete := bruteForce(ops, options, report.Results)
+			for _, result := range report.Results {
+				switch {
+				case result.InDoubt > 0 && result.Verdict == model.Unknown:
+					require.Greater(t, len(ops), 12, "%s is undecided", result.Model)
+				case kept[result.Model]:
+					require.NotEqual(t, model.Violated, result.Verdict, result.Model)
+					require.Equal(t, result.Verdict == model.Unknown, result.Reason == "no read succeeded", result)
+				case complete:
+					require.Equal(t, model.Violated, result.Verdict, result.Model)
+				}
+			}
+		}
+	}
+	proptest.Check(t, proptest.Repeat(15, agree(histories.Shape{MaxOps: 12, MaxUsers: 3, MaxKeys: 2, Anomalies: true, Repeats: true}.Draw)))
+	proptest.Check(t, proptest.Repeat(2, agree(histories.Shape{MaxOps: 22, MaxUsers: 4, MaxKeys: 3, Anomalies: true, Repeats: true}.Draw)))
+	proptest.Check(t, proptest.Repeat(3, agree(func(t *rapid.T) []uot.Op {
+		ops := histories.Calls{MaxOps: 9, MaxKeys: 2}.Draw(t)
+		for i := range ops {
+			if ops[i].Kind == uot.Append {
+				ops[i].Kind = uot.Write
+			}
+		}
+		return ops
+	})))
+	tally.RequireBothVerdicts(t, bySources...)
+	tally.Require(t, "exclusions true", "nested true", "overwritten with others true", "cycle with others true", "convergent conflict", "causal-memory conflict")
+}
+
+// Every witness verifies, and few verdicts are left open.
+func TestLongerHistoriesWithRepeatsHaveProofs(t *testing.T) {
+	tally := histories.Tally{}
+	proptest.Check(t, func(t *rapid.T) {
+		checkWithRepeats(t, histories.Shape{MaxOps: 80, MaxUsers: 6, MaxKeys: 4, Anomalies: true, Repeats: true}.Draw(t), tally)
+	})
+	tally.RequireBothVerdicts(t, bySources...)
+}
+
+// A store that keeps convergent has a choice of sources that shows it: the true one.
+func TestAConvergentStoreWithRepeatsIsNeverBlamed(t *testing.T) {
+	tally := histories.Tally{}
+	proptest.Check(t, func(t *rapid.T) {
+		ops := histories.Shape{MaxOps: 150, MaxUsers: 4, MaxKeys: 3, LastWriterWins: true, Repeats: true}.Draw(t)
+		report, err := consistency.Check(context.Background(), histories.Table(t, ops),
+			consistency.Options{Models: append(model.Default(), model.Convergent), Skew: time.Second})
+		require.NoError(t, err)
+		for _, result := range report.Results {
+			require.NotEqual(t, model.Violated, result.Verdict, result.Model)
+			tally.Add(result)
+		}
+	})
+	tally.Require(t, "causal ok", "convergent ok")
+}

@@ -1,0 +1,100 @@
+package staleness
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"slices"
+	"sort"
+	"time"
+
+	"github.com/consistency/consistency/internal/analysis"
+	"github.com/consistency/consistency/model"
+	"github.com/consistency/consistency/uot"
+	"github.com/consistency/consistency/witness"
+)
+
+// auditDoubts completes read-after-write for the reads that have several candidate
+// sources. Such a read is a violation if the candidate that ended last is one. If there
+// is no violation, some choice of the candidates that are left must also close no cycle.
+func (r *Report) auditDoubts(ctx context.Context, found []model.Violation) model.Result {
+	const m = model.ReadAfterWrite
+	x, c := r.graph, r.graph.Candidates(r.skew)
+	r.candidates = c
+	freshest, outdating := c.Freshest(), newOutdating(x, r.skew)
+	overruns := r.overruns[m]
+	for doubt, source := range freshest {
+		read := x.NodeOf[x.Doubts[doubt].Row]
+		if write := outdating.find(read, source); write != analysis.None {
+			overruns = append(overruns, overrun{read: read, old: source, newer: write, settled: write})
+			found = append(found, x.Violation(m, model.Overwritten, read))
+		}
+	}
+	slices.SortFunc(overruns, func(a, b overrun) int { return cmp.Compare(a.read, b.read) })
+	r.overruns[m] = overruns
+	result := x.Result(m, found, "")
+	if result.InDoubt == 0 {
+		return result
+	}
+
+	ctx, cancel := analysis.LimitSearch(ctx)
+	defer cancel()
+	goal := analysis.Goal{Prefer: freshest, Fresh: func(read, source node) bool { return outdating.find(read, source) == analysis.None }}
+	_, proof, err := c.Decide(ctx, m, goal, func(choice analysis.Choice) (*witness.Witness, error) {
+		for doubt, source := range choice {
+			read := x.NodeOf[x.Doubts[doubt].Row]
+			if write := outdating.find(read, source); write != analysis.None {
+				w := r.lateWitness(m, overrun{read: read, old: source, newer: write, settled: write}, source)
+				return &w, nil
+			}
+		}
+		return nil, nil
+	})
+	switch {
+	case proof != nil:
+		r.proof = proof
+		return x.Result(m, []model.Violation{{Model: m, Cause: proof.Cause, Index: proof.Read.Index}}, "")
+	case errors.Is(err, analysis.ErrUndecided):
+		return result
+	case err != nil:
+		return x.Result(m, nil, analysis.Reason(ctx, err))
+	}
+	return model.Result{Model: m, Verdict: model.OK}
+}
+
+// outdating finds the writes that make a source too old for a read.
+type outdating struct {
+	*analysis.Graph
+	skew int64
+	// records has, by key, the writes that started later than all that ended before
+	// them. So they rise in both their starts and their ends.
+	records [][]node
+}
+
+func newOutdating(x *analysis.Graph, skew time.Duration) outdating {
+	o := outdating{x, int64(skew), make([][]node, x.Rows.Keys.Len())}
+	var ends []analysis.Item
+	for n, op := range x.Ops {
+		if op.Kind == uot.Write && !op.TimedOut && x.NeedsSearch(op.Key) {
+			ends = append(ends, analysis.Item{Key: x.End(node(n), o.skew), Value: node(n)})
+		}
+	}
+	slices.SortFunc(ends, func(a, b analysis.Item) int { return cmp.Compare(a.Key, b.Key) })
+	for _, end := range ends {
+		list := &o.records[x.Ops[end.Value].Key]
+		if len(*list) == 0 || x.Row(end.Value).Start > x.Row((*list)[len(*list)-1]).Start {
+			*list = append(*list, end.Value)
+		}
+	}
+	return o
+}
+
+// find returns the first write to end that source precedes, if it precedes read, or None.
+func (o outdating) find(read, source node) node {
+	list := o.records[o.Ops[read].Key]
+	i := sort.Search(len(list), func(i int) bool { return o.Row(list[i]).Start > o.End(source, o.skew) })
+	if i == len(list) || o.End(list[i], o.skew) >= o.Row(read).Start {
+		return analysis.None
+	}
+	return list[i]
+}
