@@ -123,3 +123,45 @@ func TestAConvergentStoreWithRepeatsIsNeverBlamed(t *testing.T) {
 	})
 	tally.Require(t, "causal ok", "convergent ok")
 }
+
+func TestShrinkingWithRepeatsInventsNoFault(t *testing.T) {
+	tally := histories.Tally{}
+	proptest.Check(t, proptest.Repeat(3, func(t *rapid.T) {
+		ops := histories.Shape{MaxOps: 24, MaxUsers: 4, MaxKeys: 2, Anomalies: true, Repeats: true}.Draw(t)
+		for i := range ops {
+			ops[i].Pos.Line = i + 1
+		}
+		report, options := checkWithRepeats(t, ops, histories.Tally{})
+		if len(report.Violations) == 0 {
+			return
+		}
+		result := report.Result(rapid.SampledFrom(report.Violations).Draw(t, "model").Model)
+		v := rapid.SampledFrom(result.Violations).Draw(t, "violation")
+		shrunk, err := report.Shrink(context.Background(), v)
+		require.NoError(t, err, "%v", report.Witness(v))
+
+		var kept []uot.Op
+		for _, op := range shrunk.All() {
+			kept = append(kept, op)
+			if op != ops[op.Pos.Line-1] {
+				require.Equal(t, uot.CompareAndSet, ops[op.Pos.Line-1].Kind)
+				tally["a compare-and-set became a write"]++
+			}
+		}
+		holds, complete := bruteForce(kept, options, []model.Result{result})
+		require.False(t, holds[v.Model], "%v", kept)
+		tally[fmt.Sprint("confirmed ", complete)]++
+
+		// A read without a source had none in the whole history either.
+		for e := range reference.Executions(kept, options) {
+			for _, read := range e.Reads {
+				sourceless := func(v model.Violation) bool {
+					return v.Index == kept[read].Pos.Line-1 && (v.Cause == model.Unwritten || v.Cause == model.FailedWrite)
+				}
+				require.True(t, e.Source[read] != reference.NoSource || slices.ContainsFunc(result.Violations, sourceless), "%v", kept)
+			}
+			break
+		}
+	}))
+	tally.Require(t, "confirmed true", "a compare-and-set became a write")
+}

@@ -21,23 +21,24 @@ import (
 // did not have. If the witness's operations lie on a cycle in causal order, the
 // sub-history may show that cycle instead.
 //
+// A read with several candidate sources keeps those that the witness rules out. A
+// compare-and-set that matters only as a write may become a plain write, so that
+// the writes which led up to it can go.
+//
 // If ctx ends, Shrink returns its error. It panics if v is not one of r's.
 func (r *Report) Shrink(ctx context.Context, v model.Violation) (*uot.Table, error) {
 	x, err := analysis.Of(r, r.History).Graph(ctx)
 	if err != nil {
 		return nil, err
 	}
-	s := shrinker{report: r, graph: x, violation: v}
-	var kept []int
-	for _, step := range r.Witness(v).Steps() {
-		kept = append(kept, step.Index)
-		if source := x.SourceRow(step.Index); source >= 0 {
-			kept = append(kept, source)
-		}
-	}
-	kept = s.inUsersOrder(kept)
-
+	w := r.Witness(v)
+	s := shrinker{report: r, graph: x, violation: v, sources: newNeededSources(x, w), anyRead: len(w.Excluded) > 0 || len(w.Others) > 0}
+	kept := s.inUsersOrder(s.sources.essential(w))
 	shrunk, err := s.try(ctx, kept)
+	if err == nil && shrunk == nil && len(x.Doubts) > 0 {
+		kept = s.inUsersOrder(s.sources.all(w))
+		shrunk, err = s.try(ctx, kept)
+	}
 	if err == nil && shrunk == nil {
 		// The operations may lie on a cycle, which is cut at another edge among so few.
 		s.violation.Cause = model.Cycle
@@ -71,7 +72,11 @@ type shrinker struct {
 	report    *Report
 	graph     *analysis.Graph
 	violation model.Violation
+	sources   neededSources
 	dropTimes bool
+	// anyRead says that the proof goes through choices of sources, so that any of its
+	// reads may be the one to be blamed.
+	anyRead bool
 }
 
 // inUsersOrder sorts the rows so that causes come before effects, which reads
@@ -90,10 +95,13 @@ func (s *shrinker) inUsersOrder(rows []int) []int {
 func (s *shrinker) try(ctx context.Context, rows []int) (*uot.Table, error) {
 	sub := new(uot.Table)
 	for _, row := range rows {
-		if source := s.graph.SourceRow(row); source >= 0 && !slices.Contains(rows, source) {
-			return nil, nil
-		}
 		op := s.report.History.At(row)
+		if slices.ContainsFunc(s.sources.of(row), func(source int) bool { return !slices.Contains(rows, source) }) {
+			if op.Kind != uot.CompareAndSet {
+				return nil, nil
+			}
+			op.Kind, op.Expect, op.ExpectMissing = uot.Write, "", false
+		}
 		if s.dropTimes {
 			op.Start, op.End = time.Time{}, time.Time{}
 		}
@@ -108,7 +116,8 @@ func (s *shrinker) try(ctx context.Context, rows []int) (*uot.Table, error) {
 	}
 	shared := v.Cause == model.Conflict || v.Cause == model.Cycle
 	if !slices.ContainsFunc(checked.Violations, func(found model.Violation) bool {
-		return found.Cause == v.Cause && (shared || rows[found.Index] == v.Index)
+		sourceless := found.Cause == model.Unwritten || found.Cause == model.FailedWrite
+		return found.Cause == v.Cause && (shared || rows[found.Index] == v.Index) || s.anyRead && !sourceless
 	}) {
 		return nil, nil
 	}

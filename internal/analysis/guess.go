@@ -93,11 +93,11 @@ func newGuesser(c *Candidates, goal Goal, allowed func(read, source Node) bool) 
 	for n, op := range c.Ops {
 		switch {
 		case op.TimedOut:
-			g.places[n], chains = place{chain: chains, count: 1}, chains+1
+			g.places[n].chainPlace, chains = chainPlace{chains, 1}, chains+1
 		case op.Prev == None:
-			g.places[n] = place{chain: op.User, count: 1}
+			g.places[n].chainPlace = chainPlace{op.User, 1}
 		default:
-			g.places[n] = place{chain: op.User, count: g.places[op.Prev].count + 1}
+			g.places[n].chainPlace = chainPlace{op.User, g.places[op.Prev].count + 1}
 		}
 		longest = max(longest, g.places[n].count)
 	}
