@@ -21,7 +21,8 @@ type MetadataOptions struct {
 
 // A Metadata holds the versions of one site of package lww/objects. It is that
 // package's ordered key-value store, in a table with the columns
-// "key bytea primary key" and "value bytea". It is safe for concurrent use.
+// "key bytea primary key" and "value bytea". The empty key holds the epoch of the
+// process that may write, in decimal. A Metadata is safe for concurrent use.
 //
 // Each call is one pipelined transaction, and so one round trip once its
 // connection has prepared the statements. Through a pooler such as PgBouncer it

@@ -29,5 +29,9 @@
 // An id is any 1 to 1,024 bytes, and an object is at most 16 GiB. A site's name
 // is 1 to 64 ASCII letters, digits, and "-", "_" or ".". A deployment has at most
 // 1,024 sites, where a site counts again each time that it starts on empty
-// metadata.
+// metadata, in vectors and in the number of concurrent versions too. A page of a
+// listing has at most 1,000 objects, and a message 1 MiB, which the bus must carry.
+//
+// No version, marker or log entry is ever removed, nor are the stripes of a put that
+// failed. [Site.History] holds all versions of an object in memory.
 package objects

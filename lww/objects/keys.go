@@ -11,15 +11,18 @@ import (
 )
 
 // The keys of a site's metadata. A writer is one incarnation of a site, from its
-// first start on empty metadata: the site's name, "@" and 16 random hex digits. A
-// counter is 16 hex digits, so that it sorts as a number.
+// first start on empty metadata: the site's name, "@" and 16 random hex digits. In
+// a key, a counter is 16 hex digits, so that it sorts as a number. In an id, the
+// byte 00 is written 01 01, and 01 is written 01 02.
+//
+// A stripe's key is its SHA-256 in hex.
 const (
-	headerKey       = "H:" //                         the layout's version, and the writer
-	mainPrefix      = "A:" // id                      the frontier; Write-Repair only
+	headerKey       = "H:" //                         the header, whose version is that of these keys
+	mainPrefix      = "A:" // id                      the object's register; Write-Repair only
 	versionPrefix   = "V:" // id NUL :writer:counter  one version
 	logPrefix       = "L:" // writer:counter          one update, visible or not
-	progressPrefix  = "P:" // writer                  how many of its updates are visible
-	publishedPrefix = "O:" // topic                   how many of our updates the bus has
+	progressPrefix  = "P:" // writer                  how many of its updates are visible, in decimal
+	publishedPrefix = "O:" // topic                   how many of our updates the bus has, in decimal
 )
 
 const (
