@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"errors"
 	"fmt"
+	"slices"
 	"time"
 
 	"github.com/spf13/cobra"
@@ -154,7 +155,8 @@ func (f *probeFlags) run(cmd *cobra.Command) error {
 		view.Truth = stores.Cluster.Windows(result.Runs[0].Key)[1:] // the first write only created the key
 	}
 	status := f.output.print(cmd, view)
-	if result.Runs[0].Ending == probe.Completed && result.Windows.Stats(window.Start).Unfinished > 0 {
+	missing := slices.ContainsFunc(result.Runs[0].Agents, func(a probe.AgentInfo) bool { return a.Missing })
+	if result.Runs[0].Ending == probe.Completed && !missing && result.Windows.Stats(window.Start).Unfinished > 0 {
 		notice(cmd, "if the readers only need more time to catch up, raise --settle")
 	}
 	if err != nil {
