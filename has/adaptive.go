@@ -8,6 +8,7 @@ import (
 // A chain models a store as a Markov chain of two states. It values the policy
 // "after a normal slice wait gap slices; after an abnormal one read the next".
 // That policy repeats a cycle, from one read of a normal slice to the next.
+// A hit is a read of an abnormal slice.
 type chain struct {
 	begin float64 // the chance that an abnormal slice follows a normal one
 	end   float64 // the chance that a normal slice follows an abnormal one
@@ -40,7 +41,7 @@ func (c chain) reads(gap int) float64 {
 }
 
 // bestGap returns the most profitable gap up to maxGap. Profit has one peak,
-// so it climbs from start, which is the previous answer.
+// so it searches uphill from start, which is the previous answer.
 func (c chain) bestGap(start int, p Prices) int {
 	gap, best := start, c.profit(start, p)
 	for _, step := range [...]int{1, -1} {
@@ -74,12 +75,12 @@ func (c chain) affordableGap(shortest, longest int, rate float64) int {
 }
 
 const (
-	// maxGap keeps the scheduler looking, and so learning, when no read pays.
+	// maxGap keeps the scheduler reading, and so estimating, when no read is profitable.
 	maxGap = 100
 
-	// Evidence fades by a factor of e in this many slices, so that the
+	// Evidence decays by a factor of e in this many slices, so that the
 	// scheduler follows a store that changes.
-	memory = 10_000
+	decaySlices = 10_000
 
 	// Before any evidence, the scheduler counts as if it had seen one episode
 	// begin in 50 normal slices and one end in 4 abnormal ones.
@@ -96,7 +97,7 @@ type adaptive struct {
 	budget Budget
 	random *rand.Rand
 
-	// The evidence, as faded counts.
+	// The evidence, as exponentially decayed counts.
 	begun, normal   float64 // episodes found, and the exposure in which they were
 	ended, abnormal float64 // episodes seen to end, and the abnormal slices that were followed
 
@@ -152,7 +153,7 @@ func (s *adaptive) learn(hit bool) {
 			s.ended++
 		}
 	}
-	fade := math.Exp(-float64(s.gap) / memory)
+	fade := math.Exp(-float64(s.gap) / decaySlices)
 	s.begun, s.normal, s.ended, s.abnormal = fade*s.begun, fade*s.normal, fade*s.ended, fade*s.abnormal
 }
 
@@ -166,8 +167,8 @@ func (s *adaptive) pace(model chain, gap int) int {
 	return model.affordableGap(gap, left+1, float64(s.budget.Reads-s.spent)/float64(left))
 }
 
-// spend books a read after gap slices, or at the start of the next period if
-// this one has none left, and returns the gap.
+// spend counts a read against the budget, and returns its gap. If the period has no
+// read left, the gap is widened to the start of the next.
 func (s *adaptive) spend(gap int) int {
 	if s.budget == (Budget{}) {
 		return gap
@@ -175,7 +176,8 @@ func (s *adaptive) spend(gap int) int {
 	if s.spent == s.budget.Reads {
 		gap = max(gap, s.budget.Slices-s.slice)
 	}
-	if s.slice += gap; s.slice >= s.budget.Slices {
+	s.slice += gap
+	if s.slice >= s.budget.Slices {
 		s.slice, s.spent = s.slice%s.budget.Slices, 0
 	}
 	s.spent++

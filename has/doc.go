@@ -7,7 +7,7 @@
 // state of its slice. The provider pays s for each of the v abnormal slices
 // that are revealed and charges r for each of the n reads, so the profit is
 // s·v − r·n. Violations come in episodes of several slices: a good strategy
-// reads seldom while all is well, and often once it has had a hit.
+// reads seldom while all is well, and often once it has revealed one.
 //
 // A [Scheduler] is told what the last read revealed and answers how many
 // slices to wait. It does no I/O and reads no clock, and its randomness comes

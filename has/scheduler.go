@@ -43,7 +43,7 @@ const (
 	Adaptive Strategy = "adaptive"
 )
 
-// Prices are the terms of auditing, in any one currency. They are plain data.
+// Prices are the terms of auditing, in any one currency.
 type Prices struct {
 	Compensation float64 // s: paid by the provider for each violation revealed
 	Read         float64 // r: charged by the provider for each auditing read
@@ -55,13 +55,12 @@ func (p Prices) Profit(revealed, reads int) float64 {
 }
 
 // A Budget allows at most Reads reads in each period of Slices slices.
-// The zero value sets no limit. It is plain data.
+// The zero value sets no limit.
 type Budget struct {
 	Reads, Slices int
 }
 
 // Options configure a [Scheduler]. The zero value is the paper's main setting.
-// It is plain data.
 type Options struct {
 	Interval  int    // l, for HAS and Random: the slices in an interval. Default 5, at most 1,000,000.
 	Threshold int    // α, for HAS: the violations in an interval that raise the reads. Default 1.

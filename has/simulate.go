@@ -9,7 +9,7 @@ import (
 )
 
 // A Result is what a scheduler found in a trace. From [Compare], each field is
-// the mean of the runs. It is a plain value.
+// the mean of the runs.
 type Result struct {
 	Reads            float64 // auditing reads issued
 	Abnormal         float64 // abnormal slices in the trace
@@ -41,7 +41,7 @@ func Simulate(ctx context.Context, scheduler Scheduler, trace Trace, options Opt
 
 	var reads, revealed, touched int
 	ahead := episodes // those that begin after the last read
-	reach := 0        // where the others end
+	coveredTo := 0    // where the others end
 	for slice, hit := -1, false; ; reads++ {
 		if reads%(1<<14) == 0 && ctx.Err() != nil {
 			return Result{}, ctx.Err()
@@ -58,9 +58,10 @@ func Simulate(ctx context.Context, scheduler Scheduler, trace Trace, options Opt
 			if ahead[0].end > slice {
 				touched++
 			}
-			reach = max(reach, ahead[0].end)
+			coveredTo = max(coveredTo, ahead[0].end)
 		}
-		if hit = slice < reach; hit {
+		hit = slice < coveredTo
+		if hit {
 			revealed++
 		}
 	}
@@ -74,7 +75,7 @@ func Simulate(ctx context.Context, scheduler Scheduler, trace Trace, options Opt
 	}, nil
 }
 
-// CompareOptions configure [Compare]. It is plain data.
+// CompareOptions configure [Compare].
 type CompareOptions struct {
 	Options
 
@@ -90,14 +91,14 @@ type CompareOptions struct {
 	Sweep bool
 }
 
-// A Comparison is the result of [Compare]. It is safe for concurrent reading.
+// A Comparison is the result of [Compare].
 type Comparison struct {
 	Options  CompareOptions // with the defaults filled in
 	Slices   int            // the length of the trace
 	Outcomes []Outcome      // in the order of Options.Strategies
 }
 
-// An Outcome is how one strategy did. It is plain data.
+// An Outcome is how one strategy did.
 type Outcome struct {
 	Strategy Strategy
 	Result
@@ -108,8 +109,7 @@ type Outcome struct {
 }
 
 // A Point is a strategy's result with one option changed: the interval of [HAS]
-// and [Random], or the budget of [Adaptive]. [Always] has no option. It is plain
-// data.
+// and [Random], or the budget of [Adaptive]. [Always] has no option.
 type Point struct {
 	Interval int    // 0 if the strategy has none
 	Budget   Budget // zero if the strategy has none
@@ -130,7 +130,8 @@ func Compare(ctx context.Context, trace Trace, options CompareOptions) (*Compari
 		return nil, fmt.Errorf("has: the number of runs is %d, and must be at least 1", options.Runs)
 	}
 	options.Runs = cmp.Or(options.Runs, min(2000, max(1, 4_000_000/trace.slices)))
-	if options.Strategies = slices.Clone(options.Strategies); len(options.Strategies) == 0 {
+	options.Strategies = slices.Clone(options.Strategies)
+	if len(options.Strategies) == 0 {
 		options.Strategies = []Strategy{HAS, Random, Always, Adaptive}
 	}
 	for i, strategy := range options.Strategies {

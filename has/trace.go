@@ -105,10 +105,10 @@ func (t Trace) draw(seed uint64) []episode {
 
 // countAbnormal returns how many slices lie in at least one of the episodes.
 func countAbnormal(episodes []episode) int {
-	count, reach := 0, 0
+	count, coveredTo := 0, 0
 	for _, e := range episodes {
-		count += max(0, e.end-max(e.start, reach))
-		reach = max(reach, e.end)
+		count += max(0, e.end-max(e.start, coveredTo))
+		coveredTo = max(coveredTo, e.end)
 	}
 	return count
 }

@@ -13,8 +13,7 @@ import (
 	"github.com/consistency/consistency/internal/text"
 )
 
-// HAS is the view of a comparison of auditing strategies. It is safe for
-// concurrent use while its fields do not change.
+// HAS is the view of a comparison of auditing strategies.
 type HAS struct {
 	Comparison *has.Comparison
 

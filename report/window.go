@@ -12,8 +12,7 @@ import (
 	"github.com/consistency/consistency/window/probe"
 )
 
-// Window is the view of what a probe measured. It is safe for concurrent use
-// while its fields do not change.
+// Window is the view of what a probe measured.
 type Window struct {
 	Result *probe.Result
 

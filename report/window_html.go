@@ -186,7 +186,7 @@ func (d windowData) charts(series window.Series, phases []window.Phase, origin w
 	return charts
 }
 
-// points boils a series down for a chart, at the positions of the given writes.
+// points condenses a series for a chart, at the positions of the given writes.
 func (d windowData) points(series, writes window.Series, origin window.Origin) []windowPoint {
 	points := []windowPoint{}
 	each := (len(series) + maxWindowPoints - 1) / maxWindowPoints

@@ -16,13 +16,13 @@ const (
 	maxReaders = 10_000
 	maxWrites  = 2_000_000
 	maxCells   = 50_000_000 // readers × writes
-	maxWaiting = 4_000_000  // sightings that are ahead of the writes
+	maxWaiting = 4_000_000  // groups that are ahead of the writes
 )
 
 // ErrLimit is wrapped by the error of a [Collector] that is full.
 var ErrLimit = errors.New("too much for one run")
 
-// A Write is one write of the single writer. It is a plain value.
+// A Write is one write of the single writer.
 type Write struct {
 	// Version counts the writes from 1, the failed ones too.
 	Version uint64
@@ -34,8 +34,7 @@ type Write struct {
 	Failed bool
 }
 
-// Options configures a [Collector]. The zero value is the default. It is plain
-// data.
+// Options configures a [Collector]. The zero value is the default.
 type Options struct {
 	// Quiet is for how long each reader must have gone on reading after its
 	// last stale read before a window is finished. Without it, a run that ends
@@ -133,7 +132,7 @@ func (c *Collector) AddSummary(s Summary) error {
 		state.add(r)
 		c.entries += state.entries() - before
 		c.uncertainty = max(c.uncertainty, r.uncertainty)
-		c.freshness.waiting = append(c.freshness.waiting, r.sightings...)
+		c.freshness.waiting = append(c.freshness.waiting, r.groups...)
 	}
 	if c.writes > 0 {
 		c.freshness.catchUp(c.acked, c.lastEnd)
@@ -148,7 +147,7 @@ func (c *Collector) admit(s Summary) error {
 		if err := r.validate(); err != nil {
 			return fmt.Errorf("the summary of reader %s: %w", text.Quote(r.reader), err)
 		}
-		entries += 1 + len(r.sightings)
+		entries += 1 + len(r.groups)
 		zone := r.zone
 		if state := c.readers[r.reader]; state != nil {
 			zone = state.zone
@@ -257,7 +256,7 @@ func (c *Collector) windows(series Series, writes []ackedWrite, readers []*reade
 		series = append(series, Window{Version: w.version, Start: instant(w.start), Latency: time.Duration(w.end - w.start), Unfinished: len(readers) == 0})
 	}
 	for _, r := range readers {
-		r.lengthen(series[from:], writes, c.options.Quiet)
+		r.raiseWindows(series[from:], writes, c.options.Quiet)
 	}
 	return series
 }

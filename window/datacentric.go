@@ -7,7 +7,7 @@ import (
 )
 
 // An Apply is an entry of a replica's log: it applied a version of the key at
-// some time. It is a plain value.
+// some time.
 type Apply struct {
 	Version uint64
 	Time    time.Time

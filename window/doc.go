@@ -10,7 +10,7 @@
 // be monotonic. If a reader never saw write n or a later one, the window is
 // unfinished, and its length is only a lower bound.
 //
-// Each [Reader] boils its reads down to a [Summary]. A [Collector] takes the
+// Each [Reader] condenses its reads into a [Summary]. A [Collector] takes the
 // writes and the summaries, in any order, and gives a [Result]: a [Series] of
 // windows with its quantiles, histogram and phases, the slowest zones, and the
 // chance of a fresh read some time after a write. [DataCentric] gives the

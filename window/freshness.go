@@ -9,9 +9,8 @@ import (
 
 // A Freshness is the chance that a read, begun at least From and less than To
 // after a write was acknowledged, returns that write or a later one. Each read
-// is set against the last 64 writes acknowledged before it. Where readers did
-// not poll at an even pace, reads can fall into a neighbouring span. It is a
-// plain value.
+// is compared with the last 64 writes acknowledged before it. Where readers did
+// not poll at an even pace, reads can fall into a neighbouring span.
 type Freshness struct {
 	From, To time.Duration
 	// Reads is how many reads began in the span, and Fresh how many of them
@@ -22,7 +21,7 @@ type Freshness struct {
 // Chance returns Fresh/Reads.
 func (f Freshness) Chance() float64 { return share(f.Fresh, f.Reads) }
 
-// horizon is how many writes a read is set against.
+// horizon is how many writes a read is compared with.
 const horizon = 64
 
 // spanEdges bounds the spans: every millisecond up to 10 ms, then round numbers
@@ -44,15 +43,15 @@ var spanEdges = func() (edges [11 + 7*16 + 1]int64) {
 // spanCounts holds the counts of each span.
 type spanCounts [len(spanEdges) - 1]struct{ reads, fresh int64 }
 
-// freshness counts sightings into spans. A sighting waits until every write
+// freshness counts groups into spans. A group waits until every write
 // that was acknowledged before its last read is known.
 type freshness struct {
 	spans   spanCounts
-	waiting []sighting
+	waiting []readGroup
 	left    int // how many the last pass had to leave waiting
 }
 
-// catchUp counts the waiting sightings whenever their number has doubled, which
+// catchUp counts the waiting groups whenever their number has doubled, which
 // costs O(1) for each.
 func (f *freshness) catchUp(writes []ackedWrite, known int64) {
 	if len(f.waiting) > 2*f.left {
@@ -60,9 +59,9 @@ func (f *freshness) catchUp(writes []ackedWrite, known int64) {
 	}
 }
 
-// countBefore counts the sightings that ended before known.
+// countBefore counts the groups that ended before known.
 func (f *freshness) countBefore(writes []ackedWrite, known int64) {
-	f.waiting = slices.DeleteFunc(f.waiting, func(s sighting) bool {
+	f.waiting = slices.DeleteFunc(f.waiting, func(s readGroup) bool {
 		if s.last < known {
 			f.spans.count(&s, writes)
 		}
@@ -71,7 +70,7 @@ func (f *freshness) countBefore(writes []ackedWrite, known int64) {
 	f.left = len(f.waiting)
 }
 
-// addTo adds all to total, the waiting sightings too, and leaves f as it is.
+// addTo adds all to total, the waiting groups too, and leaves f as it is.
 func (f *freshness) addTo(total *spanCounts, writes []ackedWrite) {
 	for i, span := range f.spans {
 		total[i].reads += span.reads
@@ -82,13 +81,14 @@ func (f *freshness) addTo(total *spanCounts, writes []ackedWrite) {
 	}
 }
 
-// count sets the reads of s against the writes before them, the latest first.
-func (c *spanCounts) count(s *sighting, writes []ackedWrite) {
+// count compares the reads of s with the writes before them, the latest first.
+func (c *spanCounts) count(s *readGroup, writes []ackedWrite) {
 	firstSpan := 0
 	for i := sort.Search(len(writes), func(i int) bool { return writes[i].end > s.last }) - 1; i >= 0; i-- {
 		ack, upTo := writes[i].end, s.count
 		if i+horizon < len(writes) {
-			if upTo = s.before(writes[i+horizon].end); upTo == 0 {
+			upTo = s.before(writes[i+horizon].end)
+			if upTo == 0 {
 				return
 			}
 		}

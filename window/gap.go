@@ -28,13 +28,13 @@ func (g gap) public() Gap {
 	return Gap{instant(g.from), time.Duration(g.length)}
 }
 
-// evidentGap returns the longest gap that the sightings show by themselves, if
-// they are sorted by their first reads. It can be too short, because a sighting
+// evidentGap returns the longest gap that the groups show by themselves, if
+// they are sorted by their first reads. It can be too short, because a group
 // gives only the mean time between its reads.
-func evidentGap(sightings []sighting) gap {
+func evidentGap(groups []readGroup) gap {
 	var longest gap
 	var covered int64 // the start of the latest read so far
-	for i, s := range sightings {
+	for i, s := range groups {
 		if i == 0 {
 			covered = s.first
 		}

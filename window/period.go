@@ -8,9 +8,9 @@ import (
 const (
 	// minCycles is the fewest whole cycles that make a period.
 	minCycles = 4
-	// minEcho is by how many standard errors lengths one period apart must be
+	// minContrast is by how many standard errors lengths one period apart must be
 	// more alike than lengths half a period apart.
-	minEcho = 4.0
+	minContrast = 4.0
 	// Among fewer than shortSeries lengths, standard errors are a poor guide, so
 	// the correlation at the period must also reach shortCorrelation.
 	shortSeries, shortCorrelation = 48, 0.9
@@ -39,7 +39,7 @@ func period(values []float64) float64 {
 
 	z, lag := ranks(values), int(math.Round(guess))
 	whole, half := correlation(z, lag), correlation(z, lag/2)
-	if whole <= 0 || half >= 0 || whole-half < minEcho*math.Sqrt(2/float64(len(z))) {
+	if whole <= 0 || half >= 0 || whole-half < minContrast*math.Sqrt(2/float64(len(z))) {
 		return 0
 	}
 	if len(z) < shortSeries && whole < shortCorrelation {
@@ -52,7 +52,7 @@ func period(values []float64) float64 {
 // from clearly above their mean to clearly below it.
 func gapsBetweenDrops(values []float64) []int {
 	sorted := slices.Sorted(slices.Values(values))
-	sorted = sorted[:len(sorted)-len(sorted)/50] // outliers would drag the mean
+	sorted = sorted[:len(sorted)-len(sorted)/50] // outliers would distort the mean
 	sums := newSums(sorted)
 	mean := sums.mean(0, len(sorted))
 	split, _ := slices.BinarySearch(sorted, mean)
@@ -89,7 +89,7 @@ func correlation(z []float64, lag int) float64 {
 	return products / float64(len(z)-lag) / (squares / float64(len(z)))
 }
 
-// joinSlowCycles mends a cycle so slow that its highs and lows were taken for
+// joinSlowCycles handles a cycle so slow that its highs and lows were taken for
 // phases: it joins each run of phases that have no period alone but have one
 // together.
 func joinSlowCycles(phases []Phase, values []float64) []Phase {
@@ -106,8 +106,10 @@ func joinSlowCycles(phases []Phase, values []float64) []Phase {
 		}
 		n = max(1, n)
 		run := phases[:n]
-		if whole := (Phase{From: run[0].From, To: run[n-1].To}); n > 1 {
-			if whole.Period = period(values[whole.From:whole.To]); whole.Period > 0 {
+		if n > 1 {
+			whole := Phase{From: run[0].From, To: run[n-1].To}
+			whole.Period = period(values[whole.From:whole.To])
+			if whole.Period > 0 {
 				run = []Phase{whole}
 			}
 		}

@@ -8,7 +8,6 @@ import (
 )
 
 // A Phase is a stretch of a series during which the store behaved in one way.
-// It is a plain value.
 type Phase struct {
 	// From and To delimit the phase: it is series[From:To].
 	From, To int
@@ -30,9 +29,9 @@ const (
 // Bermbach and Tai found in Amazon S3. It returns nil if there is neither a
 // change nor a period. Otherwise the phases cover the series.
 //
-// It is built to stay silent on noise of any distribution. So a phase must
+// It is built to find nothing in noise of any distribution. So a phase must
 // last some dozens of writes and differ from the next by half or more, and a
-// period must repeat about six times. Unfinished windows carry no weight. It
+// period must repeat about six times. Unfinished windows are ignored. It
 // costs O(n log n).
 func (s Series) Phases(origin Origin) []Phase {
 	var lengths []float64
@@ -54,7 +53,7 @@ func (s Series) Phases(origin Origin) []Phase {
 
 	edges := changePoints(ranks(lengths))
 	edges = dropSlightChanges(edges, logSums)
-	sharpen(edges, logs, logSums)
+	refineEdges(edges, logs, logSums)
 	edges = dropSlightChanges(edges, logSums)
 
 	phases := make([]Phase, len(edges)-1)
@@ -137,9 +136,9 @@ func dropSlightChanges(edges []int, logs sums) []int {
 	return kept
 }
 
-// sharpen moves each inner edge to where the lengths on either side fit their
-// phase best. Ranks find a change safely, but blur its place.
-func sharpen(edges []int, logs []float64, sums sums) {
+// refineEdges moves each inner edge to where the lengths on either side fit their
+// phase best. Ranks detect a change reliably, but locate it imprecisely.
+func refineEdges(edges []int, logs []float64, sums sums) {
 	for i := 1; i < len(edges)-1; i++ {
 		from, to := edges[i-1], edges[i+1]
 		left, right := sums.fit(from, edges[i]), sums.fit(edges[i], to)
@@ -148,7 +147,7 @@ func sharpen(edges []int, logs []float64, sums sums) {
 			if lead < best {
 				best, edges[i] = lead, cut
 			}
-			lead += left.surprise(logs[cut]) - right.surprise(logs[cut])
+			lead += left.negativeLogLikelihood(logs[cut]) - right.negativeLogLikelihood(logs[cut])
 		}
 	}
 }
@@ -188,17 +187,17 @@ func newSums(values []float64) sums {
 
 func (s sums) mean(from, to int) float64 { return (s[to].values - s[from].values) / float64(to-from) }
 
-// A bell is a bell curve with heavy tails.
-type bell struct{ mean, variance float64 }
+// A studentT is Student's t-distribution with 4 degrees of freedom. Its heavy tails
+// keep outliers from moving an edge.
+type studentT struct{ mean, variance float64 }
 
-func (s sums) fit(from, to int) bell {
+func (s sums) fit(from, to int) studentT {
 	const leastVariance = 0.01
 	mean := s.mean(from, to)
-	return bell{mean, max(leastVariance, (s[to].squares-s[from].squares)/float64(to-from)-mean*mean)}
+	return studentT{mean, max(leastVariance, (s[to].squares-s[from].squares)/float64(to-from)-mean*mean)}
 }
 
-// surprise is the negative log-likelihood of v, up to a constant, under
-// Student's t-distribution with 4 degrees of freedom.
-func (b bell) surprise(v float64) float64 {
+// negativeLogLikelihood leaves out the constant term.
+func (b studentT) negativeLogLikelihood(v float64) float64 {
 	return math.Log(b.variance)/2 + 2.5*math.Log1p((v-b.mean)*(v-b.mean)/b.variance/4)
 }

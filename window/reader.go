@@ -6,8 +6,7 @@ import (
 	"time"
 )
 
-// ReaderOptions configures a [Reader]. The zero value is the default. It is
-// plain data.
+// ReaderOptions configures a [Reader]. The zero value is the default.
 type ReaderOptions struct {
 	// Zone is where the reader is. Results are broken down by zone.
 	Zone string
@@ -30,14 +29,14 @@ type Reader struct {
 	longestGap  gap
 	reportedGap gap // longestGap at the last Flush
 
-	run    stretch            // the latest reads, all of one version
-	buffer map[uint64]stretch // for each version, its last reads before the run
-	report report             // what has left the buffer since the last Flush
+	run    openGroup            // the latest reads, all of one version
+	buffer map[uint64]openGroup // for each version, its last reads before the run
+	report report               // what has left the buffer since the last Flush
 }
 
-// A stretch is a sighting that may still grow.
-type stretch struct {
-	sighting
+// An openGroup is a group that may still grow.
+type openGroup struct {
+	readGroup
 	ordinal int64 // of its first read
 }
 
@@ -45,7 +44,7 @@ type stretch struct {
 func NewReader(name string, options ReaderOptions) *Reader {
 	return &Reader{
 		size:   uint64(cmp.Or(max(0, options.Buffer), 1024)),
-		buffer: map[uint64]stretch{},
+		buffer: map[uint64]openGroup{},
 		report: report{reader: name, zone: options.Zone, sequence: 1},
 	}
 }
@@ -66,11 +65,11 @@ func (r *Reader) Observe(start time.Time, version uint64) {
 
 	r.endGap(at)
 	if r.run.count > 0 && at < r.run.last { // the clock was set back
-		r.spill()
+		r.closeGroups()
 	}
 	if r.run.count == 0 || version != r.run.version {
 		r.endRun()
-		r.run = stretch{sighting{version: version, first: at}, r.reads}
+		r.run = openGroup{readGroup{version: version, first: at}, r.reads}
 	}
 	r.run.last = at
 	r.run.count++
@@ -95,7 +94,7 @@ func (r *Reader) endGap(at int64) {
 // Fail records a read that returned an error or timed out.
 func (r *Reader) Fail() {
 	r.report.failures++
-	r.spill() // the reads of a sighting are evenly spaced, and this breaks the pace
+	r.closeGroups() // the reads of a group are evenly spaced, and this breaks the pace
 }
 
 // Flush returns what the reader saw since the last Flush. The reader's memory
@@ -103,12 +102,12 @@ func (r *Reader) Fail() {
 // once at the end. Even a summary of no reads tells a collector that the reader
 // exists.
 func (r *Reader) Flush() Summary {
-	r.spill()
+	r.closeGroups()
 	done := r.report
-	slices.SortStableFunc(done.sightings, func(a, b sighting) int {
+	slices.SortStableFunc(done.groups, func(a, b readGroup) int {
 		return cmp.Or(cmp.Compare(a.first, b.first), cmp.Compare(a.version, b.version))
 	})
-	if r.longestGap != r.reportedGap && r.longestGap != evidentGap(done.sightings) {
+	if r.longestGap != r.reportedGap && r.longestGap != evidentGap(done.groups) {
 		done.gap = r.longestGap
 	}
 	r.reportedGap = r.longestGap
@@ -132,22 +131,22 @@ func (r *Reader) endRun() {
 		earlier.last = run.last
 		run = earlier
 	case ok:
-		r.report.sightings = append(r.report.sightings, earlier.sighting)
+		r.report.groups = append(r.report.groups, earlier.readGroup)
 	case uint64(len(r.buffer)) > r.size:
 		r.emptyBuffer()
 	}
 	r.buffer[run.version] = run
 }
 
-// spill moves everything to the report.
-func (r *Reader) spill() {
+// closeGroups moves everything to the report.
+func (r *Reader) closeGroups() {
 	r.endRun()
 	r.emptyBuffer()
 }
 
 func (r *Reader) emptyBuffer() {
 	for _, s := range r.buffer {
-		r.report.sightings = append(r.report.sightings, s.sighting)
+		r.report.groups = append(r.report.groups, s.readGroup)
 	}
 	clear(r.buffer)
 }

@@ -7,7 +7,7 @@ import (
 	"time"
 )
 
-// Counts are the totals of a run or of a zone. They are a plain value.
+// Counts are the totals of a run or of a zone.
 type Counts struct {
 	// Writes were acknowledged, and FailedWrites were not. A zone has neither.
 	Writes, FailedWrites int64
@@ -49,8 +49,7 @@ func share(part, whole int64) float64 {
 	return float64(part) / float64(whole)
 }
 
-// A Result is what a run measured. It shares no memory with its collector, and
-// is safe for concurrent reading.
+// A Result is what a run measured. It shares no memory with its collector.
 type Result struct {
 	Counts
 	// Windows has the window of each acknowledged write, in order. With
@@ -70,7 +69,7 @@ type Result struct {
 	LostSummaries int64
 }
 
-// A Zone is the result of the readers in one zone. It is a plain value.
+// A Zone is the result of the readers in one zone.
 type Zone struct {
 	Name    string
 	Readers int

@@ -20,7 +20,7 @@ const (
 	Ack
 )
 
-// A Window is the inconsistency window of one write. It is a plain value.
+// A Window is the inconsistency window of one write.
 type Window struct {
 	Version uint64
 	// Start is when the write was issued, and Latency how much later it was
@@ -48,7 +48,7 @@ func (w Window) From(origin Origin) Length {
 	return Length{max(0, length), w.Unfinished}
 }
 
-// A Length is a window's length, or a statistic of lengths. It is a plain value.
+// A Length is a window's length, or a statistic of lengths.
 type Length struct {
 	Duration time.Duration
 	// AtLeast tells that Duration is only a lower bound, because it depends on
@@ -70,11 +70,10 @@ func (l Length) String() string {
 	return l.Duration.String()
 }
 
-// A Series is the windows of successive writes. Its methods only read it, so
-// they are safe for concurrent use.
+// A Series is the windows of successive writes.
 type Series []Window
 
-// Stats describes the lengths of a series. It is a plain value.
+// Stats describes the lengths of a series.
 type Stats struct {
 	Mean, P50, P90, P99, Max Length
 	// Unfinished counts the unfinished windows.
@@ -130,8 +129,7 @@ func (l sortedLengths) quantile(q float64) Length {
 	return Length{l.all[rank], !exact}
 }
 
-// A Bin of a histogram holds the windows of at least From and less than To. It
-// is a plain value.
+// A Bin of a histogram holds the windows of at least From and less than To.
 type Bin struct {
 	From, To time.Duration
 	// Count is how many there are, and Unfinished how many of them are there

@@ -15,20 +15,20 @@ type readerState struct {
 	newest    uint64
 	firstRead int64 // valid once counts.Reads > 0
 	lastRead  int64 // likewise
-	lastReads staircase
+	lastReads frontier
 	overflow  overflow
 	gap       gap // the longest between two reads, or after the last
 }
 
 func (r *readerState) add(report report) {
-	r.gap = longer(r.gap, longer(report.gap, evidentGap(report.sightings)))
+	r.gap = longer(r.gap, longer(report.gap, evidentGap(report.groups)))
 	// A report from an earlier release names no gap. If the reports come in order,
 	// the time between two of them is one.
 	inOrder := report.sequence == r.received.highest && len(r.received.absent) == 0
-	if inOrder && r.counts.Reads > 0 && len(report.sightings) > 0 {
-		r.gap = longer(r.gap, gap{r.lastRead, report.sightings[0].first - r.lastRead})
+	if inOrder && r.counts.Reads > 0 && len(report.groups) > 0 {
+		r.gap = longer(r.gap, gap{r.lastRead, report.groups[0].first - r.lastRead})
 	}
-	for _, s := range report.sightings {
+	for _, s := range report.groups {
 		if r.counts.Reads == 0 || s.first < r.firstRead {
 			r.firstRead = s.first
 		}
@@ -57,8 +57,8 @@ func (r *readerState) longestGap(firstAck, lastAck int64) gap {
 // entries returns how much the state holds, in units of 16 bytes.
 func (r *readerState) entries() int { return len(r.lastReads) + len(r.received.absent) }
 
-// lengthen raises the window of each write to what this reader observed.
-func (r *readerState) lengthen(windows []Window, writes []ackedWrite, quiet time.Duration) {
+// raiseWindows raises the window of each write to what this reader observed.
+func (r *readerState) raiseWindows(windows []Window, writes []ackedWrite, quiet time.Duration) {
 	if len(writes) == 0 {
 		return
 	}
@@ -83,10 +83,11 @@ func (r *readerState) lengthen(windows []Window, writes []ackedWrite, quiet time
 	}
 }
 
-// A staircase answers "when was a version below n last read?". The last read of
-// a version matters only if it came after those of all lower versions, so the
-// steps rise in both version and time.
-type staircase []step
+// A frontier is the Pareto frontier of a reader's reads, by low version and late
+// time. It tells when a version below n was last read. The last read of a version
+// matters only if it came after those of all lower versions, so the steps rise in
+// both version and time.
+type frontier []step
 
 type step struct {
 	version uint64
@@ -94,11 +95,11 @@ type step struct {
 }
 
 // from returns the index of the first step of version or above.
-func (s staircase) from(version uint64) int {
+func (s frontier) from(version uint64) int {
 	return sort.Search(len(s), func(i int) bool { return s[i].version >= version })
 }
 
-func (s *staircase) add(version uint64, at int64) {
+func (s *frontier) add(version uint64, at int64) {
 	steps := *s
 	i := steps.from(version)
 	if i > 0 && steps[i-1].at >= at || i < len(steps) && steps[i].version == version && steps[i].at >= at {

@@ -22,11 +22,11 @@ type Summary struct {
 type report struct {
 	reader, zone string
 	sequence     int64 // counts the reader's flushes from 1
-	sightings    []sighting
+	groups       []readGroup
 	failures     int64
 	notMonotonic int64
 	overflow     overflow
-	gap          gap // the reader's longest so far, unless an earlier report or the sightings show it
+	gap          gap // the reader's longest so far, unless an earlier report or the groups show it
 	uncertainty  time.Duration
 }
 
@@ -59,10 +59,10 @@ func (s Summary) Shift(offset, uncertainty time.Duration) Summary {
 		if r.gap.length > 0 {
 			r.gap.from += int64(offset)
 		}
-		r.sightings = slices.Clone(r.sightings)
-		for j := range r.sightings {
-			r.sightings[j].first += int64(offset)
-			r.sightings[j].last += int64(offset)
+		r.groups = slices.Clone(r.groups)
+		for j := range r.groups {
+			r.groups[j].first += int64(offset)
+			r.groups[j].last += int64(offset)
 		}
 	}
 	return Summary{shifted}
@@ -71,8 +71,8 @@ func (s Summary) Shift(offset, uncertainty time.Duration) Summary {
 // patternBits is how many consecutive reads a pattern spans at most.
 const patternBits = 64
 
-// A sighting is a reader's reads of one version during a stretch of time.
-type sighting struct {
+// A readGroup is a reader's reads of one version during some time.
+type readGroup struct {
 	version     uint64
 	first, last int64 // when the first and last of them began, in Unix nanoseconds
 	count       int64
@@ -85,7 +85,7 @@ type sighting struct {
 func ones(n int64) uint64 { return 1<<n - 1 }
 
 // steps returns how many reads the reader made after the first, up to the last.
-func (s *sighting) steps() int64 {
+func (s *readGroup) steps() int64 {
 	if s.pattern != 0 {
 		return int64(bits.Len64(s.pattern)) - 1
 	}
@@ -94,7 +94,7 @@ func (s *sighting) steps() int64 {
 
 // before returns how many of the reads began before t, taking the reader's
 // pace to have been even.
-func (s *sighting) before(t int64) int64 {
+func (s *readGroup) before(t int64) int64 {
 	switch {
 	case t <= s.first:
 		return 0

@@ -37,19 +37,19 @@ type summaryJSON struct {
 // A report's times count from Start, so that they stay exact in programs that
 // read numbers as floats.
 type reportJSON struct {
-	Reader       string         `json:"reader"`
-	Zone         string         `json:"zone,omitempty"`
-	Sequence     int64          `json:"sequence"`
-	Start        time.Time      `json:"start,omitzero"`
-	Reads        []sightingJSON `json:"reads,omitempty"`
-	Errors       int64          `json:"errors,omitempty"`
-	NotMonotonic int64          `json:"not_monotonic,omitempty"`
-	Overflow     overflowJSON   `json:"overflow,omitzero"`
-	Gap          gapJSON        `json:"gap,omitzero"`
-	Uncertainty  time.Duration  `json:"uncertainty_ns,omitempty"`
+	Reader       string          `json:"reader"`
+	Zone         string          `json:"zone,omitempty"`
+	Sequence     int64           `json:"sequence"`
+	Start        time.Time       `json:"start,omitzero"`
+	Reads        []readGroupJSON `json:"reads,omitempty"`
+	Errors       int64           `json:"errors,omitempty"`
+	NotMonotonic int64           `json:"not_monotonic,omitempty"`
+	Overflow     overflowJSON    `json:"overflow,omitzero"`
+	Gap          gapJSON         `json:"gap,omitzero"`
+	Uncertainty  time.Duration   `json:"uncertainty_ns,omitempty"`
 }
 
-type sightingJSON struct {
+type readGroupJSON struct {
 	Version uint64        `json:"version"`
 	First   time.Duration `json:"first_ns"`
 	Last    time.Duration `json:"last_ns"`
@@ -83,13 +83,13 @@ func (r report) encode() reportJSON {
 		Reader: r.reader, Zone: r.zone, Sequence: r.sequence,
 		Errors: r.failures, NotMonotonic: r.notMonotonic, Gap: gapJSON(r.gap.public()), Uncertainty: r.uncertainty,
 	}
-	if len(r.sightings) == 0 {
+	if len(r.groups) == 0 {
 		return out
 	}
-	start := r.sightings[0].first
+	start := r.groups[0].first
 	out.Start = instant(start)
-	for _, s := range r.sightings {
-		read := sightingJSON{Version: s.version, First: time.Duration(s.first - start), Last: time.Duration(s.last - start), Count: s.count}
+	for _, s := range r.groups {
+		read := readGroupJSON{Version: s.version, First: time.Duration(s.first - start), Last: time.Duration(s.last - start), Count: s.count}
 		if s.pattern != 0 {
 			read.Pattern = strconv.FormatUint(s.pattern, 16)
 		}
@@ -135,14 +135,14 @@ func (in reportJSON) decode() (report, error) {
 		if !inRange(first) || !inRange(last) {
 			return r, errTimeRange
 		}
-		s := sighting{version: read.Version, first: first.UnixNano(), last: last.UnixNano(), count: read.Count}
+		s := readGroup{version: read.Version, first: first.UnixNano(), last: last.UnixNano(), count: read.Count}
 		if read.Pattern != "" {
 			var err error
 			if s.pattern, err = strconv.ParseUint(read.Pattern, 16, patternBits); err != nil || s.pattern&1 == 0 {
 				return r, fmt.Errorf("the pattern %s is not an odd number of up to 16 hexadecimal digits", text.Quote(read.Pattern))
 			}
 		}
-		r.sightings = append(r.sightings, s)
+		r.groups = append(r.groups, s)
 	}
 	if o := in.Overflow; o.Count != 0 {
 		last := in.Start.Add(o.Last)
@@ -163,7 +163,7 @@ func (in reportJSON) decode() (report, error) {
 // validate checks what the collector relies on.
 func (r report) validate() error {
 	var reads int64
-	for _, s := range r.sightings {
+	for _, s := range r.groups {
 		switch {
 		case !inRange(instant(s.first)) || !inRange(instant(s.last)):
 			return errTimeRange

@@ -23,7 +23,7 @@ const (
 	retryPause = 100 * time.Millisecond
 )
 
-// Options configure a [Bus]. The zero value is the default. It is plain data.
+// Options configure a [Bus]. The zero value is the default.
 type Options struct {
 	// History is how many bytes of acknowledged messages are kept for consumers
 	// that have yet to start. The default is 4 MiB. If negative, none are.

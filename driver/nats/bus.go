@@ -30,7 +30,7 @@ const (
 	firstTry, longestTry = time.Second, 30 * time.Second
 )
 
-// Options configure a [Bus]. The zero value is the default. It is plain data.
+// Options configure a [Bus]. The zero value is the default.
 type Options struct {
 	// Name is the name of the stream and the first token of every subject: ASCII
 	// letters, digits, "-" and "_". Buses with different names share nothing.
@@ -121,7 +121,7 @@ func (b *Bus) pack(ctx context.Context, message []byte) ([]byte, error) {
 	if len(message) > b.maxMessage {
 		return nil, fmt.Errorf("a message of %d bytes is over the limit of %d", len(message), b.maxMessage)
 	}
-	// A server that allows far more than 1 MiB still serves others better so.
+	// Parts above 1 MiB would delay the server's other clients, even if it allows them.
 	limit := min(int(b.conn.MaxPayload()), 1<<20)
 	if b.config.MaxMsgSize > 0 {
 		limit = min(limit, int(b.config.MaxMsgSize))
@@ -197,8 +197,8 @@ func (b *Bus) retry(ctx context.Context, subject string, try func(context.Contex
 	return ctx.Err()
 }
 
-// Codes of JetStream's errors that have the status "unavailable". Waiting mends
-// only the first.
+// Codes of JetStream's errors that have the status "unavailable". Only the first
+// is temporary.
 const (
 	codeNoLeader   jetstream.ErrorCode = 10008
 	codeServerFull jetstream.ErrorCode = 10023

@@ -12,11 +12,11 @@ import (
 )
 
 const (
-	// ackWait is how long the server waits for a sign of life from a consumer
+	// ackWait is how long the server waits for an acknowledgement or progress from a consumer
 	// that holds a message, before it delivers the message again.
 	ackWait = 2 * time.Second
-	// farewell is how long a call whose context has ended waits for the server.
-	farewell = 500 * time.Millisecond
+	// lastAckTimeout is how long a call whose context has ended waits for the server.
+	lastAckTimeout = 500 * time.Millisecond
 	// pullBatch is how many messages one request asks for. They still come one at a
 	// time, by MaxAckPending. With a batch of 1, the client can miss the moment to
 	// ask again, and then waits for two heartbeats.
@@ -79,7 +79,7 @@ func (b *Bus) Forget(ctx context.Context, topic, consumer string) error {
 }
 
 // pull delivers messages until the link to the consumer breaks. It returns an
-// error only if there is no point in mending that.
+// error only if there is no point in trying again.
 func (b *Bus) pull(ctx context.Context, topic string, durable jetstream.Consumer, handle func([]byte) error) error {
 	batch := pullBatch
 	// The server's max_request_batch shows here. It ignores a request for more.
@@ -105,8 +105,8 @@ func (b *Bus) pull(ctx context.Context, topic string, durable jetstream.Consumer
 		case ctx.Err() == nil:
 			_ = stored.Ack()
 		default:
-			parting, cancel := context.WithTimeout(context.WithoutCancel(ctx), farewell)
-			_ = stored.DoubleAck(parting)
+			limited, cancel := context.WithTimeout(context.WithoutCancel(ctx), lastAckTimeout)
+			_ = stored.DoubleAck(limited)
 			cancel()
 		}
 	}

@@ -71,7 +71,8 @@ func split(message []byte, size int, store func(part []byte) (uint64, error)) ([
 	for {
 		f.data = message[:min(size, len(message))]
 		f.checksum = crc32.Update(f.checksum, castagnoli, f.data)
-		if message = message[len(f.data):]; len(message) == 0 {
+		message = message[len(f.data):]
+		if len(message) == 0 {
 			return f.encode(), nil
 		}
 		sequence, err := store(f.encode())

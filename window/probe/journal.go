@@ -16,25 +16,25 @@ import (
 	"github.com/consistency/consistency/window/probe/internal/polling"
 )
 
-// A journal takes the records of a live run, and passes each to the tally and
+// A journal takes the records of a live run, and passes each to the runState and
 // then to the log. It is safe for concurrent use.
 type journal struct {
 	abort func() // ends the run
 	keep  int    // Options.Keep
 
-	mu       sync.Mutex
-	tally    *tally
-	tallyErr error
-	acked    []uint64 // the versions of the acknowledged writes that are kept
-	firstAck time.Time
-	log      io.Writer
-	logErr   error
-	lull     time.Duration // see settled; 0 until that needs it
+	mu            sync.Mutex
+	runState      *runState
+	stateErr      error
+	acked         []uint64 // the versions of the acknowledged writes that are kept
+	firstAck      time.Time
+	log           io.Writer
+	logErr        error
+	requiredQuiet time.Duration // see settled; 0 until that needs it
 }
 
 func newJournal(options Options, plan polling.Plan, start time.Time, abort func()) (*journal, error) {
 	h := header{logFormat, logVersion, plan.Key(), start, options.Interval, options.Poll, options.quiet()}
-	tally, err := newTally(h, options.Keep)
+	runState, err := newRunState(h, options.Keep)
 	if err != nil {
 		return nil, err
 	}
@@ -43,16 +43,16 @@ func newJournal(options Options, plan polling.Plan, start time.Time, abort func(
 			return nil, fmt.Errorf("the log cannot be written: %w", err)
 		}
 	}
-	return &journal{abort: abort, keep: options.Keep, tally: tally, log: options.Log}, nil
+	return &journal{abort: abort, keep: options.Keep, runState: runState, log: options.Log}, nil
 }
 
 // add must be called with the mutex held.
 func (j *journal) add(records ...record) {
 	var lines bytes.Buffer
 	for _, r := range records {
-		if err := j.tally.add(r); err != nil {
-			if j.tallyErr == nil {
-				j.tallyErr = fmt.Errorf("the run was ended early: %w", err)
+		if err := j.runState.add(r); err != nil {
+			if j.stateErr == nil {
+				j.stateErr = fmt.Errorf("the run was ended early: %w", err)
 			}
 			j.abort()
 		} else if j.log != nil && j.logErr == nil {
@@ -99,7 +99,7 @@ func (j *journal) addBatch(batch polling.Batch) {
 
 // addFailure records the first failure of each zone, and of the writer.
 func (j *journal) addFailure(failure polling.Failure) {
-	if !slices.ContainsFunc(j.tally.info.Failures, func(f Failure) bool { return f.Zone == failure.Zone }) {
+	if !slices.ContainsFunc(j.runState.info.Failures, func(f Failure) bool { return f.Zone == failure.Zone }) {
 		j.add(record{Failure: &failureRecord{failure.Zone, clip(failure.Message)}})
 	}
 }
@@ -107,10 +107,10 @@ func (j *journal) addFailure(failure polling.Failure) {
 func (j *journal) progress() Progress {
 	j.mu.Lock()
 	defer j.mu.Unlock()
-	p := Progress{Counts: j.tally.collector.Counts()}
+	p := Progress{Counts: j.runState.collector.Counts()}
 	// Windows finish in order.
 	if n := sort.Search(len(j.acked), j.unfinished); n > 0 {
-		p.Latest, _ = j.tally.collector.Window(j.acked[n-1])
+		p.Latest, _ = j.runState.collector.Window(j.acked[n-1])
 	}
 	return p
 }
@@ -118,7 +118,7 @@ func (j *journal) progress() Progress {
 func (j *journal) zones() []window.ZoneSeries {
 	j.mu.Lock()
 	defer j.mu.Unlock()
-	return j.tally.collector.ByZone()
+	return j.runState.collector.ByZone()
 }
 
 // settled reports whether the run may end before its time to settle is up. The
@@ -134,22 +134,22 @@ func (j *journal) settled(now time.Time, flush time.Duration) bool {
 	if len(j.acked) == 0 {
 		return true
 	}
-	last, known := j.tally.collector.Window(j.acked[len(j.acked)-1])
+	last, known := j.runState.collector.Window(j.acked[len(j.acked)-1])
 	if !known || last.Unfinished {
 		return false
 	}
-	if j.lull == 0 {
+	if j.requiredQuiet == 0 {
 		reading := now.Sub(j.firstAck)
-		for _, zone := range j.tally.collector.Result().Zones {
+		for _, zone := range j.runState.collector.Result().Zones {
 			gap := reading / time.Duration(max(1, zone.Reads))
-			j.lull = max(j.lull, gap*time.Duration(min(quietReads*zone.Readers, quietZoneReads))+flush)
+			j.requiredQuiet = max(j.requiredQuiet, gap*time.Duration(min(quietReads*zone.Readers, quietZoneReads))+flush)
 		}
 	}
-	return now.Sub(last.Start)-last.Length >= j.lull
+	return now.Sub(last.Start)-last.Length >= j.requiredQuiet
 }
 
 func (j *journal) unfinished(i int) bool {
-	w, _ := j.tally.collector.Window(j.acked[i])
+	w, _ := j.runState.collector.Window(j.acked[i])
 	return w.Unfinished
 }
 
@@ -160,5 +160,5 @@ func (j *journal) finish(end endRecord) (*Result, error) {
 	if j.logErr != nil {
 		j.logErr = fmt.Errorf("the log is incomplete: %w", j.logErr)
 	}
-	return newResult([]*tally{j.tally}), errors.Join(j.tallyErr, j.logErr)
+	return newResult([]*runState{j.runState}), errors.Join(j.stateErr, j.logErr)
 }

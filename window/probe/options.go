@@ -28,7 +28,7 @@ type Store interface {
 	Get(ctx context.Context, key string) (value string, found bool, err error)
 }
 
-// A Zone is a place from which readers poll a store. It is plain data.
+// A Zone is a place from which readers poll a store.
 type Zone struct {
 	// Name is what results call the zone, in at most 1,024 bytes. Several
 	// stores may share a name. The default is "default".
@@ -40,8 +40,7 @@ type Zone struct {
 	Readers int
 }
 
-// Options configures a run. The zero value makes 10 writes, a second apart. It
-// is plain data.
+// Options configures a run. The zero value makes 10 writes, a second apart.
 type Options struct {
 	// Writes is how many writes to make, and Duration for how long. With both,
 	// the first to be reached ends the writing. With neither, Writes is 10.
@@ -80,7 +79,7 @@ type Options struct {
 // them, and the zero value is none. It is immutable and safe for concurrent use.
 type Agents = polling.Agents
 
-// Progress is how far a run has come. It is a plain value.
+// Progress is how far a run has come.
 type Progress struct {
 	Elapsed time.Duration
 	window.Counts

@@ -26,7 +26,7 @@ const maxRuns = 10_000
 // Windows-1252.
 func ReadLog(ctx context.Context, r io.Reader) (*Result, error) {
 	records := newScanner(textfile.NewReader(ctx, r))
-	var runs []*tally
+	var runs []*runState
 	for {
 		data, err := records.next()
 		if err == nil {
@@ -54,7 +54,7 @@ func ReadLog(ctx context.Context, r io.Reader) (*Result, error) {
 var errNoHeader = errors.New(`this is not a probe log, which starts with {"format":"` + logFormat + `",...}`)
 
 // addRecord adds a record to the last of the runs, or starts one at a header.
-func addRecord(runs []*tally, data []byte) ([]*tally, error) {
+func addRecord(runs []*runState, data []byte) ([]*runState, error) {
 	var line struct {
 		header
 		record
@@ -72,7 +72,7 @@ func addRecord(runs []*tally, data []byte) ([]*tally, error) {
 	case len(runs) == maxRuns:
 		return runs, fmt.Errorf("the log holds more than %s runs", text.Count(maxRuns))
 	}
-	run, err := newTally(line.header, 0)
+	run, err := newRunState(line.header, 0)
 	if err != nil {
 		return runs, err
 	}

@@ -72,27 +72,27 @@ func clip(message string) string {
 	return strings.ToValidUTF8(message, "\uFFFD")
 }
 
-// A tally is one run, built up record by record. A live run and its log go
+// A runState is one run, built up record by record. A live run and its log go
 // through the same code, and so give the same result.
-type tally struct {
+type runState struct {
 	info      RunInfo
 	collector *window.Collector
 }
 
-func newTally(h header, keep int) (*tally, error) {
+func newRunState(h header, keep int) (*runState, error) {
 	switch {
 	case h.Version != logVersion:
 		return nil, fmt.Errorf("the log has version %d, and this program reads version %d", h.Version, logVersion)
 	case h.Key == "" || h.Start.IsZero() || h.Interval <= 0 || h.Poll <= 0 || h.Quiet < 0:
 		return nil, errors.New("the header needs a key, a start, and a positive interval_ns and poll_ns")
 	}
-	return &tally{
+	return &runState{
 		info:      RunInfo{Key: h.Key, Start: h.Start.UTC(), Interval: h.Interval, Poll: h.Poll, Ending: Cut},
 		collector: window.NewCollector(window.Options{Quiet: h.Quiet, Keep: keep}),
 	}, nil
 }
 
-func (t *tally) add(r record) error {
+func (t *runState) add(r record) error {
 	kinds := 0
 	for _, set := range []bool{r.Write != nil, r.Summary != nil, r.Failure != nil, r.Agent != nil, r.End != nil} {
 		if set {
@@ -125,7 +125,7 @@ func (t *tally) add(r record) error {
 }
 
 // addAgent adds an agent, or replaces the one that has its name.
-func (t *tally) addAgent(agent AgentInfo) error {
+func (t *runState) addAgent(agent AgentInfo) error {
 	i, known := slices.BinarySearchFunc(t.info.Agents, agent.Name, func(a AgentInfo, name string) int { return strings.Compare(a.Name, name) })
 	switch {
 	case agent.Name == "" || agent.Zone == "" || len(agent.Name)+len(agent.Zone) > 2*maxZoneName || agent.Readers < 1 || agent.Uncertainty < 0:

@@ -9,16 +9,16 @@ import (
 	"github.com/consistency/consistency/window"
 )
 
-// A Result is what one or more runs measured. It is safe for concurrent reading.
+// A Result is what one or more runs measured.
 type Result struct {
 	window.Result
 	// Runs describes each run, in the order in which they began.
 	Runs []RunInfo
 
-	tallies []*tally
+	states []*runState
 }
 
-// A RunInfo describes a run, apart from what it measured. It is plain data.
+// A RunInfo describes a run, apart from what it measured.
 type RunInfo struct {
 	// Key is the key that the run used. No other run has it.
 	Key            string
@@ -36,7 +36,7 @@ type RunInfo struct {
 	Agents []AgentInfo
 }
 
-// An AgentInfo describes the readers on one other host. It is plain data.
+// An AgentInfo describes the readers on one other host.
 type AgentInfo struct {
 	Name, Zone string
 	Readers    int
@@ -60,18 +60,18 @@ const (
 	Cut Ending = "cut"
 )
 
-// A Failure is an error that a store returned. It is plain data.
+// A Failure is an error that a store returned.
 type Failure struct {
 	// Zone is the reader's zone. It is empty for the writer.
 	Zone    string
 	Message string
 }
 
-func newResult(tallies []*tally) *Result {
-	slices.SortStableFunc(tallies, func(a, b *tally) int { return a.info.Start.Compare(b.info.Start) })
-	result := &Result{tallies: tallies}
+func newResult(states []*runState) *Result {
+	slices.SortStableFunc(states, func(a, b *runState) int { return a.info.Start.Compare(b.info.Start) })
+	result := &Result{states: states}
 	var collectors []*window.Collector
-	for _, t := range tallies {
+	for _, t := range states {
 		collectors, result.Runs = append(collectors, t.collector), append(result.Runs, t.info)
 	}
 	result.Result = window.Pool(collectors...)
@@ -81,23 +81,23 @@ func newResult(tallies []*tally) *Result {
 // Pool returns one result for the runs of several, as [window.Pool] does. They
 // must come from this package, and no run may be among them twice.
 func Pool(results ...*Result) (*Result, error) {
-	var tallies []*tally
+	var states []*runState
 	for i, r := range results {
-		if r == nil || len(r.tallies) == 0 {
+		if r == nil || len(r.states) == 0 {
 			return nil, fmt.Errorf("result %d holds no run", i+1)
 		}
-		tallies = append(tallies, r.tallies...)
+		states = append(states, r.states...)
 	}
-	return pool(tallies)
+	return pool(states)
 }
 
-func pool(tallies []*tally) (*Result, error) {
+func pool(states []*runState) (*Result, error) {
 	seen := map[string]bool{}
-	for _, t := range tallies {
+	for _, t := range states {
 		if seen[t.info.Key] {
 			return nil, fmt.Errorf("the run with the key %s is there twice", text.Quote(t.info.Key))
 		}
 		seen[t.info.Key] = true
 	}
-	return newResult(tallies), nil
+	return newResult(states), nil
 }

@@ -17,7 +17,7 @@ import (
 // Run writes to writer, reads from the zones, and returns what it measured.
 // Without zones or agents, four readers read from writer.
 //
-// It first writes the key and reads it from each zone, off the record. If a
+// It first writes the key and reads it from each zone, without counting that. If a
 // store refuses, or ctx ends that early, Run returns an error and no result.
 // Once ctx ends later on, Run cleans up and returns the result so far within a
 // second, with no error. If the log cannot be written or the run outgrows the
@@ -97,9 +97,9 @@ func (r *run) start(ctx context.Context, sources []polling.Source) error {
 	if err := ctx.Err(); err != nil {
 		return err
 	}
-	lingering, cancel := polling.Linger(ctx, writeGrace)
+	graceful, cancel := polling.WithGrace(ctx, writeGrace)
 	defer cancel()
-	err := r.caller.Try(lingering, r.options.Timeout, r.put(0))
+	err := r.caller.Try(graceful, r.options.Timeout, r.put(0))
 	if err != nil {
 		err = fmt.Errorf("the store cannot be written: %w", err)
 		if !refusal.Is(err) {
@@ -134,7 +134,7 @@ func (r *run) put(version uint64) func(context.Context) error {
 // writeAll makes the writes, one at a time.
 func (r *run) writeAll(ctx context.Context) {
 	// A write that is cut off in flight could land after the key is deleted.
-	lingering, cancel := polling.Linger(ctx, writeGrace)
+	graceful, cancel := polling.WithGrace(ctx, writeGrace)
 	defer cancel()
 	o, began := r.options, time.Now()
 	due := began
@@ -151,13 +151,14 @@ func (r *run) writeAll(ctx context.Context) {
 		}
 
 		start := r.now()
-		err := r.caller.Do(lingering, o.Timeout, r.put(version))
-		if err != nil && lingering.Err() != nil {
+		err := r.caller.Do(graceful, o.Timeout, r.put(version))
+		if err != nil && graceful.Err() != nil {
 			return // given up by us, so no fault of the store
 		}
 		r.journal.addWrite(window.Write{Version: version, Start: start, End: r.now(), Failed: err != nil}, err)
 
-		if due = due.Add(o.Interval); time.Since(due) > 0 {
+		due = due.Add(o.Interval)
+		if time.Since(due) > 0 {
 			due = time.Now() // after a slow write, no burst
 		}
 	}
@@ -206,7 +207,7 @@ func (r *run) cleanUp(ctx context.Context) error {
 	if !ok {
 		return errors.New("the store has no Delete method")
 	}
-	lingering, cancel := polling.Linger(ctx, deleteGrace)
+	graceful, cancel := polling.WithGrace(ctx, deleteGrace)
 	defer cancel()
-	return polling.NewCaller().Try(lingering, r.options.Timeout, func(ctx context.Context) error { return deleter.Delete(ctx, r.plan.Key()) })
+	return polling.NewCaller().Try(graceful, r.options.Timeout, func(ctx context.Context) error { return deleter.Delete(ctx, r.plan.Key()) })
 }

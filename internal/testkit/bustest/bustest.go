@@ -106,15 +106,30 @@ func Noise(size int) string {
 	return string(noise)
 }
 
+// An afterMessage is a bus that calls action when a consumer is given message.
+type afterMessage struct {
+	Bus
+	message string
+	action  func()
+}
+
+func (b afterMessage) Consume(ctx context.Context, topic, consumer string, handle func([]byte) error) error {
+	return b.Bus.Consume(ctx, topic, consumer, func(message []byte) error {
+		if string(message) == b.message {
+			defer b.action()
+		}
+		return handle(message)
+	})
+}
+
 func eachNameGetsAll(t *testing.T, bus Bus) {
 	Publish(t, bus, "t", "1", "2")
 	var later sync.WaitGroup
-	later.Go(func() {
-		time.Sleep(20 * time.Millisecond)
-		assert.NoError(t, bus.Publish(t.Context(), "t", []byte("3")))
-	})
 	defer later.Wait()
-	require.Equal(t, []string{"1", "2", "3"}, Take(t, bus, "t", "a", 3))
+	publishing := afterMessage{bus, "2", sync.OnceFunc(func() {
+		later.Go(func() { assert.NoError(t, bus.Publish(t.Context(), "t", []byte("3"))) })
+	})}
+	require.Equal(t, []string{"1", "2", "3"}, Take(t, publishing, "t", "a", 3))
 	require.Equal(t, []string{"1", "2", "3"}, Take(t, bus, "t", "b", 3))
 }
 

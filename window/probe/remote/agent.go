@@ -31,8 +31,7 @@ type Store interface {
 	Get(ctx context.Context, key string) (value string, found bool, err error)
 }
 
-// AgentOptions configure an agent. The zero value is the default. It is plain
-// data.
+// AgentOptions configure an agent. The zero value is the default.
 type AgentOptions struct {
 	// Zone is where the agent is, in at most 200 bytes. The default is "default".
 	Zone string
@@ -64,7 +63,7 @@ func RunAgent(ctx context.Context, bus Bus, store Store, options AgentOptions) e
 	a := &agent{
 		bus: bus, store: store, options: options,
 		hello: hello{polling.NewRunID(), name, zone, options.Readers},
-		runs:  map[string]*stint{},
+		runs:  map[string]*assignment{},
 	}
 	if bus == nil || store == nil {
 		return errors.New("an agent needs a bus and a store")
@@ -97,12 +96,12 @@ type agent struct {
 	hello   hello
 
 	mu         sync.Mutex
-	runs       map[string]*stint
+	runs       map[string]*assignment
 	lastNotice string
 }
 
-// lookForRun returns a stint in a run that is open and new to the agent, or nil.
-func (a *agent) lookForRun(ctx context.Context) *stint {
+// lookForRun returns an assignment in a run that is open and new to the agent, or nil.
+func (a *agent) lookForRun(ctx context.Context) *assignment {
 	reply, err := a.request(ctx, openTopic(cmp.Or(a.options.Group, defaultGroup)), nil)
 	if err != nil {
 		return nil // as a rule, no run is open
@@ -117,7 +116,7 @@ func (a *agent) lookForRun(ctx context.Context) *stint {
 	if a.runs[open.Run] != nil || len(a.runs) == maxRuns {
 		return nil
 	}
-	a.runs[open.Run] = newStint(a, open.Run)
+	a.runs[open.Run] = newAssignment(a, open.Run)
 	return a.runs[open.Run]
 }
 
@@ -127,7 +126,7 @@ func (a *agent) forget(run string) {
 	delete(a.runs, run)
 }
 
-// stop handles the writer's word that its run is over.
+// stop handles the writer's message that its run is over.
 func (a *agent) stop(message []byte) []byte {
 	over, err := decode[offer](message)
 	if err != nil {

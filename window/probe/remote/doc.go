@@ -11,8 +11,7 @@
 //     its readers' summaries on the writer's clock. The bus stores them, so its
 //     restart loses none.
 //  4. At the end the writer stops the agents and waits for their last reports.
-//     One that stays silent is named as missing, and the windows that its readers
-//     did not see end are unfinished.
+//     One that is gone is named as missing, and the verdict cannot then be ok.
 //
 // # Clocks
 //

@@ -40,7 +40,7 @@ func (r *roster) admit(h hello) (o orders, joined int) {
 		if len(r.seats) == r.count {
 			r.command = commandRead
 			for i, s := range r.seats {
-				s.lane = i % maxLanes
+				s.partition = i % maxPartitions
 			}
 		}
 	}
@@ -51,7 +51,7 @@ func (r *roster) admit(h hello) (o orders, joined int) {
 		return orders{Command: commandWait, Flush: r.pace()}, joined
 	default:
 		p := r.plan
-		return orders{Command: commandRead, Readers: s.Readers, Poll: p.Poll, Timeout: p.Timeout, Flush: p.Flush, Buffer: p.Buffer, Lane: s.lane}, joined
+		return orders{Command: commandRead, Readers: s.Readers, Poll: p.Poll, Timeout: p.Timeout, Flush: p.Flush, Buffer: p.Buffer, Partition: s.partition}, joined
 	}
 }
 
@@ -60,8 +60,9 @@ func (r *roster) admit(h hello) (o orders, joined int) {
 func (r *roster) seat(h hello) {
 	taken := map[string]bool{}
 	r.seats = slices.DeleteFunc(r.seats, func(s *seat) bool {
-		gone := time.Since(s.heard) > r.pace()+patience
-		if taken[s.Name] = !gone; gone {
+		gone := time.Since(s.heard) > r.pace()+longestSilence
+		taken[s.Name] = !gone
+		if gone {
 			delete(r.byID, s.id)
 		}
 		return gone

@@ -31,8 +31,8 @@ func openTopic(group string) string { return "probe/open/" + group } // nothing,
 func syncTopic(run string) string   { return "probe/sync/" + run }   // a hello, answered by orders
 func stopTopic(agent string) string { return "probe/stop/" + agent } // an offer to take back
 
-func reportTopic(run string, lane int) string {
-	return "probe/reports/" + run + "/" + strconv.Itoa(lane)
+func reportTopic(run string, partition int) string {
+	return "probe/reports/" + run + "/" + strconv.Itoa(partition)
 }
 
 const (
@@ -123,14 +123,14 @@ const (
 // Orders answer a hello. Flush is the time to the next report or, while the agent
 // waits, to the next hello. The other fields are for the command to read.
 type orders struct {
-	Time    time.Time     `json:"time"` // on the writer's clock
-	Command command       `json:"command"`
-	Readers int           `json:"readers,omitempty"`
-	Poll    time.Duration `json:"poll_ns,omitempty"`
-	Timeout time.Duration `json:"timeout_ns,omitempty"`
-	Flush   time.Duration `json:"flush_ns,omitempty"`
-	Buffer  int           `json:"buffer,omitempty"`
-	Lane    int           `json:"lane,omitempty"` // which of the run's topics takes its reports
+	Time      time.Time     `json:"time"` // on the writer's clock
+	Command   command       `json:"command"`
+	Readers   int           `json:"readers,omitempty"`
+	Poll      time.Duration `json:"poll_ns,omitempty"`
+	Timeout   time.Duration `json:"timeout_ns,omitempty"`
+	Flush     time.Duration `json:"flush_ns,omitempty"`
+	Buffer    int           `json:"buffer,omitempty"`
+	Partition int           `json:"lane,omitempty"` // which of the run's topics takes its reports
 }
 
 func (o orders) check() error {

@@ -18,22 +18,21 @@ import (
 
 const (
 	maxAgents = 10_000 // a run has no more readers
-	// patience is for how long an agent may be overdue before it is missing.
-	patience = 5 * time.Second
+	// longestSilence is for how long an agent may be overdue before it is missing.
+	longestSilence = 5 * time.Second
 	// longestStop bounds the wait for the last report of an agent that may be alive.
 	// It outlasts an election in a NATS cluster, which takes 4 to 9 s, and the retries.
 	longestStop = 30 * time.Second
 	// flushPerAgent limits the writer's load to 500 reports a second.
 	flushPerAgent = 2 * time.Millisecond
-	// maxLanes is how many topics share the reports. A bus may hand over only one
+	// maxPartitions is how many topics share the reports. A bus may hand over only one
 	// message of a topic for each round trip, and the writer may be far from it.
-	maxLanes = 64
+	maxPartitions = 64
 	// collector is the consumer name under which the reports are read.
 	collector = "collector"
 )
 
-// Options configure the writer's side. The zero value is the default. It is
-// plain data.
+// Options configure the writer's side. The zero value is the default.
 type Options struct {
 	// Group says which agents may join: those with the same group. Give runs on
 	// different stores different groups. The default is "default".
@@ -90,7 +89,7 @@ type roster struct {
 	tasks      sync.WaitGroup
 
 	mu      sync.Mutex
-	command command // what seated agents are told
+	command command // what joined agents are told
 	seats   []*seat // in the order in which they were taken
 	byID    map[string]*seat
 }
@@ -98,12 +97,12 @@ type roster struct {
 // A seat is what the writer knows of one agent.
 type seat struct {
 	polling.Agent
-	id      string
-	lane    int
-	heard   time.Time // its last hello while it waited, and later its last report
-	alive   time.Time // when a request to stop last showed that it may be running
-	reading bool      // a report has come
-	end     ending
+	id        string
+	partition int
+	heard     time.Time // its last hello while it waited, and later its last report
+	alive     time.Time // when a request to stop last showed that it may be running
+	reading   bool      // a report has come
+	end       ending
 }
 
 // Start implements [polling.Source].
@@ -114,8 +113,8 @@ func (r *roster) Start(ctx context.Context, plan polling.Plan, deliver func(poll
 	open, closeOffer := context.WithCancel(r.serving)
 	defer closeOffer()
 	r.tasks.Go(func() { r.endServing(r.bus.Serve(r.serving, syncTopic(plan.Run), r.answer)) })
-	for lane := range min(r.count, maxLanes) {
-		r.tasks.Go(func() { r.endServing(r.bus.Consume(r.serving, reportTopic(plan.Run, lane), collector, r.receive)) })
+	for partition := range min(r.count, maxPartitions) {
+		r.tasks.Go(func() { r.endServing(r.bus.Consume(r.serving, reportTopic(plan.Run, partition), collector, r.receive)) })
 	}
 	r.tasks.Go(func() {
 		err := r.bus.Serve(open, openTopic(r.options.Group), func([]byte) []byte { return encode(offer{plan.Run}) })
@@ -132,14 +131,14 @@ func (r *roster) Start(ctx context.Context, plan polling.Plan, deliver func(poll
 	if full {
 		r.await(waiting, func() bool { return !slices.ContainsFunc(r.seats, (*seat).starting) })
 	}
-	if err := cmp.Or(ctx.Err(), context.Cause(r.serving), r.roll()); err != nil {
-		closing, cancel := context.WithTimeout(context.WithoutCancel(ctx), hurriedStop)
+	if err := cmp.Or(ctx.Err(), context.Cause(r.serving), r.startError()); err != nil {
+		closing, cancel := context.WithTimeout(context.WithoutCancel(ctx), stopGrace)
 		defer cancel()
-		r.dismiss(closing)
+		r.requestStop(closing)
 		r.await(closing, func() bool {
 			return !slices.ContainsFunc(r.seats, func(s *seat) bool { return s.reading && s.end == "" })
 		})
-		r.hangUp(ctx)
+		r.disconnect(ctx)
 		return err
 	}
 	deliver(polling.Batch{Agents: r.describe(func(*seat) bool { return false })})
@@ -151,8 +150,8 @@ func (r *roster) pace() time.Duration { return max(minFlush, time.Duration(r.cou
 
 func (s *seat) starting() bool { return !s.reading && s.end == "" }
 
-// roll returns why the run cannot begin, if it cannot.
-func (r *roster) roll() error {
+// startError returns why the run cannot begin, if it cannot.
+func (r *roster) startError() error {
 	r.mu.Lock()
 	defer r.mu.Unlock()
 	if len(r.seats) < r.count {
@@ -175,19 +174,19 @@ func (r *roster) roll() error {
 
 // Once a run's context has ended, it has these long for the agents' last reports
 // and to tidy the bus.
-const hurriedStop, hurriedHangUp = 150 * time.Millisecond, 80 * time.Millisecond
+const stopGrace, disconnectGrace = 150 * time.Millisecond, 80 * time.Millisecond
 
 // Stop implements [polling.Source].
 func (r *roster) Stop(ctx context.Context) {
-	stopping, cancel := polling.Linger(ctx, hurriedStop)
+	stopping, cancel := polling.WithGrace(ctx, stopGrace)
 	defer cancel()
 	stopping, cancel = context.WithTimeout(stopping, longestStop+r.plan.Flush)
 	defer cancel()
-	overdue := func(s *seat) bool { return time.Since(s.heard) > r.plan.Flush+patience }
-	awaited := func(s *seat) bool { return s.end == "" && (!overdue(s) || time.Since(s.alive) < patience) }
+	overdue := func(s *seat) bool { return time.Since(s.heard) > r.plan.Flush+longestSilence }
+	awaited := func(s *seat) bool { return s.end == "" && (!overdue(s) || time.Since(s.alive) < longestSilence) }
 	for done := false; !done; {
 		round, cancel := context.WithTimeout(stopping, time.Second)
-		r.dismiss(round)
+		r.requestStop(round)
 		done = r.await(round, func() bool { return !slices.ContainsFunc(r.seats, awaited) })
 		done = done || stopping.Err() != nil || r.serving.Err() != nil
 		cancel()
@@ -195,20 +194,20 @@ func (r *roster) Stop(ctx context.Context) {
 	if err := context.Cause(r.serving); err != nil {
 		r.notice("the bus failed: %v", err)
 	}
-	r.hangUp(ctx)
+	r.disconnect(ctx)
 	r.deliver(polling.Batch{Agents: r.describe(func(s *seat) bool {
-		// In a hurry, an agent that is merely far away is not blamed.
+		// After an interruption, an agent that is merely far away is not missing.
 		return s.end != endStopped && (s.end != "" || ctx.Err() == nil || overdue(s))
 	})})
 }
 
-// dismiss tells the agents to stop. One that misses this learns it from its next
+// requestStop tells the agents to stop. One that misses this learns it from its next
 // round trip.
 //
 // The request needs no storage, so it also tells an agent whose reports are held up
 // in the bus from one that is gone, for which the request fails at once.
-func (r *roster) dismiss(ctx context.Context) {
-	ctx, cancel := context.WithTimeout(ctx, hurriedStop)
+func (r *roster) requestStop(ctx context.Context) {
+	ctx, cancel := context.WithTimeout(ctx, stopGrace)
 	defer cancel()
 	var requests sync.WaitGroup
 	defer requests.Wait()
@@ -230,16 +229,16 @@ func (r *roster) dismiss(ctx context.Context) {
 	}
 }
 
-// hangUp leaves the bus. After it, nothing is delivered.
-func (r *roster) hangUp(ctx context.Context) {
+// disconnect leaves the bus. After it, nothing is delivered.
+func (r *roster) disconnect(ctx context.Context) {
 	r.endServing(nil)
 	r.tasks.Wait()
-	tidying, cancel := polling.Linger(ctx, hurriedHangUp)
+	cleaning, cancel := polling.WithGrace(ctx, disconnectGrace)
 	defer cancel()
-	tidying, cancel = context.WithTimeout(tidying, time.Second)
+	cleaning, cancel = context.WithTimeout(cleaning, time.Second)
 	defer cancel()
-	for lane := range min(r.count, maxLanes) {
-		r.tasks.Go(func() { _ = r.bus.Forget(tidying, reportTopic(r.plan.Run, lane), collector) }) // else it expires
+	for partition := range min(r.count, maxPartitions) {
+		r.tasks.Go(func() { _ = r.bus.Forget(cleaning, reportTopic(r.plan.Run, partition), collector) }) // else it expires
 	}
 	r.tasks.Wait()
 }

@@ -2,7 +2,7 @@ package polling
 
 import "time"
 
-// An Agent describes the readers on one other host. It is plain data.
+// An Agent describes the readers on one other host.
 type Agent struct {
 	Name, Zone          string
 	Readers             int

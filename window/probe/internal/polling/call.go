@@ -68,15 +68,15 @@ func (c Caller) Try(ctx context.Context, timeout time.Duration, call func(contex
 	return err
 }
 
-// Linger returns a context that ends grace after ctx does, or from now if it
+// WithGrace returns a context that ends grace after ctx does, or from now if it
 // already has.
-func Linger(ctx context.Context, grace time.Duration) (context.Context, context.CancelFunc) {
-	lingering, cancel := context.WithCancel(context.WithoutCancel(ctx))
+func WithGrace(ctx context.Context, grace time.Duration) (context.Context, context.CancelFunc) {
+	graceful, cancel := context.WithCancel(context.WithoutCancel(ctx))
 	stop := context.AfterFunc(ctx, func() {
-		sleep.For(lingering, grace)
+		sleep.For(graceful, grace)
 		cancel()
 	})
-	return lingering, func() {
+	return graceful, func() {
 		stop()
 		cancel()
 	}

@@ -17,7 +17,7 @@ import (
 // MinPoll is the shortest poll interval.
 const MinPoll = 100 * time.Microsecond
 
-// A Plan is what readers must know of a run. It is plain data.
+// A Plan is what readers must know of a run.
 type Plan struct {
 	Run     string        // the run's id, which gives its key and values
 	Poll    time.Duration // from one read of a reader to its next; at least MinPoll
@@ -47,7 +47,7 @@ func (p Plan) version(value string) (uint64, error) {
 	return version, nil
 }
 
-// A Batch is what some readers saw since their last batch. It is plain data.
+// A Batch is what some readers saw since their last batch.
 type Batch struct {
 	Summaries []window.Summary
 	// Failures has the first error of each zone, in the batch after it happened.

@@ -114,7 +114,7 @@ func (r *Readers) makePollers(running context.Context) {
 	}
 }
 
-// tryTargets has every reader read once, off the record, which also opens its
+// tryTargets has every reader read once without counting it, which also opens its
 // connection. A target that only hangs is left to lower the availability.
 func (r *Readers) tryTargets(ctx context.Context) error {
 	errs := make([]error, len(r.pollers))

@@ -20,8 +20,8 @@ const (
 	firstTrips = 8
 )
 
-// A stint is an agent's part in one run.
-type stint struct {
+// An assignment is an agent's part in one run.
+type assignment struct {
 	*agent
 	run string
 	now func() time.Time
@@ -43,8 +43,8 @@ type batch struct {
 	made time.Time
 }
 
-func newStint(a *agent, run string) *stint {
-	s := &stint{agent: a, run: run, now: a.options.Now, stopped: make(chan struct{}), arrived: make(chan struct{}, 1)}
+func newAssignment(a *agent, run string) *assignment {
+	s := &assignment{agent: a, run: run, now: a.options.Now, stopped: make(chan struct{}), arrived: make(chan struct{}, 1)}
 	s.stop = sync.OnceFunc(func() { close(s.stopped) })
 	if s.now == nil {
 		s.now = polling.SteadyClock()
@@ -53,9 +53,9 @@ func newStint(a *agent, run string) *stint {
 }
 
 // work takes a seat, and reads and reports until the run or ctx ends.
-func (s *stint) work(ctx context.Context) {
-	o, seated := s.takeSeat(ctx)
-	if !seated {
+func (s *assignment) work(ctx context.Context) {
+	o, joined := s.join(ctx)
+	if !joined {
 		return
 	}
 	s.notice("run %s: reading with %s every %v", s.run, text.Plural(o.Readers, "reader"), o.Poll)
@@ -66,8 +66,8 @@ func (s *stint) work(ctx context.Context) {
 	}
 }
 
-// takeSeat waits for the orders to read.
-func (s *stint) takeSeat(ctx context.Context) (o orders, seated bool) {
+// join waits for the orders to read.
+func (s *assignment) join(ctx context.Context) (o orders, joined bool) {
 	for heard := time.Now(); o.Command != commandRead; {
 		var err error
 		if o, err = s.sync(ctx); err == nil {
@@ -87,7 +87,7 @@ func (s *stint) takeSeat(ctx context.Context) (o orders, seated bool) {
 	return o, true
 }
 
-func (s *stint) isStopped() bool {
+func (s *assignment) isStopped() bool {
 	select {
 	case <-s.stopped:
 		return true
@@ -97,7 +97,7 @@ func (s *stint) isStopped() bool {
 }
 
 // sync makes one timed round trip to the writer.
-func (s *stint) sync(ctx context.Context) (orders, error) {
+func (s *assignment) sync(ctx context.Context) (orders, error) {
 	message := encode(s.hello)
 	sent := s.now()
 	reply, err := s.request(ctx, syncTopic(s.run), message)
@@ -118,13 +118,13 @@ func (s *stint) sync(ctx context.Context) (orders, error) {
 }
 
 // read polls the store and sends each batch.
-func (s *stint) read(ctx context.Context, o orders) (ending, error) {
-	sending, cancel := polling.Linger(ctx, leaveGrace)
+func (s *assignment) read(ctx context.Context, o orders) (ending, error) {
+	sending, cancel := polling.WithGrace(ctx, leaveGrace)
 	defer cancel()
 	if s.hello.Readers > 0 {
 		o.Readers = s.hello.Readers
 	}
-	s.topic, s.reported, s.timeout = reportTopic(s.run, o.Lane), s.now(), o.Timeout
+	s.topic, s.reported, s.timeout = reportTopic(s.run, o.Partition), s.now(), o.Timeout
 	readers := &polling.Readers{
 		Targets: []polling.Target{{Zone: s.hello.Zone, Store: s.store, Readers: o.Readers}},
 		Prefix:  readerPrefix(s.hello.Agent),
@@ -164,7 +164,7 @@ func (s *stint) read(ctx context.Context, o orders) (ending, error) {
 }
 
 // collect takes a batch from the readers. It never waits for the bus.
-func (s *stint) collect(b polling.Batch) {
+func (s *assignment) collect(b polling.Batch) {
 	for _, failure := range b.Failures {
 		s.notice("run %s: a read failed: %s", s.run, failure.Message)
 	}
@@ -178,7 +178,7 @@ func (s *stint) collect(b polling.Batch) {
 }
 
 // send publishes the batches so far, the last of them with end.
-func (s *stint) send(ctx context.Context, end ending) error {
+func (s *assignment) send(ctx context.Context, end ending) error {
 	s.batchMu.Lock()
 	batches := s.batches
 	s.batches = nil
