@@ -29,7 +29,7 @@ type Checker func(Choice) (*witness.Witness, error)
 func (c *Candidates) Decide(ctx context.Context, m model.Model, goal Goal, check Checker) (Choice, *witness.Witness, error) {
 	d := decider{
 		Candidates: c, ctx: ctx, model: m, goal: goal, check: check,
-		excluded: make(map[Assumption]bool), assumed: make(map[Node]Node), guesses: min(300, max(1, 300_000/len(c.Ops))),
+		excluded: make(map[Assumption]bool), assumed: make(map[Node]Node), guesses: min(300, max(1, 100_000/len(c.Ops))),
 	}
 	if len(c.NodeOf) <= alwaysDecided {
 		d.guesses = -1

@@ -51,7 +51,7 @@ type guesser struct {
 	setbacks map[Assumption]int // how often each guess was taken back
 	budget   int                // steps that are left for going back
 
-	frontier, options, before []Node
+	recent, known, options, before []Node // buffers
 }
 
 type keyState struct {
@@ -244,70 +244,106 @@ func (g *guesser) outdates(write, source Node) bool {
 	return g.ByTime && g.endOf(source) < g.startOf(write)
 }
 
-// findFrontier lists writes of read's key in its past. They include the last of each
-// chain, if that was placed after since and there are not too many chains.
-func (g *guesser) findFrontier(read, since Node) []Node {
+// lastKnown lists, last placed first, up to most writes of read's key that are in its past
+// and were placed after since. It looks at few writes, and says whether that found all.
+func (g *guesser) lastKnown(found []Node, read, since Node, most int) (_ []Node, all bool) {
+	placed := g.keys[g.Ops[read].Key].placed
+	for i, write := range slices.Backward(placed) {
+		if since >= 0 && g.position[write] <= g.position[since] {
+			break
+		}
+		if len(found) == most || len(placed)-i > maxChains {
+			return found, false
+		}
+		if g.knows(read, write) {
+			found = append(found, write)
+		}
+	}
+	return found, true
+}
+
+// overwriter returns a write in read's past that overwrites source, or None. Where many
+// users write the key it looks at the recent writes only, and is then not sure of None.
+func (g *guesser) overwriter(read, source Node) (_ Node, sure bool) {
+	var all bool
+	g.known, all = g.lastKnown(g.known[:0], read, source, maxChains)
 	key := &g.keys[g.Ops[read].Key]
-	if key.Writes == nil {
+	if !all && key.Writes == nil {
 		key.WriteSet = g.newWriteSet(g.keyWrites.Of(g.Ops[read].Key), g.chainOf)
 	}
-	g.frontier = g.frontier[:0]
-	limit, after := min(2*len(key.Chains), maxChains), int32(unplaced)
-	if since >= 0 {
-		after = g.position[since]
-	}
-	recent := key.placed[max(0, len(key.placed)-limit):]
-	if len(recent) == len(key.placed) || g.position[recent[0]] <= after || len(key.Chains) > maxChains {
-		for _, write := range slices.Backward(recent) {
-			if g.position[write] <= after {
-				break
-			}
-			if g.knows(read, write) {
-				g.frontier = append(g.frontier, write)
-			}
+	for _, write := range g.known {
+		if g.overwrites(write, source) {
+			return write, true
 		}
-		return g.frontier
+	}
+	if all || len(key.Chains) > maxChains {
+		return None, all
 	}
 	for _, chain := range key.Chains {
-		if n := g.seen(read, chain); n > 0 {
-			g.frontier = append(g.frontier, chain[n-1])
+		if n := g.seen(read, chain); n > 0 && g.overwrites(chain[n-1], source) {
+			return chain[n-1], true
 		}
 	}
-	slices.SortFunc(g.frontier, func(a, b Node) int { return int(g.position[b] - g.position[a]) })
-	return g.frontier
+	return None, true
 }
 
 // pick returns a candidate that is not overwritten in read's past, or None.
 func (g *guesser) pick(read Node) Node {
-	frontier, doubt := g.findFrontier(read, Initial), g.Doubts[g.DoubtOf(read)]
 	delete(g.guesses, read)
-	if len(frontier) == 0 && g.allowed(read, Initial) && len(g.keys[g.Ops[read].Key].placed) <= maxChains {
-		return Initial
-	}
-	newest := None // the write in the past that outdates most
-	for _, write := range frontier {
-		overwritten := func(other Node) bool { return g.overwrites(other, write) }
-		if g.valueOf[write] == doubt.value+1 && g.allowed(read, write) && !slices.ContainsFunc(frontier, overwritten) {
-			return write
+	value := g.Doubts[g.DoubtOf(read)].value
+	// The last few writes in the past overwrite most candidates, and are quick to find.
+	g.recent, _ = g.lastKnown(g.recent[:0], read, Initial, 4)
+	perhaps := None // a candidate that is not known to be overwritten
+	costsNothing := func(source Node) bool {
+		overwrites := func(write Node) bool { return g.overwrites(write, source) }
+		if slices.ContainsFunc(g.recent, overwrites) || !g.allowed(read, source) {
+			return false
 		}
-		if newest == None || g.startOf(write) > g.startOf(newest) {
-			newest = write
+		overwriter, sure := g.overwriter(read, source)
+		if !sure {
+			perhaps = max(perhaps, source)
+		}
+		return sure && overwriter == None
+	}
+	usable := func(source Node) bool {
+		return g.allowed(read, source) && !slices.ContainsFunc(g.recent, func(write Node) bool { return g.outdates(write, source) })
+	}
+	for _, write := range g.recent {
+		if g.valueOf[write] == value+1 && costsNothing(write) {
+			return write
 		}
 	}
 
-	usable := func(write Node) bool { return g.allowed(read, write) && (newest == None || !g.outdates(newest, write)) }
 	g.options = g.options[:0]
-	if set := &g.values[doubt.value]; len(set.Chains) <= maxChains {
-		for _, chain := range set.Chains {
-			g.addFirst(chain[g.seen(read, chain):], usable)
+	free := None
+	consider := func(seen, unseen []Node) {
+		if n := len(seen); n > 0 && (free == None || g.position[seen[n-1]] > g.position[free]) && costsNothing(seen[n-1]) {
+			free = seen[n-1]
+		}
+		g.addFirst(unseen, usable)
+	}
+	if chains := g.values[value].Chains; len(chains) <= maxChains {
+		for _, chain := range chains {
+			n := g.seen(read, chain)
+			consider(chain[:n], chain[n:])
 		}
 	} else {
-		writes := g.ofValue[doubt.value]
-		for _, write := range writes[max(0, len(writes)-maxChains):] {
-			if !g.knows(read, write) && usable(write) {
-				g.options = append(g.options, write)
+		writes := g.ofValue[value]
+		for i := len(writes) - 1; i >= max(0, len(writes)-maxChains); i-- {
+			if g.knows(read, writes[i]) {
+				consider(writes[i:i+1], nil)
+			} else {
+				consider(nil, writes[i:i+1])
 			}
 		}
+	}
+	switch {
+	case free != None:
+		return free
+	case costsNothing(Initial):
+		return Initial
+	case len(g.options) == 0:
+		return perhaps
 	}
 	return g.bestOption(read)
 }
@@ -357,12 +393,10 @@ func (g *guesser) lastAllowed(read Node) Node {
 // repair takes back a guess if read is stale because of it.
 func (g *guesser) repair(read Node) {
 	source := g.source[read]
-	frontier := g.findFrontier(read, source)
-	i := slices.IndexFunc(frontier, func(write Node) bool { return g.overwrites(write, source) })
-	if i < 0 {
+	overwriter, _ := g.overwriter(read, source)
+	if overwriter == None {
 		return
 	}
-	overwriter := frontier[i]
 	culprit := g.blame(None, overwriter, read)
 	if source != Initial && !g.outdates(overwriter, source) {
 		culprit = g.blame(culprit, source, overwriter)
