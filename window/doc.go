@@ -8,7 +8,8 @@
 // the start of the last read, by any reader, of an older version. It is the
 // last stale read that counts, not the first fresh one, because reads need not
 // be monotonic. If a reader never saw write n or a later one, the window is
-// unfinished, and its length is only a lower bound.
+// unfinished, and its length is only a lower bound. A window can also end unseen
+// in a [Gap], while a reader gets no answer.
 //
 // Each [Reader] condenses its reads into a [Summary]. A [Collector] takes the
 // writes and the summaries, in any order, and gives a [Result]: a [Series] of

@@ -35,7 +35,8 @@ func newProbeCommand() *cobra.Command {
 		Short: "Measure how long reads stay stale on a live store",
 		Long: `Probe writes a rising version to one key of its own, polls that key, and tells for
 how long after each write readers still got an older version. It deletes the key
-at the end. Ctrl-C ends the run and prints the result so far.
+at the end. Ctrl-C ends the run and prints the result so far. A zone's name has
+none of =:/?@, and the default is its URL's host and path.
 
   redis://:PASSWORD@HOST:6379/0     also rediss://
   postgres://USER:PASSWORD@HOST/DB
@@ -64,12 +65,12 @@ at the end. Ctrl-C ends the run and prints the result so far.
 	flags.StringArrayVar(&f.reads, "read", nil, "a `[ZONE=]URL` to read from; may be repeated (default the --write URL)")
 	flags.IntVar(&f.readers, "readers", 4, "readers for each --read URL and each agent")
 	flags.DurationVar(&o.Interval, "interval", time.Second, "time from one write to the next")
-	flags.DurationVar(&o.Poll, "poll", 10*time.Millisecond, "time from one read of a reader to its next")
+	flags.DurationVar(&o.Poll, "poll", 10*time.Millisecond, "time from one read of a reader to its next, at least 100µs")
 	flags.IntVar(&o.Writes, "writes", 0, "writes to make (default 10)")
 	flags.DurationVar(&o.Duration, "duration", 0, "write for this long, in place of --writes")
 	flags.DurationVar(&o.Timeout, "timeout", 2*time.Second, "when a read or write counts as failed")
 	flags.DurationVar(&o.Settle, "settle", 0, "longest wait for the last window to end (default 5s or more)")
-	flags.IntVar(&o.Buffer, "buffer", 1024, "versions that a reader tells apart")
+	flags.IntVar(&o.Buffer, "buffer", 1024, "versions that a reader tells apart, and windows that --listen keeps")
 	flags.StringVar(&f.log, "log", "", "write the run's log to a new `FILE` as it goes")
 	flags.StringVar(&f.listen, "listen", "", "serve Prometheus metrics at `ADDRESS`, and by default run until stopped")
 	f.output.addFlags(cmd)

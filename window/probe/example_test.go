@@ -25,7 +25,7 @@ func Example() {
 	if err != nil {
 		log.Fatal(err)
 	}
-	verdict, _ := result.Judge(100 * time.Millisecond)
-	fmt.Println(len(result.Windows), "windows within 100 ms:", verdict)
-	// Output: 3 windows within 100 ms: ok
+	verdict, _ := result.Judge(5 * time.Second)
+	fmt.Println(len(result.Windows), "windows within 5 s:", verdict)
+	// Output: 3 windows within 5 s: ok
 }

@@ -46,7 +46,8 @@ type Options struct {
 	// the first to be reached ends the writing. With neither, Writes is 10.
 	Writes   int
 	Duration time.Duration
-	// Interval is the time from one write to the next. The default is 1 s.
+	// Interval is the time from one write to the next. The default is 1 s. Each
+	// write is put off by up to one poll, so that writes are not in step with reads.
 	Interval time.Duration
 	// Poll is the time from one read of a reader to its next, at least 100 µs.
 	// The default is 10 ms.
