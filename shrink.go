@@ -25,8 +25,15 @@ import (
 // compare-and-set that matters only as a write may become a plain write, so that
 // the writes which led up to it can go.
 //
+// Of an operation that no order explains, Shrink keeps with each read and
+// compare-and-set every update that could have given it its result. That can be many,
+// such as the appends of a long list. Without the repeated values, the cause may differ.
+//
 // If ctx ends, Shrink returns its error. It panics if v is not one of r's.
 func (r *Report) Shrink(ctx context.Context, v model.Violation) (*uot.Table, error) {
+	if v.Cause == model.Unexplained {
+		return r.shrinkUnexplained(ctx, v)
+	}
 	x, err := analysis.Of(r, r.History).Graph(ctx)
 	if err != nil {
 		return nil, err

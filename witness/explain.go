@@ -26,6 +26,8 @@ type Sentence struct {
 func (w Witness) Summary() string {
 	what := saw(w.Read)
 	switch w.Cause {
+	case model.Unexplained:
+		return w.summarizeNoOrder()
 	case model.Unwritten:
 		return what + ", which nobody wrote."
 	case model.FailedWrite:
@@ -87,6 +89,9 @@ func (w Witness) newer() string {
 func (w Witness) Explain() []Sentence {
 	var told []Sentence
 	p := places{oneFile: !slices.ContainsFunc(w.Steps(), func(s Step) bool { return s.Pos.File != w.Read.Pos.File })}
+	if w.NoOrder != nil {
+		return w.explainNoOrder(p)
+	}
 	tell := func(step Step, edge *Edge, sentence string) { told = append(told, Sentence{sentence, step, edge}) }
 
 	switch {

@@ -40,6 +40,9 @@ func (v *verifier) verify() error {
 			return fmt.Errorf("%v is not operation %d of the history", step.Op, step.Index)
 		}
 	}
+	if v.Cause == model.Unexplained {
+		return v.noOrder()
+	}
 	if v.Candidates != 0 && v.Candidates != len(v.allCandidates(v.Read)) {
 		return fmt.Errorf("%v does not have %d candidates", v.Read.Op, v.Candidates)
 	}

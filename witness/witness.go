@@ -4,7 +4,8 @@
 // A checker finds a [Witness]. [Witness.Verify] confirms it from the definitions
 // alone, with none of the checker's code, and [Witness.Explain] tells it in
 // plain sentences. Verify also makes one pass over the history, to find the writes
-// that each read could have seen.
+// that each read could have seen. For a [NoOrder] it tries the orders of a few
+// operations, and returns an error if they are too many.
 package witness
 
 import (
@@ -60,6 +61,8 @@ type Edge struct {
 //   - Cycle: a cycle from Read to itself.
 //   - Premature: one RealTime edge from Read to Source.
 //   - Unwritten and FailedWrite: none.
+//   - Unexplained: RealTime edges from Source to the Base of NoOrder, and from there to
+//     Read, as far as there are those two. Source is then the last write of the value.
 //
 // Where a value is written more than once, or a key is deleted, a read has several
 // candidate sources, and the proof must hold for all of them. If Source is overwritten,
@@ -90,6 +93,10 @@ type Witness struct {
 	// Others are, for Overwritten, paths to Source from the candidates of other users.
 	// For a Cycle, they show that each other choice of sources closes a cycle as well.
 	Others []Edge
+
+	// NoOrder is the proof if the cause is Unexplained. Read may then be a
+	// compare-and-set that did not swap.
+	NoOrder *NoOrder
 }
 
 // An Exclusion shows that a read did not see one of its candidate sources, since the
@@ -104,7 +111,7 @@ type Exclusion struct {
 
 // Steps returns each operation that w names once, in the table's order.
 func (w Witness) Steps() []Step {
-	steps := []Step{w.Read}
+	steps := append(w.NoOrder.steps(), w.Read)
 	if w.Source != nil {
 		steps = append(steps, *w.Source)
 	}

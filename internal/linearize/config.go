@@ -45,6 +45,8 @@ type config[S set] struct {
 	// lastWrite is the step of the last write in the order, rounded down to the start
 	// of a write that timed out.
 	lastWrite int32
+	// doomedAt is a step that the configuration is known not to get past.
+	doomedAt int32
 	// left has the pending operations that are not in the order yet.
 	left S
 	// covered has those that were pending at the last write. They can still be put

@@ -72,6 +72,7 @@ func (s *sweep[S]) hide(c config[S], slot int32) {
 	c.record(link{op: op, hidden: true})
 	if update.kind == Write {
 		s.observe(&c, update.gives, &c.covered, true)
+		s.overwrite(&c, update.gives)
 	}
 	s.offer(&c)
 }
@@ -82,6 +83,7 @@ func (s *sweep[S]) hideTimedOutWrite(c config[S]) {
 			next.used = s.use(c.used, g)
 			next.record(link{op: g, timedOut: true, hidden: true})
 			s.observe(&next, s.groups[g].gives, &next.covered, true)
+			s.overwrite(&next, s.groups[g].gives)
 			s.offer(&next)
 		}
 	}
@@ -195,6 +197,7 @@ func (s *sweep[S]) tryTimeouts(c *config[S]) {
 
 // takeEffect has an update change c's value, and offers the result.
 func (s *sweep[S]) takeEffect(c *config[S], kind Kind, to state) {
+	s.overwrite(c, c.value)
 	c.value = to
 	if s.lastNeeded[to] < s.step {
 		c.value = unneeded
@@ -215,4 +218,21 @@ func (s *sweep[S]) takeEffect(c *config[S], kind Kind, to state) {
 	}
 	s.work.done += 4 * len(c.left)
 	s.offer(c)
+}
+
+// overwrite notes that a value is gone. If nothing can give it again, c cannot get
+// past the return of an operation that still needs it.
+func (s *sweep[S]) overwrite(c *config[S], value state) {
+	last := s.lastStarted[value]
+	if last == nil {
+		return
+	}
+	if last.first > s.step {
+		c.doomedAt = min(c.doomedAt, last.last)
+	}
+	for slot := range both(&c.left, &c.left) {
+		if other := &s.calls[s.pending[slot]]; other.needs == value && other.needsValue() {
+			c.doomedAt = min(c.doomedAt, other.last)
+		}
+	}
 }

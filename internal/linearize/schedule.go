@@ -17,8 +17,11 @@ type schedule struct {
 
 	// lastNeeded has, by state, the last step at which it differs from unneeded.
 	lastNeeded []int32
-	refusals   bool // whether there are any
-	appending  bool // whether there are appends
+	// lastStarted has, by state, the operation that needs it and starts last. It is
+	// nil unless a single update gives that state.
+	lastStarted []*call
+	refusals    bool // whether there are any
+	appending   bool // whether there are appends
 	timeouts
 }
 
@@ -74,9 +77,33 @@ func newSchedule(ops []Op) *schedule {
 	}
 
 	s.findLastNeeded(timedOut)
+	s.findLastStarted()
 	s.groupTimeouts(timedOut)
 	return s
 }
+
+func (s *schedule) findLastStarted() {
+	s.lastStarted = make([]*call, len(s.is))
+	if s.appended != nil {
+		return
+	}
+	sources := make([]int, len(s.is))
+	for i := range s.calls {
+		if c := &s.calls[i]; c.kind.updates() && c.reusable {
+			sources[c.gives] += 2
+		} else if c.kind.updates() {
+			sources[c.gives]++
+		}
+	}
+	for _, op := range s.starts {
+		if c := &s.calls[op]; c.needsValue() && sources[c.needs] == 1 {
+			s.lastStarted[c.needs] = c
+		}
+	}
+}
+
+// needsValue reports whether every order must have the key hold c.needs for c.
+func (c *call) needsValue() bool { return c.kind == Read || c.kind == Swap && !c.reusable }
 
 // statesOf returns, for each needed value, the states that equal it.
 func (s *schedule) statesOf() [][]state {

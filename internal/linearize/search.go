@@ -10,13 +10,14 @@
 //
 // To find an order, a few configurations are mostly enough. So the sweep keeps only
 // the best, and goes back with a wider set when those fail. To prove that there is
-// no order it needs them all, but mostly for a short stretch only (window.go).
+// no order it needs them all, but mostly for a short stretch only (excerpt.go).
 package linearize
 
 import (
 	"context"
 	"errors"
 	"fmt"
+	"math"
 	"slices"
 	"unsafe"
 
@@ -46,6 +47,8 @@ type Result struct {
 	Unexplained int32
 	// Err says why the search stopped early.
 	Err error
+
+	base int32 // of the excerpt that proved the violation
 }
 
 // The limits that a search can reach, besides the end of its context.
@@ -57,91 +60,126 @@ var (
 
 // Search looks for a linearization of operations that [Ops] returned.
 func Search(ctx context.Context, ops []Op, options Options) Result {
-	return search(ops, lastOp, &work{ctx: ctx, limit: options.Work, memory: options.Memory}, options.Order)
+	w := &work{ctx: ctx, limit: options.Work, memory: options.Memory}
+	result := newSweeper(ops, w, options.Order).search(ops, lastOp)
+	if result.Verdict == model.Unknown && !options.Order && ctx.Err() == nil {
+		return searchBeyond(ops, result, &work{ctx: ctx, limit: options.Work, memory: options.Memory})
+	}
+	return result
 }
 
 // lastOp as the goal of a search has it explain every operation.
 const lastOp = -1
 
-// search explains the operations up to the return of goal.
-func search(ops []Op, goal int32, w *work, order bool) Result {
+// A sweeper is a sweep with sets of any size.
+type sweeper interface {
+	// search explains the operations up to the return of goal.
+	search(ops []Op, goal int32) Result
+	// refutes reports whether a sweep that needs no more than a width shows that no
+	// order gets past the return of goal.
+	refutes(goal int32, width int) bool
+}
+
+func newSweeper(ops []Op, w *work, order bool) sweeper {
 	s := newSchedule(ops)
 	w.done += 32 * len(ops)
 	switch {
 	case s.slots <= 64:
-		return newSweep[[1]uint64](s, w, order).run(ops, goal)
+		return newSweep[[1]uint64](s, w, order)
 	case s.slots <= 256:
-		return newSweep[[4]uint64](s, w, order).run(ops, goal)
+		return newSweep[[4]uint64](s, w, order)
 	case s.slots <= 1024:
-		return newSweep[[16]uint64](s, w, order).run(ops, goal)
+		return newSweep[[16]uint64](s, w, order)
 	case s.slots <= maxPending:
-		return newSweep[[maxPending / 64]uint64](s, w, order).run(ops, goal)
+		return newSweep[[maxPending / 64]uint64](s, w, order)
 	}
-	return Result{Err: ErrPending}
+	return overcrowded{}
 }
 
+// overcrowded is the sweeper of operations that no set has room for.
+type overcrowded struct{}
+
+func (overcrowded) search([]Op, int32) Result { return Result{Err: ErrPending} }
+func (overcrowded) refutes(int32, int) bool   { return false }
+
 func newSweep[S set](s *schedule, w *work, order bool) *sweep[S] {
-	first := config[S]{lastWrite: -1}
+	first := config[S]{lastWrite: -1, doomedAt: math.MaxInt32}
 	if order {
 		first.order = new(link)
 	}
-	return &sweep[S]{schedule: s, work: w, position: position[S]{
+	return &sweep[S]{schedule: s, work: w, target: -1, position: position[S]{
 		configs: []config[S]{first}, complete: true, begun: firstOwnGroup,
 		pending: make([]int32, s.slots), earlier: make([]S, s.slots),
 	}}
 }
 
 // At each level of effort, a sweep goes back further and keeps more configurations.
-func distance(level int) int32 { return 2 << min(2*level, 28) }
-func width(level int) int      { return 8 << (2 * level) }
+func distance(level int) int32 { return 2 << min(2*level, 29) }
+func width(level int) int      { return 8 << min(2*level, 26) }
 
-// run sweeps at the lowest level of effort until it is stuck. It then raises the
+// search sweeps at the lowest level of effort until it is stuck. It then raises the
 // level, until it gets past that step or proves that nothing does.
-func (s *sweep[S]) run(ops []Op, goal int32) Result {
+func (s *sweep[S]) search(ops []Op, goal int32) Result {
 	steps := int32(len(s.returns))
 	if goal != lastOp {
 		steps = s.calls[goal].last + 1
 	}
-	level, stuckAt, stuckSince := 0, int32(-1), 0
+	level, stuckSince := 0, 0
 	for s.step < steps {
-		if s.step > stuckAt+distance(0) {
+		if s.step > s.target+distance(0) {
 			level = 0
 		}
-		s.width, s.greedy = width(level), level == 0 && len(s.groups) > 0
+		s.width, s.greedy = min(width(level), s.widest()), level == 0 && len(s.groups) > 0
 		s.save()
 		advanced := s.advance()
-		switch {
-		case !s.work.allowed():
-			return Result{Err: s.work.err, Unexplained: s.returns[min(max(stuckAt, s.step), steps-1)]}
-		case advanced:
+		if !s.work.allowed() {
+			return Result{Unexplained: s.returns[min(max(s.target, s.step), steps-1)], Err: s.work.err}
+		}
+		if advanced {
 			continue
-		case s.complete:
-			return Result{Verdict: model.Violated, Unexplained: s.returns[s.step]}
-		case s.step > stuckAt:
-			stuckAt, stuckSince, level = s.step, s.work.done, 0
 		}
 
+		if s.step > s.target {
+			s.target, stuckSince, level = s.step, s.work.done, 0
+		}
+		stuck := s.returns[s.target]
+		if s.complete {
+			return Result{Verdict: model.Violated, Unexplained: stuck}
+		}
+		// To cut out an excerpt takes a pass over the key, so it waits until that adds little.
+		if s.work.done-stuckSince > len(ops)/8 {
+			if base, refuted := s.refuteInExcerpt(ops, level); refuted {
+				return Result{Verdict: model.Violated, Unexplained: stuck, base: base}
+			}
+		}
+		if level > 0 && s.width < width(level) && distance(level) > s.target {
+			return Result{Unexplained: stuck, Err: ErrMemory}
+		}
 		level++
-		// Cutting out a window takes a pass over the key, so it waits until that is little.
-		if s.work.done-stuckSince > len(ops) && s.refute(ops, stuckAt, level) {
-			return Result{Verdict: model.Violated, Unexplained: s.returns[stuckAt]}
-		}
-		if s.bytesAt(level) > s.work.memory {
-			return Result{Err: ErrMemory, Unexplained: s.returns[stuckAt]}
-		}
-		s.restore(level, stuckAt)
+		s.restore(level, s.target)
 	}
 	return Result{Verdict: model.OK, Order: s.unwind(s.configs[0].order)}
 }
 
-// bytesAt returns the most that the configurations take at a level: the two
-// frontiers of a step, with room to grow, and the saved positions.
-func (s *sweep[S]) bytesAt(level int) int64 {
+func (s *sweep[S]) refutes(goal int32, width int) bool {
+	for s.target = s.calls[goal].last; s.step <= s.target && s.complete; {
+		s.width = min(width, s.widest())
+		if !s.advance() {
+			return s.complete && s.work.allowed()
+		}
+	}
+	return false
+}
+
+// widest returns the width at which the configurations fill half of the memory, which
+// leaves the other half to an excerpt. They are in the two frontiers of a step, which
+// need room to grow, and in the saved positions.
+func (s *sweep[S]) widest() int {
 	each := int64(unsafe.Sizeof(config[S]{})) + 16
 	if len(s.groups) > 0 {
-		each += 48 + 8*int64(len(s.configs)+len(s.live))
+		each += 64 + 8*int64(len(s.live))
 	}
-	return each * int64(width(level)) * int64(4*spare+2*len(s.saved))
+	return int(s.work.memory / 2 / (each * int64(4*spare+2*len(s.saved))))
 }
 
 // save keeps, for each level, the last two positions whose steps are multiples of
@@ -198,7 +236,6 @@ type work struct {
 	memory      int64
 	checkAt     int
 	err         error
-	nested      bool
 }
 
 // allowed reports whether the search may go on.

@@ -33,28 +33,6 @@ func violates(history []uot.Op, skew time.Duration) bool {
 	return reference.Check(history, model.Linearizable, reference.Options{Skew: skew}) == model.Violated
 }
 
-// inert returns an operation that changes nothing, but shows how op uses its key.
-func inert(op uot.Op) uot.Op {
-	op.Status, op.NotSwapped = uot.Failed, false
-	return op
-}
-
-// upTo returns the history as it was when an operation returned. Updates that were
-// pending then have timed out.
-func upTo(history []uot.Op, last int32, skew time.Duration) []uot.Op {
-	history, end := slices.Clone(history), history[last].End
-	for i, op := range history {
-		switch {
-		case op.Status == uot.OK && (op.End.Before(end) || op.End.Equal(end) && i <= int(last)):
-		case op.Status == uot.Failed || op.NotSwapped || op.Start.After(end.Add(skew)):
-			history[i] = inert(op)
-		default:
-			history[i].Status = uot.Unknown
-		}
-	}
-	return history
-}
-
 // requireLinearization fails unless order keeps to real time, has every operation
 // that returned, and is a legal history when its operations run one at a time.
 func requireLinearization(t require.TestingT, history []uot.Op, ops []Op, order []int32) {
@@ -73,7 +51,7 @@ func requireLinearization(t require.TestingT, history []uot.Op, ops []Op, order 
 		require.True(t, op.End == Never || slices.Contains(order, int32(i)))
 	}
 	for _, op := range history {
-		serial = append(serial, inert(op))
+		serial = append(serial, histories.Inert(op))
 	}
 	require.False(t, violates(serial, 0))
 }
@@ -94,12 +72,9 @@ func TestSearchAgreesWithBruteForce(t *testing.T) {
 			return
 		}
 		first := ops[got.Unexplained].Row
-		known := upTo(history, first, skew)
+		known := histories.UpTo(history, int(first), skew)
 		require.True(t, violates(known, skew), history)
-		known[first].Status = uot.Unknown
-		if known[first].NotSwapped {
-			known[first] = inert(known[first])
-		}
+		known[first] = histories.Unfinished(known[first])
 		require.False(t, violates(known, skew), history)
 	}))
 	tally.Require(t, "ok", "violated")
@@ -125,7 +100,7 @@ func TestGoingBackAndWindowsChangeNoResult(t *testing.T) {
 		if got.Verdict == model.OK {
 			requireLinearization(t, history, ops, got.Order)
 		}
-		got.Order = nil
+		got.Order, got.base = nil, 0
 		require.Equal(t, exhaustive(ops), got)
 		tally[got.Verdict.String()]++
 	}))

@@ -17,6 +17,8 @@ type sweep[S set] struct {
 	// greedy has a step use a timed-out update only if nothing else explains the
 	// return, and keep only the cheapest choice of them.
 	greedy bool
+	// target is a step that the sweep has to get past to learn anything new.
+	target int32
 
 	returning       *call
 	reached, before frontier[S] // with the returning operation in the order, and without
@@ -154,6 +156,9 @@ func (s *sweep[S]) placeReturning(timeouts bool) {
 // to those that have yet to.
 func (s *sweep[S]) offer(c *config[S]) {
 	r := s.returning
+	if c.doomedAt <= s.target {
+		return
+	}
 	if !has(&c.left, r.slot) || r.reusable {
 		done := *c
 		if r.reusable && r.kind == Write && has(&c.covered, r.slot) {
@@ -180,7 +185,8 @@ func (s *sweep[S]) addWithinLimit(f *frontier[S], c *config[S], prune bool) {
 }
 
 // keepBest makes the reached configurations the current ones. If they are too many,
-// it keeps those that have used the fewest timeouts and have the least left to explain.
+// it keeps those that may last longest, have used the fewest timeouts, and have the
+// least left to explain.
 func (s *sweep[S]) keepBest() {
 	s.configs = s.configs[:0]
 	for i, c := range s.reached.configs {
@@ -191,12 +197,19 @@ func (s *sweep[S]) keepBest() {
 	if len(s.configs) <= s.width {
 		return
 	}
-	unexplained := func(c *config[S]) int {
-		return overlap(&c.left, &s.kinds[Read]) + overlap(&c.left, &s.kinds[Refusal]) + 2*overlap(&c.left, &s.kinds[Swap])
-	}
 	slices.SortStableFunc(s.configs, func(a, b config[S]) int {
-		return cmp.Or(a.used.total()-b.used.total(), unexplained(&a)-unexplained(&b))
+		return cmp.Or(cmp.Compare(b.doomedAt, a.doomedAt), a.used.total()-b.used.total(), s.debt(&a)-s.debt(&b))
 	})
 	s.work.done += 4 * len(s.configs)
 	s.configs, s.complete = s.configs[:s.width], false
+}
+
+// debt estimates how much c has left to explain. Once appends have built a value that
+// nothing needs, only a write can make the next read possible.
+func (s *sweep[S]) debt(c *config[S]) int {
+	debt := overlap(&c.left, &s.kinds[Read]) + overlap(&c.left, &s.kinds[Refusal]) + 2*overlap(&c.left, &s.kinds[Swap])
+	if s.appending && c.value == unneeded {
+		debt += s.slots
+	}
+	return debt
 }

@@ -121,3 +121,32 @@ func (m mix) apply(op *uot.Op, held []string) []string {
 	}
 	return held
 }
+
+// Inert returns an operation that has no effect, but uses its key as op does.
+func Inert(op uot.Op) uot.Op {
+	op.Status, op.NotSwapped = uot.Failed, false
+	return op
+}
+
+// Unfinished returns op as it was before it returned: it may take effect, or not.
+func Unfinished(op uot.Op) uot.Op {
+	if op.Status == uot.Failed || op.NotSwapped {
+		return Inert(op)
+	}
+	op.Status = uot.Unknown
+	return op
+}
+
+// UpTo returns a history as it was when one of its operations returned. Of those that
+// end at the same time, the ones before it in the list have returned too.
+func UpTo(ops []uot.Op, last int, skew time.Duration) []uot.Op {
+	ops, end := slices.Clone(ops), ops[last].End
+	for i, op := range ops {
+		if op.Start.After(end.Add(skew)) {
+			ops[i] = Inert(op)
+		} else if op.End.After(end) || op.End.Equal(end) && i > last {
+			ops[i] = Unfinished(op)
+		}
+	}
+	return ops
+}

@@ -27,6 +27,8 @@ type Store struct {
 	// Spoiled has the first read in the last tenth return the first value of its key,
 	// or if values repeat, nothing.
 	Spoiled bool
+	// Stale is the chance that a read returns the value before the current one.
+	Stale float64
 	Seed    uint64
 }
 
@@ -47,7 +49,7 @@ func (w Store) History() []uot.Op {
 	}
 	slices.SortStableFunc(order, func(a, b int) int { return cmp.Compare(effects[a], effects[b]) })
 
-	held, first := make(map[string][]string), make(map[string][]string)
+	held, previous, first := make(map[string][]string), make(map[string][]string), make(map[string][]string)
 	for n, i := range order {
 		op := &ops[i]
 		before := held[op.Key]
@@ -56,6 +58,9 @@ func (w Store) History() []uot.Op {
 			if w.Spoiled && n > w.Ops*9/10 {
 				before, w.Spoiled = first[op.Key], false
 			}
+			if random.Float64() < w.Stale {
+				before = previous[op.Key]
+			}
 			w.show(op, before)
 		} else if random.Float64() < w.Timeouts {
 			op.Status, op.NotSwapped = uot.Unknown, false
@@ -63,7 +68,9 @@ func (w Store) History() []uot.Op {
 				after = before
 			}
 		}
-		held[op.Key] = after
+		if !slices.Equal(after, held[op.Key]) {
+			held[op.Key], previous[op.Key] = after, held[op.Key]
+		}
 		if w.Values == 0 && first[op.Key] == nil {
 			first[op.Key] = after
 		}

@@ -1,0 +1,172 @@
+package linearize
+
+import (
+	"cmp"
+	"context"
+	"maps"
+	"math"
+	"slices"
+	"sort"
+	"strings"
+
+	"github.com/consistency/consistency/model"
+)
+
+const (
+	// maxSeeds is the most operations that Shrink tries to drop one at a time.
+	maxSeeds = 100
+	// longChain is how many operations Shrink keeps before it cuts chains of swaps.
+	longChain = 32
+)
+
+// Shrink returns some of ops, among which no order explains the operation in a row. The
+// seeds are the rows of its explanation.
+//
+// With each operation it keeps every update that could have given it its result. So
+// an order of all of ops, less the others, is an order of those that are kept, and
+// they have no fault that ops do not have. In a counter, that would keep each swap since
+// the first. Where it can, Shrink then returns swaps as writes, which need no source.
+func Shrink(ctx context.Context, ops []Op, row int32, seeds []int32) ([]Op, error) {
+	shows := func(part []Op) bool {
+		w := &work{ctx: ctx, limit: trialWork + 100*len(part), memory: trialMemory}
+		result := newSweeper(part, w, false).search(part, lastOp)
+		return result.Verdict == model.Violated && part[result.Unexplained].Row == row
+	}
+	s := newShrinker(ops, indexOfRow(ops, row))
+	kept := s.withSources(seeds)
+	for _, stay := range [][]int32{nil, seeds} {
+		if len(kept) <= longChain {
+			break
+		}
+		cut := *s
+		cut.ops = slices.Clone(ops)
+		for i, op := range ops {
+			if op.Kind == Swap && op.Row != row && !slices.Contains(stay, op.Row) {
+				cut.ops[i].Kind, cut.ops[i].Needs = Write, Value{}
+			}
+		}
+		if part := cut.withSources(seeds); shows(part) {
+			s, kept = &cut, part
+			break
+		}
+	}
+
+	for i := len(seeds) - 1; i >= 0 && len(seeds) <= maxSeeds && ctx.Err() == nil; i-- {
+		fewer := slices.Concat(seeds[:i], seeds[i+1:])
+		if part := s.withSources(fewer); shows(part) {
+			seeds, kept = fewer, part
+		}
+	}
+	return kept[1:], ctx.Err()
+}
+
+type shrinker struct {
+	ops       []Op
+	goal      int32
+	appending bool
+	updates   []int32
+	givers    map[Value][]int32
+	// overwrites has the writes and swaps that returned, by their ends, each with the
+	// latest start among it and those before it.
+	overwrites []interval
+}
+
+type interval struct{ start, end int64 }
+
+func newShrinker(ops []Op, goal int32) *shrinker {
+	s := &shrinker{ops: ops, goal: goal, appending: hasLists(ops), givers: make(map[Value][]int32)}
+	for i, op := range ops {
+		if !op.Kind.updates() {
+			continue
+		}
+		s.updates, s.givers[op.Gives] = append(s.updates, int32(i)), append(s.givers[op.Gives], int32(i))
+		if op.Kind == Append {
+			s.appending = true
+		} else if op.End != Never {
+			s.overwrites = append(s.overwrites, interval{op.Start, op.End})
+		}
+	}
+	slices.SortFunc(s.overwrites, func(a, b interval) int { return cmp.Compare(a.end, b.end) })
+	for i := 1; i < len(s.overwrites); i++ {
+		s.overwrites[i].start = max(s.overwrites[i].start, s.overwrites[i-1].start)
+	}
+	return s
+}
+
+// withSources returns the initial state, the goal, the operations in some rows, and
+// the possible sources of each that it returns.
+func (s *shrinker) withSources(rows []int32) []Op {
+	since := map[int32]int64{0: math.MinInt64} // by kept operation: the earliest time at which it matters
+	var queue []int32
+	keep := func(op int32, from int64) {
+		if s.ops[op].End != Never {
+			from = math.MinInt64 // it has to take effect, at whatever time it can
+		}
+		from = max(from, s.ops[op].Start)
+		if earliest, kept := since[op]; !kept || from < earliest {
+			since[op], queue = from, append(queue, op)
+		}
+	}
+	keep(s.goal, math.MinInt64)
+	for _, row := range rows {
+		i, _ := slices.BinarySearchFunc(s.ops, row, func(op Op, row int32) int { return cmp.Compare(op.Row, row) })
+		keep(int32(i), math.MinInt64)
+	}
+	for ; len(queue) > 0; queue = queue[1:] {
+		if op := queue[0]; s.ops[op].Kind.tests() {
+			s.keepSources(op, since[op], keep)
+		}
+	}
+
+	var part []Op
+	for _, op := range slices.Sorted(maps.Keys(since)) {
+		part = append(part, s.ops[op])
+	}
+	return part
+}
+
+// keepSources keeps the updates that an operation could see from a time on: those that
+// fit its result, and that no write surely overwrote by then.
+func (s *shrinker) keepSources(reader int32, from int64, keep func(op int32, from int64)) {
+	needs := &s.ops[reader]
+	overwritten := s.overwrites[sort.Search(len(s.overwrites), func(i int) bool { return s.overwrites[i].end >= from })-1].start
+
+	possible := make(map[Value]bool)
+	nearest := make(map[Value]int32) // of those that are not possible
+	for _, i := range s.fitting(needs) {
+		op := &s.ops[i]
+		other, some := nearest[op.Gives]
+		switch {
+		case i == reader:
+		case op.End >= overwritten && op.Start <= needs.End:
+			keep(i, overwritten)
+			possible[op.Gives] = true
+		case !some || op.Start <= needs.End && (op.End > s.ops[other].End || s.ops[other].Start > needs.End):
+			nearest[op.Gives] = i
+		}
+	}
+	// A value that is read keeps a write, or it would look as if nobody had written it.
+	for value, i := range nearest {
+		if needs.Kind != Refusal && needs.End != Never && !possible[value] && (reader == s.goal || len(possible) == 0) {
+			keep(i, math.MinInt64)
+		}
+	}
+}
+
+// fitting returns the updates that could be part of what an operation saw.
+func (s *shrinker) fitting(reader *Op) []int32 {
+	switch {
+	case reader.Kind == Refusal:
+		return s.updates
+	case !s.appending:
+		return s.givers[reader.Needs]
+	}
+	seen := reader.Needs.joined()
+	return slices.DeleteFunc(slices.Clone(s.updates), func(i int32) bool {
+		op := &s.ops[i]
+		if op.Kind == Append {
+			return !strings.Contains(seen, op.Gives.Text)
+		}
+		return !strings.HasPrefix(seen, op.Gives.joined())
+	})
+}
