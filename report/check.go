@@ -6,6 +6,7 @@ import (
 
 	"github.com/consistency/consistency"
 	"github.com/consistency/consistency/internal/analysis"
+	"github.com/consistency/consistency/internal/text"
 	"github.com/consistency/consistency/model"
 	"github.com/consistency/consistency/uot"
 )
@@ -55,7 +56,7 @@ func brokenPromise(v model.Violation) string {
 // A census says what a history has in it.
 type census struct {
 	operations, users, keys int
-	reads, writes           int // that succeeded
+	reads, writes, swaps    int // that succeeded; writes include deletes and appends
 	failed, unknown         int
 }
 
@@ -66,7 +67,7 @@ func takeCensus(history *uot.Table) census {
 	for i := range rows.Len() {
 		row := rows.Row(i)
 		kind := uot.Kind(row.Kind)
-		if (kind == uot.Read || kind == uot.Write) && !used[row.Key] {
+		if onKey(kind) && !used[row.Key] {
 			used[row.Key] = true
 			c.keys++
 		}
@@ -77,11 +78,26 @@ func takeCensus(history *uot.Table) census {
 			c.unknown++
 		case kind == uot.Read:
 			c.reads++
-		case kind == uot.Write:
+		case kind == uot.CompareAndSet:
+			c.swaps++
+		case onKey(kind):
 			c.writes++
 		}
 	}
 	return c
+}
+
+func onKey(kind uot.Kind) bool { return kind != uot.Send && kind != uot.Receive && kind < uot.Begin }
+
+// judged counts the operations whose results can be wrong, as in "3 reads".
+func (c census) judged() string {
+	switch {
+	case c.swaps == 0:
+		return text.Plural(c.reads, "read")
+	case c.reads == 0:
+		return text.Plural(c.swaps, "compare-and-set")
+	}
+	return text.Count(c.reads+c.swaps) + " reads and compare-and-sets"
 }
 
 // explained returns the violations to tell in full, in the history's order: the

@@ -34,7 +34,7 @@ func closingArrows(w witness.Witness) []arrow {
 	switch {
 	case w.Source == nil:
 		return nil
-	case w.Cause != model.Overwritten:
+	case w.Cause != model.Overwritten && w.Cause != model.Unexplained:
 		return []arrow{{string(witness.Data), w.Source.Index, w.Read.Index}}
 	}
 	arrows := []arrow{{staleData, w.Source.Index, w.Read.Index}}
@@ -90,11 +90,7 @@ type dotGraph struct {
 }
 
 func (g dotGraph) writeWitness(w witness.Witness) {
-	var rows []int
-	for _, step := range w.Steps() {
-		rows = append(rows, step.Index)
-	}
-	g.writeUsers(rows, func(row int) bool { return row == w.Read.Index })
+	g.writeUsers(indexes(w.Steps()), func(row int) bool { return row == w.Read.Index })
 	var arrows []arrow
 	for _, sentence := range w.Explain() {
 		if sentence.Edge != nil {
@@ -108,6 +104,9 @@ func (g dotGraph) writeWitness(w witness.Witness) {
 			g.writeArrow(a)
 		}
 	}
+	if w.NoOrder != nil {
+		g.writeNoOrder(w)
+	}
 	fmt.Fprintf(g.out, "  label=%s;\n", dotString(string(w.Model)+": "+w.Summary()))
 }
 
@@ -117,11 +116,14 @@ func (g dotGraph) writeAudit() {
 	for node, op := range x.Ops {
 		rows[node] = int(op.Row)
 	}
-	g.writeUsers(rows, g.isViolation)
+	g.writeUsers(slices.Compact(slices.Clone(rows)), g.isViolation)
 
 	var in []analysis.Node
 	for node, op := range x.Ops {
 		row := int(op.Row)
+		if node > 0 && rows[node-1] == row {
+			continue // the write of a compare-and-set, whose read has its edges
+		}
 		if op.Prev >= 0 {
 			g.writeArrow(arrow{string(witness.Time), rows[op.Prev], row})
 		}

@@ -72,12 +72,12 @@ func (c Check) htmlHeadline(counts census) string {
 	r := c.Report
 	switch r.Verdict() {
 	case model.Violated:
-		if len(r.Violations) > counts.reads { // messages in a cycle
+		if len(r.Violations) > counts.reads+counts.swaps { // messages in a cycle
 			return text.Plural(len(r.Violations), "operation") + " went wrong"
 		}
-		return fmt.Sprintf("%s of %s went wrong", text.Count(len(r.Violations)), text.Plural(counts.reads, "read"))
+		return fmt.Sprintf("%s of %s went wrong", text.Count(len(r.Violations)), counts.judged())
 	case model.OK:
-		return "No violation in " + text.Plural(counts.reads, "read")
+		return "No violation in " + counts.judged()
 	}
 	for _, result := range r.Results {
 		if result.Verdict == model.Unknown {

@@ -18,6 +18,7 @@ type checkJSON struct {
 	Keys           int                            `json:"keys"`
 	Reads          int                            `json:"reads"`
 	Writes         int                            `json:"writes"`
+	Swaps          int                            `json:"compare_and_sets,omitempty"`
 	Failed         int                            `json:"failed"`
 	Unknown        int                            `json:"unknown"`
 	Skew           time.Duration                  `json:"skew_ns"`
@@ -57,20 +58,28 @@ type witnessJSON struct {
 	Overwriter  *int          `json:"overwriter,omitempty"`
 	Steps       []stepJSON    `json:"steps"`
 	Edges       []edgeJSON    `json:"edges"`
+	NoOrder     *noOrderJSON  `json:"no_order,omitempty"`
 	Staleness   stalenessJSON `json:"staleness,omitzero"`
 }
 
+type valueJSON struct {
+	Value *string `json:"value"`
+	List  bool    `json:"list,omitempty"`
+}
+
 type stepJSON struct {
-	Index  int     `json:"index"`
-	User   string  `json:"user"`
-	Op     string  `json:"op"`
-	Key    string  `json:"key"`
-	Value  *string `json:"value"`
-	Status string  `json:"status"`
-	Start  *int64  `json:"start,omitempty"`
-	End    *int64  `json:"end,omitempty"`
-	File   string  `json:"file,omitempty"`
-	Line   int     `json:"line,omitempty"`
+	Index int    `json:"index"`
+	User  string `json:"user"`
+	Op    string `json:"op"`
+	Key   string `json:"key"`
+	valueJSON
+	Expect  **string `json:"expect,omitempty"` // null if a compare-and-set expects nothing
+	Swapped *bool    `json:"swapped,omitempty"`
+	Status  string   `json:"status"`
+	Start   *int64   `json:"start,omitempty"`
+	End     *int64   `json:"end,omitempty"`
+	File    string   `json:"file,omitempty"`
+	Line    int      `json:"line,omitempty"`
 }
 
 type edgeJSON struct {
@@ -94,7 +103,7 @@ func (c Check) WriteJSON(w io.Writer) error {
 	r, counts := c.Report, takeCensus(c.Report.History)
 	out := checkJSON{
 		Verdict: r.Verdict(), Operations: counts.operations, Users: counts.users, Keys: counts.keys,
-		Reads: counts.reads, Writes: counts.writes, Failed: counts.failed, Unknown: counts.unknown, Skew: r.Skew,
+		Reads: counts.reads, Writes: counts.writes, Swaps: counts.swaps, Failed: counts.failed, Unknown: counts.unknown, Skew: r.Skew,
 		Models: make(map[model.Model]checkModelJSON), Violations: len(r.Violations), ByUser: c.violationsByUser(),
 		Unmeasured: r.Unmeasured, Notices: r.Notices, Witnesses: []witnessJSON{}, CausalEdges: []causalEdgeJSON{},
 	}
@@ -118,7 +127,7 @@ func (c Check) WriteJSON(w io.Writer) error {
 }
 
 // ifSet returns a pointer to value, or nil.
-func ifSet[T int | int64 | time.Duration | string](value T, set bool) *T {
+func ifSet[T comparable](value T, set bool) *T {
 	if !set {
 		return nil
 	}
@@ -132,7 +141,7 @@ func toStalenessJSON(s staleness.Staleness) stalenessJSON {
 func (c Check) toWitnessJSON(v model.Violation) witnessJSON {
 	w := c.Report.Witness(v)
 	out := witnessJSON{
-		Model: v.Model, Models: c.violatedBy(v), Cause: v.Cause, Summary: w.Summary(), Read: v.Index,
+		Model: v.Model, Models: c.violatedBy(v), Cause: v.Cause, Summary: w.Summary(), Read: v.Index, NoOrder: toNoOrderJSON(w.NoOrder),
 		Edges: toEdgesJSON(w.Edges, make(map[[2]int]bool)), Staleness: toStalenessJSON(c.Report.Staleness(v)),
 	}
 	if w.Source != nil {
@@ -151,8 +160,11 @@ func (c Check) toWitnessJSON(v model.Violation) witnessJSON {
 }
 
 func toStepJSON(index int, op uot.Op) stepJSON {
+	cas := op.Kind == uot.CompareAndSet
 	return stepJSON{
-		Index: index, User: op.User, Op: op.Kind.String(), Key: op.Key, Value: ifSet(op.Value, !op.Missing), Status: op.Status.String(),
+		Index: index, User: op.User, Op: op.Kind.String(), Key: op.Key, Status: op.Status.String(),
+		valueJSON: valueJSON{ifSet(op.Value, !op.Missing), op.List},
+		Expect:    ifSet(ifSet(op.Expect, !op.ExpectMissing), cas), Swapped: ifSet(!op.NotSwapped, cas && op.Status == uot.OK),
 		Start: ifSet(op.Start.UnixNano(), !op.Start.IsZero()), End: ifSet(op.End.UnixNano(), !op.End.IsZero()),
 		File: op.Pos.File, Line: op.Pos.Line,
 	}

@@ -92,7 +92,7 @@ func (s *scene) countOverTime() {
 	d.Span = max(1, s.position(d.Total-1))
 	bin := func(row int) int { return min(bins-1, int(s.position(int(s.rankOf[row]))/d.Span*float64(bins))) }
 	for row := range d.Total {
-		if r := s.Rows.Row(row); uot.Kind(r.Kind) == uot.Read && uot.Status(r.Status) == uot.OK {
+		if r := s.Rows.Row(row); (uot.Kind(r.Kind) == uot.Read || uot.Kind(r.Kind) == uot.CompareAndSet) && uot.Status(r.Status) == uot.OK {
 			d.Reads[bin(row)]++
 		}
 	}
@@ -178,6 +178,8 @@ func (s *scene) stalest() []model.Violation {
 func (s *scene) searchCost(v model.Violation) int {
 	switch read := s.NodeOf[v.Index]; {
 	case v.Cause == model.Cycle:
+	case v.Cause == model.Unexplained:
+		return maxSearched / maxLargeStories // a bounded search of one key
 	case v.Model.NeedsTimes() || v.Cause == model.Unwritten || v.Cause == model.FailedWrite:
 		return 1 // there is no search
 	case v.Cause == model.Overwritten && v.Model != model.CausalMemory:
@@ -224,6 +226,9 @@ func (s *scene) addViolation(v model.Violation) {
 	for _, a := range closingArrows(w) {
 		addArrow(a, len(out.Sentences)-1)
 	}
+	if w.NoOrder != nil {
+		out.Held, out.Pending = couldHaveHeld(w), overlapping(w)
+	}
 	s.data.Violations = append(s.data.Violations, out)
 	s.bytes += jsonSize(out)
 }
@@ -259,14 +264,14 @@ func (s *scene) addOp(row int) bool {
 	user, key := s.Rows.Users.Name(r.User), s.Rows.Keys.Name(r.Key)
 	op := sceneOp{
 		index: row, rank: int(s.rankOf[row]), kind: uot.Kind(r.Kind), status: uot.Status(r.Status),
-		user: s.name("user ", user, text.User), key: -1, value: -1,
+		user: s.name("user ", user, text.User), key: -1, value: s.sentence(s.valueText(row)),
 		file: s.name("file ", s.Rows.File(row), baseName), line: int(r.Line), source: max(-1, s.SourceRow(row)),
 	}
 	if key != "" {
 		op.key = s.name("key ", key, text.Quote)
 	}
-	if r.Flags&table.Missing == 0 {
-		op.value = s.sentence(text.Quote(s.Rows.Value(row)))
+	if r.Flags&table.NotSwapped != 0 {
+		op.notSwapped = 1
 	}
 	if r.Flags&table.HasStart != 0 {
 		op.start = strconv.FormatInt(r.Start, 10)
@@ -280,6 +285,16 @@ func (s *scene) addOp(row int) bool {
 	s.data.Ops = append(s.data.Ops, op)
 	s.bytes += jsonSize(op)
 	return true
+}
+
+// valueText returns a row's value, and before it what a compare-and-set expected.
+func (s *scene) valueText(row int) string {
+	r := s.Rows.Row(row)
+	value := text.Value(s.Rows.Value(row), r.Flags&table.Missing != 0, r.Flags&table.List != 0)
+	if uot.Kind(r.Kind) == uot.CompareAndSet {
+		return text.Value(s.Rows.Expect(row), r.Flags&table.ExpectMissing != 0, false) + " → " + value
+	}
+	return value
 }
 
 // sentence returns the number of a text that is already printable.

@@ -36,20 +36,20 @@ type sceneModel struct {
 
 // A sceneOp is an operation. As there are many, it is encoded as an array.
 type sceneOp struct {
-	index, rank      int
-	user, key, value int // texts, with -1 for no key and for a read of nothing
-	kind             uot.Kind
-	status           uot.Status
-	file, line       int
-	source           int // or -1
-	wrong            int // 1 for a violation
-	start, end       string
+	index, rank       int
+	user, key, value  int // texts, with -1 for no key
+	kind              uot.Kind
+	status            uot.Status
+	file, line        int
+	source            int // or -1
+	wrong, notSwapped int // 1 if so
+	start, end        string
 }
 
 // MarshalJSON lists the fields in the order that readScene in scene.js expects.
 func (o sceneOp) MarshalJSON() ([]byte, error) {
-	return fmt.Appendf(nil, "[%d,%d,%d,%d,%d,%d,%d,%d,%d,%d,%d,%q,%q]",
-		o.index, o.rank, o.user, o.key, o.value, o.kind, o.status, o.file, o.line, o.source, o.wrong, o.start, o.end), nil
+	return fmt.Appendf(nil, "[%d,%d,%d,%d,%d,%d,%d,%d,%d,%d,%d,%q,%q,%d]",
+		o.index, o.rank, o.user, o.key, o.value, o.kind, o.status, o.file, o.line, o.source, o.wrong, o.start, o.end, o.notSwapped), nil
 }
 
 type sceneViolation struct {
@@ -65,6 +65,10 @@ type sceneViolation struct {
 	// Each arrow is the text of its kind, the operations that it leads from and to,
 	// and its sentence or -1.
 	Arrows [][4]int `json:"arrows"`
+	// If no order explains the read, Pending has the operations that overlap it, and
+	// Held says what its key could have held.
+	Pending []int  `json:"pending,omitzero"`
+	Held    string `json:"held,omitempty"`
 }
 
 type sceneNote struct {

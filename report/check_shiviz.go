@@ -51,6 +51,10 @@ func (c Check) WriteShiViz(w io.Writer) error {
 	var in []analysis.Node
 	for node := range analysis.Node(len(x.Ops)) {
 		clock := clockOf(node)
+		if node > 0 && x.Ops[node-1].Row == x.Ops[node].Row {
+			copy(clock, clockOf(node-1)) // both nodes of a compare-and-set are one event
+			continue
+		}
 		in = x.In(in[:0], node)
 		for _, before := range in {
 			for host, count := range clockOf(before) {

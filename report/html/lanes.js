@@ -6,13 +6,18 @@ const cardHeight = 38, maxOtherLanes = 20;
 const opLooks = {
   write: ["write", "square", "solid plain"],
   read: ["read", "circle", "hollow plain"],
+  cas: ["compare-and-set", "square", "hollow plain"],
   message: ["message", "diamond", "hollow plain"],
   lost: ["failed or timed out", "triangle", "hollow doubt"],
   wrong: ["violation", "cross", "stroke bad"],
 };
 
+function isWrite(op) {
+  return ["write", "delete", "append"].includes(op.kind);
+}
+
 function lookOf(op) {
-  return op.wrong ? opLooks.wrong : op.status ? opLooks.lost : opLooks[op.kind] ?? opLooks.message;
+  return op.wrong ? opLooks.wrong : op.status ? opLooks.lost : isWrite(op) ? opLooks.write : opLooks[op.kind] ?? opLooks.message;
 }
 
 class Lanes {
@@ -57,7 +62,8 @@ class Lanes {
     }));
     this.bottom = top;
     this.crowded = [...this.lanes.values()].some((lane) => lane.ops.length > this.width / 20);
-    this.height = top + (scene.ops.length < scene.total ? 18 : 2);
+    this.footer = top + (scene.ops.length < scene.total ? 18 : 2);
+    this.height = this.footer + (this.violation?.held ? 20 : 0);
   }
 
   // Operations on other keys than the violation's recede.
@@ -85,7 +91,7 @@ class Lanes {
   picture() {
     const { lit } = this.timeline;
     return svg("g", {},
-      this.stripes(this.width), this.gaps(), this.axis(),
+      this.stripes(this.width), this.gaps(), this.overlap(), this.axis(),
       drawAnnotations(this.notes, (note) => this.x(this.scale.note(note)), 22, this.bottom, this.width),
       this.violation ? [] : this.dataLinks(),
       [...this.lanes.values()].flatMap((lane) => this.track(lane)),
@@ -110,6 +116,21 @@ class Lanes {
       }
     }
     return labels.filter(({ x }) => x > 20 && x < this.width - 20).flatMap(({ x, text: label }) => [text("", x, 12, "middle", label), path("grid", `M${x},16v6`)]);
+  }
+
+  // overlap shades the time of an operation that no order explains, or by step the cards that
+  // overlap it, and says what its key could have held.
+  overlap() {
+    const { read, pending, held } = this.violation ?? {};
+    if (!pending) return [];
+    const returned = this.scale.timed ? [] : pending.filter((op) => this.cards.has(op) && !op.status);
+    const boxes = [read, ...returned].map((op) => this.cards.get(op)), margin = this.scale.timed ? 0 : 10;
+    const left = Math.min(...boxes.map((box) => box.left)) - margin, right = Math.max(...boxes.map((box) => box.right)) + margin;
+    const label = cut(held ?? "", this.width - 8, 6.2), half = 3.1 * label.length + 4;
+    return [
+      svg("rect", { class: "overlap", x: left, y: this.top, width: right - left, height: this.height - this.top }),
+      text("held", clamp(boxes[0].middle, half, this.width - half), this.footer + 13, "middle", label),
+    ];
   }
 
   // gaps hatches the stretches whose operations are not on the page.
@@ -162,8 +183,8 @@ class Lanes {
     const number = numbers.join(","), badge = 10 + 6.5 * number.length, badgeLeft = open ? box.left - 6 : box.middle - badge / 2;
     const title = (wrong ? "✕ " : "") + cardTitle(op), middle = clamp(this.width / 2, Math.min(box.left + 60, box.middle), Math.max(box.right - 60, box.middle));
     const centre = this.scale.timed ? middle : box.middle;
-    return svg("g", { class: ["card", wrong && "wrong", op.status && "unsure", lit && "lit"].filter(Boolean).join(" ") },
-      svg("rect", { x: box.left, y: box.top, width: box.width, height: cardHeight, rx: op.kind === "write" ? 2 : 10 }),
+    return svg("g", { class: ["card", wrong && "wrong", op.status && "unsure", this.violation.pending?.includes(op) && "pending", lit && "lit"].filter(Boolean).join(" ") },
+      svg("rect", { x: box.left, y: box.top, width: box.width, height: cardHeight, rx: isWrite(op) ? 2 : 10 }),
       open ? text("", centre, box.top + 15, "middle", cut(title, box.width - 6, 5.4)) : null,
       open ? text("value", centre, box.top + 30, "middle", cut(op.value, box.width - 6, 7.2)) : text("value", centre, box.top + 26, "middle", wrong ? "✕" : op.kind[0]),
       number ? svg("g", { class: "badge" },
@@ -209,11 +230,12 @@ class Lanes {
     if (this.linked) arrows.add("data");
     return [
       ...[...arrows].map((kind) => [`${kind}: ${arrowLooks[kind].meaning}`, "line", `stroke ${arrowLooks[kind].colour} ${arrowLooks[kind].dashes ?? ""}`]),
+      ...this.violation?.pending?.length ? [["pending at the violation", "square", "hollow accent"]] : [],
       ...Object.values(opLooks).filter((look) => used.has(look)),
     ];
   }
 }
 
 function cardTitle(op) {
-  return [op.kind, op.keyText, op.status && `(${op.status})`].filter(Boolean).join(" ");
+  return [op.kind, op.keyText, describeOutcome(op)].filter(Boolean).join(" ");
 }

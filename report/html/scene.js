@@ -3,6 +3,9 @@
 // Operations are drawn in slots, one each. A stretch that was left out takes this many.
 const gapSlots = 100;
 
+// These are the kinds of package uot, by their numbers.
+const kindNames = ["", "read", "write", "send", "receive", "delete", "cas", "append", "begin", "commit", "abort"];
+
 function readScene(data) {
   const { texts } = data, origin = BigInt(data.origin), since = (digits) => Number(BigInt(digits) - origin);
   const byIndex = new Map(), users = new Map(), keys = new Map();
@@ -13,17 +16,18 @@ function readScene(data) {
 
   const oneFile = new Set(data.ops.map(([, , , , , , , file]) => file)).size === 1;
   let slot = -1, lastRank = -1;
-  const ops = data.ops.map(([index, rank, user, key, value, kind, status, file, line, source, wrong, start, end]) => {
+  const ops = data.ops.map(([index, rank, user, key, value, kind, status, file, line, source, wrong, start, end, notSwapped]) => {
     const skipped = rank - lastRank - 1;
     slot += skipped ? gapSlots : 1;
     lastRank = rank;
     const op = {
       index, rank, slot, skipped, start, end, source, wrong: wrong === 1,
-      user: named(users, user), key: kind <= 2 ? named(keys, key) : null, keyText: texts[key] ?? "", value: texts[value] ?? "nothing",
-      kind: ["", "read", "write", "send", "receive"][kind], status: ["", "failed", "timed out"][status],
+      user: named(users, user), keyText: texts[key] ?? "", value: texts[value],
+      kind: kindNames[kind], status: ["", "failed", "timed out"][status], notSwapped: notSwapped === 1,
       place: line ? `${texts[file] ? texts[file] + ":" : "line "}${line}` : `operation ${index + 1}`,
       position: data.timed ? since(start || end) : rank,
     };
+    op.key = op.kind === "send" || op.kind === "receive" ? null : named(keys, key);
     op.shortPlace = oneFile && line ? `line ${line}` : op.place;
     op.until = data.timed && end ? since(end) : op.position;
     op.user.ops.push(op);
@@ -38,7 +42,7 @@ function readScene(data) {
     if (read.key) read.key.violations++;
     return read.violation = {
       read, model: data.models[v.model], models: v.models.map((i) => data.models[i]), summary: texts[v.summary],
-      breaks: texts[v.breaks], staleness: texts[v.staleness],
+      breaks: texts[v.breaks], staleness: texts[v.staleness], held: v.held, pending: v.pending?.map((op) => byIndex.get(op)),
       sentences: v.sentences.map(([told, op]) => ({ text: texts[told], op: byIndex.get(op) })),
       arrows: v.arrows.map(([kind, from, to, sentence]) => ({ kind: texts[kind], from: byIndex.get(from), to: byIndex.get(to), sentence })),
     };
@@ -50,7 +54,12 @@ function readScene(data) {
 }
 
 function describeAction(op) {
-  return [op.kind, op.keyText && op.keyText + " =", op.value, op.status && `(${op.status})`].filter(Boolean).join(" ");
+  const sign = { delete: "", cas: "", append: " +=" }[op.kind] ?? " =";
+  return [op.kind, op.keyText && op.keyText + sign, op.kind !== "delete" && op.value, describeOutcome(op)].filter(Boolean).join(" ");
+}
+
+function describeOutcome(op) {
+  return op.status ? `(${op.status})` : op.notSwapped && "(not swapped)";
 }
 
 function describeOp(op) {
