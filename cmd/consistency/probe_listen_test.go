@@ -52,7 +52,8 @@ func TestEachWindowIsCountedOnceAndUnfinishedOnesAge(t *testing.T) {
 		afterASecond("fuu", "window_seconds_count{} 1", "unfinished_writes{} 2", "unfinished_age_seconds{} 2")
 		afterASecond("uuu", "window_seconds_count{} 1", "unfinished_writes{} 3", "unfinished_age_seconds{} 3")
 		afterASecond("ffuu", "window_seconds_count{} 2", "unfinished_writes{} 2", "unfinished_age_seconds{} 3")
-		afterASecond("---ff", "window_seconds_count{} 4", "unfinished_writes{} 0", "unfinished_age_seconds{} 0")
+		afterASecond("----uu", "window_seconds_count{} 2", "unfinished_writes{} 2", "unfinished_age_seconds{} 4")
+		afterASecond("-----ff", "window_seconds_count{} 4", "unfinished_writes{} 0", "unfinished_age_seconds{} 0")
 	})
 }
 

@@ -84,8 +84,24 @@ func (m *probeMetrics) setZones(zones []window.ZoneSeries) {
 			}
 			now.newest = w.Version
 		}
+		now.inheritAge(before, zone.Windows)
 		m.zones[zone.Name] = now
 	}
+}
+
+// inheritAge gives the oldest kept write, if it is unfinished, the age of earlier
+// ones that were dropped unfinished, so that the age rises while a zone is stuck.
+func (z zoneMetrics) inheritAge(before zoneMetrics, kept window.Series) {
+	if len(kept) == 0 || !kept[0].Unfinished {
+		return
+	}
+	oldest := z.unfinished[kept[0].Version]
+	for version, write := range before.unfinished {
+		if version < kept[0].Version && write.since.Before(oldest.since) {
+			oldest.since = write.since
+		}
+	}
+	z.unfinished[kept[0].Version] = oldest
 }
 
 // Describe implements [prometheus.Collector].
