@@ -7,7 +7,6 @@ import (
 	"math"
 	"strings"
 	"unicode/utf8"
-	"unsafe"
 
 	"github.com/consistency/consistency/internal/text"
 	"github.com/consistency/consistency/internal/textfile"
@@ -61,9 +60,8 @@ func (c *cursor) peek() byte {
 	return 0
 }
 
-// An input is a cursor whose text is a window on a file. The text is the buffer
-// itself, so a string that is cut from it holds only until the next fill:
-// whatever outlives its record must be copied.
+// An input is a cursor whose text is a window on a file. A string that is cut from
+// it keeps the whole window in memory, so whatever is kept for long is copied.
 type input struct {
 	cursor
 	name   string
@@ -115,7 +113,7 @@ func (in *input) fill() error {
 			return &readError{in.position(0), err}
 		}
 	}
-	in.text, in.at, in.record = unsafe.String(&in.buffer[0], n), 0, 0
+	in.text, in.at, in.record = string(in.buffer[:n]), 0, 0
 	return nil
 }
 

@@ -7,6 +7,8 @@ import (
 	"strings"
 	"unicode/utf16"
 	"unicode/utf8"
+
+	"github.com/consistency/consistency/internal/table"
 )
 
 // A jsonParser parses JSON as RFC 8259 has it.
@@ -158,6 +160,10 @@ func (p jsonParser) collection(opener byte, depth int) (shape, bool) {
 	case depth >= maxNesting:
 		return absent, p.fail(tooDeep)
 	case opener == '[':
+		if size := table.NumberListEnd(p.text[p.at:]); size > 0 && !strings.Contains(p.text[p.at:p.at+size], ",0") && p.text[p.at+1] != '0' {
+			p.at += size // a list of plain numbers, none with a leading zero
+			return list, true
+		}
 		return list, p.members(']', func() bool { return p.value(nil, depth+1) })
 	}
 	return object, p.members('}', func() bool {

@@ -202,7 +202,7 @@ func (r *reader) emitCall(c *call) (err error) {
 			return err
 		}
 	}
-	if err := r.checkInitial(c); err != nil {
+	if err := r.checkInitial(c.value, c.expect); err != nil {
 		return err
 	}
 	return r.emit()

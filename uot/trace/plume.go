@@ -33,14 +33,12 @@ type plumeFile struct {
 	line    int // of its last operation, or 0 if there is no run
 	begun   bool
 	waiting plumeOp // its first operation
-	copied  arena
 }
 
 // A latestTransaction is a user's last, and the row that ends it so far.
 type latestTransaction struct {
 	txn int64
 	row int
-	has bool
 }
 
 func (r *reader) readPlume() error {
@@ -89,16 +87,18 @@ func (p *plumeFile) take(op *plumeOp) error {
 		if err := p.endRun(); err != nil {
 			return err
 		}
-		p.setLatest(op.user, latestTransaction{})
-		return p.emitOp(op, uot.Failed)
+		if err := p.emitOp(op, uot.Failed); err != nil {
+			return err
+		}
+		p.noteEnd(-1)
+		return nil
 	case p.line == 0 || txn != p.txn || op.user != p.waiting.user:
 		if err := p.endRun(); err != nil {
 			return err
 		}
-		p.txn, p.line, p.begun = txn, op.line, false
+		p.txn, p.line, p.begun, p.waiting = txn, op.line, false, *op
 		if p.seen.add(txn) {
 			p.held = int64(len(p.seen.words)) * bytesPerEntry
-			p.waiting = plumeOp{kind: op.kind, key: p.copied.clone(op.key), value: p.copied.clone(op.value), user: p.copied.clone(op.user), line: op.line}
 			return nil
 		}
 		if err := p.resume(op); err != nil {
@@ -118,8 +118,15 @@ func (p *plumeFile) take(op *plumeOp) error {
 }
 
 func (p *plumeFile) emitOp(op *plumeOp, status uot.Status) error {
-	p.op = uot.Op{User: op.user, Status: status, Pos: p.in.position(op.line)}
-	return p.emitCall(&call{kind: op.kind, key: datum{op.key, quoted}, value: datum{op.value, bare}})
+	value := datum{op.value, bare}
+	p.op = uot.Op{User: op.user, Kind: op.kind, Key: op.key, Value: op.value, Status: status, Pos: p.in.position(op.line)}
+	if _, err := p.text(value, fieldValue); err != nil {
+		return err
+	}
+	if err := p.checkInitial(value, datum{}); err != nil {
+		return err
+	}
+	return p.emit()
 }
 
 // endRun emits the commit of the run in hand, or else its only operation.
@@ -133,18 +140,24 @@ func (p *plumeFile) endRun() (err error) {
 	default:
 		err = p.emitOp(&p.waiting, uot.OK)
 	}
-	p.line = 0
-	p.setLatest(p.waiting.user, latestTransaction{p.txn, p.operations - 1, true})
+	if err == nil {
+		p.line = 0
+		p.noteEnd(p.txn)
+	}
 	return err
 }
 
-func (p *plumeFile) setLatest(user string, latest latestTransaction) {
-	if number, ok := p.rows().Users.Find(user); ok && p.yield == nil {
-		for int(number) >= len(p.latest) {
-			p.latest = append(p.latest, latestTransaction{})
-		}
-		p.latest[number] = latest
+// noteEnd notes that the last row ends its user's transaction so far.
+func (p *plumeFile) noteEnd(txn int64) {
+	if p.yield != nil {
+		return
 	}
+	last := p.operations - 1
+	user := int(p.rows().Row(last).User)
+	for user >= len(p.latest) {
+		p.latest = append(p.latest, latestTransaction{txn: -1})
+	}
+	p.latest[user] = latestTransaction{txn, last}
 }
 
 // resume goes on with the transaction of op, which other lines have interrupted.
@@ -153,11 +166,10 @@ func (p *plumeFile) resume(op *plumeOp) error {
 		return p.in.errorf(op.line, "other lines stand within transaction %d, which Load can read and Scan cannot", p.txn)
 	}
 	number, ok := p.rows().Users.Find(op.user)
-	if !ok || int(number) >= len(p.latest) || !p.latest[number].has || p.latest[number].txn != p.txn {
+	if !ok || int(number) >= len(p.latest) || p.latest[number].txn != p.txn {
 		return p.in.errorf(op.line, "transaction %d comes again here, but a transaction belongs to one user, who does one at a time", p.txn)
 	}
 	p.joins = append(p.joins, p.latest[number].row)
-	p.waiting.user = p.rows().Users.Name(number)
 	return nil
 }
 

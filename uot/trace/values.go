@@ -60,16 +60,17 @@ func newInitial(named *string) initial {
 	return i
 }
 
-// checkInitial looks for the initial value in r.op, which was made from c.
-func (r *reader) checkInitial(c *call) error {
+// checkInitial looks for the initial value in r.op, whose file spelt its value and
+// its expected value as given.
+func (r *reader) checkInitial(value, expect datum) error {
 	op, i := &r.op, &r.initial
 	involved := false
 	switch {
 	case op.Kind == uot.Read && op.Missing, op.ExpectMissing:
 		i.nothingRead = i.nothingRead || op.Status == uot.OK
-	case op.Kind == uot.Read && r.isInitial(c.value, op.Status == uot.OK):
+	case op.Kind == uot.Read && r.isInitial(value, op.Status == uot.OK):
 		op.Value, op.Missing, op.List, involved = "", true, false, true
-	case op.Kind == uot.CompareAndSet && r.isInitial(c.expect, op.Status != uot.Failed):
+	case op.Kind == uot.CompareAndSet && r.isInitial(expect, op.Status != uot.Failed):
 		op.Expect, op.ExpectMissing, involved = "", true, true
 	}
 	if op.Value == i.value && !op.Missing && (op.Kind == uot.Write || op.Kind == uot.CompareAndSet) {
