@@ -69,15 +69,12 @@ func (n *NoOrder) heldValues() string {
 	if len(values) > 1 {
 		list = strings.Join(values[:len(values)-1], ", ") + " or " + list
 	}
-	if !n.AllHeld {
-		return "a value such as " + list
-	}
 	return list
 }
 
 func (w Witness) summarizeNoOrder() string {
 	switch n := w.NoOrder; {
-	case n == nil || len(n.Held) == 0 || !n.AllHeld || len(n.Held) > 2:
+	case n == nil || len(n.Held) == 0 || !n.AllHeld || len(n.Held) > 3:
 		return did(w.Read) + ", which no order of the operations explains."
 	case w.Read.NotSwapped:
 		return did(w.Read) + ", when it could only have held " + n.heldValues() + "."
@@ -95,7 +92,8 @@ func (w Witness) explainNoOrder(p places) []Sentence {
 	var told []Sentence
 	tell := func(step Step, sentence string) {
 		s := Sentence{Text: sentence, Step: step}
-		if i := slices.IndexFunc(w.Edges, func(e Edge) bool { return e.To.Index == step.Index }); i >= 0 && len(told) > 0 && told[len(told)-1].Step.Index != step.Index {
+		i := slices.IndexFunc(w.Edges, func(e Edge) bool { return e.To.Index == step.Index })
+		if i >= 0 {
 			s.Edge = &w.Edges[i]
 		}
 		told = append(told, s)
@@ -130,31 +128,37 @@ func (w Witness) explainNoOrder(p places) []Sentence {
 	slices.SortFunc(during, func(a, b Step) int { return cmp.Or(a.Start.Compare(b.Start), a.Index-b.Index) })
 	during = slices.CompactFunc(during, func(a, b Step) bool { return a.Index == b.Index })
 	for _, step := range during[max(0, len(during)-maxTold):] {
+		opening := "Pending at the same time: "
 		if step.Status == uot.Unknown {
-			tell(step, "Still pending was a call that had timed out, and takes effect at most once: "+did(step)+p.at(step)+".")
-		} else {
-			tell(step, "Pending at the same time: "+did(step)+p.at(step)+".")
+			opening = "Timed out, so it may take effect once or never: "
 		}
+		tell(step, opening+did(step)+p.at(step)+".")
 	}
 
-	held := "No update was pending. "
-	if len(n.Pending) > 0 {
-		held = ""
-	}
-	if n.MorePending > 0 {
-		held = fmt.Sprintf("In all, %s were pending. ", text.Plural(len(n.Pending)+n.MorePending, "update"))
-	}
-	if len(n.Held) > 0 {
-		only := ""
-		if n.AllHeld {
-			only = "only "
-		}
-		held += fmt.Sprintf("So %s could %shave held %s at that moment.", key(w.Read), only, n.heldValues())
-	}
-	if held != "" {
-		told = append(told, Sentence{Text: strings.TrimSpace(held), Step: w.Read})
+	if held := w.tellHeld(); held != "" {
+		told = append(told, Sentence{Text: held, Step: w.Read})
 	}
 	return append(told, Sentence{Text: w.noOrderConclusion(), Step: w.Read})
+}
+
+// tellHeld counts the pending updates unless they have all been told, and says what the
+// key could have held.
+func (w Witness) tellHeld() string {
+	n := w.NoOrder
+	var told []string
+	switch {
+	case n.MorePending > 0:
+		told = append(told, "In all, "+text.Plural(len(n.Pending)+n.MorePending, "update")+" were pending.")
+	case len(n.Pending) == 0:
+		told = append(told, "No other update was pending.")
+	}
+	switch {
+	case len(n.Held) > 0 && n.AllHeld:
+		told = append(told, fmt.Sprintf("So %s could only have held %s at that moment.", key(w.Read), n.heldValues()))
+	case len(n.Held) > 0:
+		told = append(told, fmt.Sprintf("So %s could have held a value such as %s at that moment.", key(w.Read), n.heldValues()))
+	}
+	return strings.Join(told, " ")
 }
 
 func (w Witness) noOrderConclusion() string {

@@ -26,7 +26,7 @@ const (
 	trialWork     = 2_000_000
 	trialWidth    = 2048
 	trialMemory   = 64 << 20
-	fewUpdates    = 4 // so few are all shown, even if the proof does not need them
+	fewUpdates    = 4
 	maxHeld       = 6
 	maxCandidates = 24
 	heldBases     = 32 // how far before the proof's base the search for held values starts
@@ -44,17 +44,36 @@ func Explain(ops []Op, found Result) Explanation {
 	e := &explainer{ops: ops, goal: found.Unexplained, lists: hasLists(ops)}
 	bases := e.bases()
 	at, part, goal := e.latestBase(bases, found.base)
-	base := bases[at]
-	out := Explanation{Base: ops[base].Row, Source: e.source(base, part), Exact: e.fewestExact(part, goal), Pending: e.pending()}
+	base := &ops[bases[at]]
+	exact := append(e.fewestExact(part, goal), e.context(part, base)...)
+	slices.Sort(exact)
+	out := Explanation{Base: base.Row, Source: e.source(base, part), Exact: slices.Compact(exact), Pending: e.pending()}
 
 	// An earlier base leaves less open about the operations near the goal.
 	at = min(at+heldBases, len(bases)-1)
-	for at < len(bases)-1 && ops[bases[at]].End >= ops[base].Start {
+	for at < len(bases)-1 && ops[bases[at]].End >= base.Start {
 		at++
 	}
 	wider, goal := excerpt(ops, bases[at], e.goal, e.lists, everyOp)
 	out.Held, out.AllHeld = e.held(wider, goal, part)
+	out.AllHeld = out.AllHeld || len(out.Held) == 1 && e.sequential(part, base)
 	return out
+}
+
+// sequential reports whether the updates of an excerpt have only one order between its
+// base and the goal.
+func (e *explainer) sequential(part []Op, base *Op) bool {
+	next := e.ops[e.goal].Start
+	for _, op := range latestFirst(part[1:]) {
+		if op.Row == e.ops[e.goal].Row {
+			continue
+		}
+		if op.End >= next {
+			return false
+		}
+		next = op.Start
+	}
+	return base.End < next
 }
 
 // bases returns the operations that can be the base of an excerpt, the one that ends
@@ -84,24 +103,52 @@ func (e *explainer) refutes(part []Op, goal int32) (refuted bool) {
 	return refuted
 }
 
+// tightest returns the excerpt from a base that has no order and takes the fewest kinds
+// of operation as they are, or else the one that takes them all.
+func (e *explainer) tightest(base int32) (part []Op, goal int32, refuted bool) {
+	for _, exact := range []func(op int32) bool{
+		func(op int32) bool { return op == e.goal },
+		func(op int32) bool { return e.ops[op].End != Never },
+		everyOp,
+	} {
+		part, goal = excerpt(e.ops, base, e.goal, e.lists, exact)
+		if e.refutes(part, goal) {
+			return part, goal, true
+		}
+	}
+	return part, goal, false
+}
+
 // latestBase returns the place in bases of a late one whose excerpt has no order, and
 // that excerpt with its goal. The search has shown that of the proven base.
 func (e *explainer) latestBase(bases []int32, proven int32) (at int, part []Op, goal int32) {
 	last := slices.Index(bases, proven)
-	for at := 0; ; at = min(at+1+at/2, last) {
-		for _, exact := range []func(op int32) bool{
-			func(op int32) bool { return op == e.goal },
-			func(op int32) bool { return e.ops[op].End != Never },
-			everyOp,
-		} {
-			if part, goal = excerpt(e.ops, bases[at], e.goal, e.lists, exact); e.refutes(part, goal) {
-				return at, part, goal
-			}
-		}
-		if at == last {
-			return at, part, goal
+	part, goal, refuted := e.tightest(bases[0])
+	for !refuted && at < last {
+		at = min(at+1+at/2, last)
+		part, goal, refuted = e.tightest(bases[at])
+	}
+
+	// A reader asks about each update that gives the value in question. If one overlaps
+	// the base, an earlier base lets the explanation show it.
+	earlier := at
+	for _, op := range part[1:] {
+		for e.givesNeeded(op) && op.End != Never && e.ops[bases[earlier]].End >= op.Start {
+			earlier++
 		}
 	}
+	if earlier > at {
+		if wider, itsGoal, refuted := e.tightest(bases[earlier]); refuted {
+			return earlier, wider, itsGoal
+		}
+	}
+	return at, part, goal
+}
+
+// givesNeeded reports whether op writes the value that the goal found.
+func (e *explainer) givesNeeded(op Op) bool {
+	goal := &e.ops[e.goal]
+	return (op.Kind == Write || op.Kind == Swap) && goal.Kind != Refusal && op.Gives == goal.Needs
 }
 
 // fewestExact returns the rows of the operations that an excerpt has to take as they
@@ -133,34 +180,44 @@ func (e *explainer) fewestExact(part []Op, goal int32) []int32 {
 		}
 	}
 
-	var rows, updates []int32
+	var rows []int32
 	for _, op := range needed {
 		rows = append(rows, part[op].Row)
 	}
-	baseEnd := e.ops[indexOfRow(e.ops, part[0].Row)].End
-	for _, op := range part[1:] {
-		if op.Kind.updates() && op.Start > baseEnd && op.End < part[goal].Start {
-			updates = append(updates, op.Row)
+	return rows
+}
+
+// context returns the rows of the updates of an excerpt that a reader will ask about,
+// although the proof holds without them: all before the goal if they are few, and those
+// that give the value in question.
+func (e *explainer) context(part []Op, base *Op) []int32 {
+	var before, givers []int32
+	for _, op := range latestFirst(part[1:]) {
+		if op.Start <= base.End && op.End != Never || op.Row == e.ops[e.goal].Row {
+			continue
+		}
+		if op.End < e.ops[e.goal].Start {
+			before = append(before, op.Row)
+		}
+		if e.givesNeeded(op) && len(givers) < fewUpdates {
+			givers = append(givers, op.Row)
 		}
 	}
-	if len(updates) <= fewUpdates {
-		rows = append(rows, updates...)
+	if len(before) > fewUpdates {
+		return givers
 	}
-	slices.Sort(rows)
-	return slices.Compact(rows)
+	return append(before, givers...)
 }
 
 // source returns the row of the last update before base that gave the value that the
 // goal needs, if none in the excerpt gives it.
-func (e *explainer) source(base int32, part []Op) int32 {
-	goal := &e.ops[e.goal]
-	gives := func(op Op) bool { return (op.Kind == Write || op.Kind == Swap) && op.Gives == goal.Needs }
-	if goal.Kind == Refusal || slices.ContainsFunc(part, gives) {
+func (e *explainer) source(base *Op, part []Op) int32 {
+	if slices.ContainsFunc(part, e.givesNeeded) {
 		return initialRow
 	}
 	last := e.ops[0]
 	for _, op := range e.ops {
-		if gives(op) && op.End < e.ops[base].Start && op.End > last.End {
+		if e.givesNeeded(op) && op.End < base.Start && op.End > last.End {
 			last = op
 		}
 	}
