@@ -292,7 +292,7 @@ func (s *scene) valueText(row int) string {
 	r := s.Rows.Row(row)
 	value := text.Value(s.Rows.Value(row), r.Flags&table.Missing != 0, r.Flags&table.List != 0)
 	if uot.Kind(r.Kind) == uot.CompareAndSet {
-		return text.Value(s.Rows.Expect(row), r.Flags&table.ExpectMissing != 0, false) + " → " + value
+		return text.Value(s.Rows.Expect(row), r.Flags&table.ExpectMissing != 0, false) + "→" + value
 	}
 	return value
 }

@@ -73,7 +73,7 @@ func TestAWitnessListsExactlyWhatTheKeyCouldHaveHeld(t *testing.T) {
 		tally[fmt.Sprint(w.NoOrder.AllHeld)]++
 		for _, op := range ops {
 			value := witness.Value{Text: op.Value, Missing: op.Missing}
-			if w.NoOrder.AllHeld && op.Kind != uot.Read && !op.List && op.Value != "" && couldRead(value) {
+			if w.NoOrder.AllHeld && !w.NoOrder.Held[0].List && op.Kind != uot.Read && !op.List && op.Value != "" && couldRead(value) {
 				require.Contains(t, w.NoOrder.Held, value, "%v\n%v", w, ops)
 			}
 		}

@@ -62,8 +62,7 @@ class Lanes {
     }));
     this.bottom = top;
     this.crowded = [...this.lanes.values()].some((lane) => lane.ops.length > this.width / 20);
-    this.footer = top + (scene.ops.length < scene.total ? 18 : 2);
-    this.height = this.footer + (this.violation?.held ? 20 : 0);
+    this.height = top + (scene.ops.length < scene.total ? 18 : 2);
   }
 
   // Operations on other keys than the violation's recede.
@@ -128,8 +127,8 @@ class Lanes {
     const left = Math.min(...boxes.map((box) => box.left)) - margin, right = Math.max(...boxes.map((box) => box.right)) + margin;
     const label = cut(held ?? "", this.width - 8, 6.2), half = 3.1 * label.length + 4;
     return [
-      svg("rect", { class: "overlap", x: left, y: this.top, width: right - left, height: this.height - this.top }),
-      text("held", clamp(boxes[0].middle, half, this.width - half), this.footer + 13, "middle", label),
+      svg("rect", { class: "overlap", x: left, y: this.top, width: right - left, height: this.bottom - this.top }),
+      text("label held", clamp(boxes[0].middle, half, this.width - half), this.lanes.get(read.user).track + 16, "middle", label),
     ];
   }
 
@@ -169,7 +168,7 @@ class Lanes {
       const room = Math.min(x - (xs[i - 1] ?? -x), (xs[i + 1] ?? 2 * this.width - x) - x, 220) - 6;
       const keyIsPlain = this.scene.keys.length === 1 || op.key === (this.timeline.key ?? this.violation?.read.key);
       const label = [describeAction(op), keyIsPlain || !op.key ? op.value : `${op.keyText} = ${op.value}`].find((label) => 5.6 * label.length <= room);
-      if (lane.labelled && label && !this.cards.has(op)) labels.push(text("label plain", x, y + 16, "middle", label));
+      if (lane.labelled && label && !(this.violation?.held && lane.user === this.violation.read.user) && !this.cards.has(op)) labels.push(text("label plain", x, y + 16, "middle", label));
     });
     return [
       path("grid", `M0,${y}H${this.width}`), path("stroke plain", spans),
