@@ -28,6 +28,9 @@ type Options struct {
 	// on one primary. Without it an old value may follow a user's own blind write. It
 	// applies to the session guarantees and to causal, which then need times.
 	OrderedWrites bool
+	// Sessions asks of every isolation level that each user's transactions take effect
+	// in that user's order, and above read-committed that each see the earlier ones.
+	Sessions bool
 	// MaxMemory limits the bytes that the operations' vector clocks take, and those
 	// of a search. Only they grow faster than the history. Past it the verdicts that
 	// need them are unknown. Zero means 4 GiB.
@@ -93,8 +96,9 @@ type witnessFinder func(model.Violation) witness.Witness
 
 // families are checked in this order.
 var families = []family{
-	{model.Model.NeedsTimes, (*Report).auditRealTime},
-	{func(m model.Model) bool { return !m.NeedsTimes() }, (*Report).auditCausal},
+	{func(m model.Model) bool { return m.NeedsTimes() && !m.IsIsolationLevel() }, (*Report).auditRealTime},
+	{func(m model.Model) bool { return !m.NeedsTimes() && !m.IsIsolationLevel() }, (*Report).auditCausal},
+	{model.Model.IsIsolationLevel, (*Report).auditIsolation},
 }
 
 func (r *Report) auditRealTime(ctx context.Context, a *analysis.Analysis, models []model.Model, options Options) ([]model.Result, witnessFinder, error) {
@@ -118,7 +122,7 @@ func (r *Report) auditCausal(ctx context.Context, a *analysis.Analysis, models [
 
 // measure finds how stale each violating read was.
 func (r *Report) measure(ctx context.Context, a *analysis.Analysis, options Options) error {
-	if len(r.Violations) == 0 {
+	if len(r.Violations) == 0 || a.HasTransactions() {
 		return nil
 	}
 	reads := make([]int, len(r.Violations))

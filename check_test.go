@@ -49,7 +49,7 @@ func TestInterleavingChangesNothing(t *testing.T) {
 			}
 		}
 	}))
-	tally.RequireBothVerdicts(t, model.All()...)
+	tally.RequireBothVerdicts(t, slices.DeleteFunc(model.All(), model.Model.IsIsolationLevel)...)
 }
 
 func TestStartTimesOrderAUsersLines(t *testing.T) {

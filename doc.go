@@ -14,6 +14,7 @@
 //   - model: the names of the models, verdicts and results
 //   - causal: the session guarantees, causal, convergent and causal-memory
 //   - staleness: how stale a read was; read-after-write and linearizable
+//   - isolation: the isolation levels of transactions
 //   - reference: the papers' algorithms and the models' definitions, written to be read
 //   - witness: the evidence for a violation, verified and told in sentences
 //   - report: results as text, JSON, HTML, DOT and ShiViz

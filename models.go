@@ -20,6 +20,9 @@ func (r *Report) chooseModels(ctx context.Context, a *analysis.Analysis, options
 		}
 		named = append(named, m)
 	}
+	if a.HasTransactions() {
+		return r.chooseLevels(ctx, a, named, options.AllModels)
+	}
 	if len(named) == 0 {
 		named = model.Default()
 		if !options.AllModels && hasSwapsOrAppends(a) {
@@ -36,7 +39,7 @@ func (r *Report) chooseModels(ctx context.Context, a *analysis.Analysis, options
 		}
 	}
 	return slices.DeleteFunc(model.All(), func(m model.Model) bool {
-		return !slices.Contains(named, m) && (!options.AllModels || m.NeedsTimes() && r.untimed != "")
+		return !slices.Contains(named, m) && (!options.AllModels || m.IsIsolationLevel() || m.NeedsTimes() && r.untimed != "")
 	}), nil
 }
 

@@ -12,7 +12,7 @@ import (
 
 // addNotices says where a verdict could mislead.
 func (r *Report) addNotices(ctx context.Context, a *analysis.Analysis, options Options) {
-	if !a.HasGraph() {
+	if !a.HasGraph() || a.HasTransactions() {
 		return
 	}
 	g, _ := a.Graph(ctx)

@@ -8,6 +8,7 @@ import (
 
 	"github.com/consistency/consistency/causal"
 	"github.com/consistency/consistency/internal/analysis"
+	"github.com/consistency/consistency/isolation"
 	"github.com/consistency/consistency/model"
 	"github.com/consistency/consistency/staleness"
 	"github.com/consistency/consistency/uot"
@@ -36,6 +37,7 @@ type Report struct {
 	Notices []string
 
 	causal    *causal.Report
+	isolation *isolation.Report
 	witnesses map[model.Model]witnessFinder
 	staleness []staleness.Staleness // of Violations
 	untimed   string                // why AllModels left the real-time models out
@@ -97,12 +99,12 @@ func (r *Report) Witness(v model.Violation) witness.Witness {
 }
 
 // Staleness returns how stale the given violations' reads were: the largest
-// value of each measure.
+// value of each measure. It is not measured on a history with transactions.
 func (r *Report) Staleness(violations ...model.Violation) staleness.Staleness {
 	var worst staleness.Staleness
 	for _, v := range violations {
 		i, found := slices.BinarySearchFunc(r.Violations, v, byIndex)
-		if found && r.Unmeasured == "" {
+		if found && r.Unmeasured == "" && r.staleness != nil {
 			worst = worst.Max(r.staleness[i])
 		}
 	}

@@ -29,8 +29,13 @@ import (
 // compare-and-set every update that could have given it its result. That can be many,
 // such as the appends of a long list. Without the repeated values, the cause may differ.
 //
+// For an isolation level it is [isolation.Report.Shrink].
+//
 // If ctx ends, Shrink returns its error. It panics if v is not one of r's.
 func (r *Report) Shrink(ctx context.Context, v model.Violation) (*uot.Table, error) {
+	if v.Model.IsIsolationLevel() && r.isolation != nil {
+		return r.isolation.Shrink(ctx, v)
+	}
 	if v.Cause == model.Unexplained {
 		return r.shrinkUnexplained(ctx, v)
 	}

@@ -62,11 +62,21 @@ type node = analysis.Node
 // Audit checks a history. A malformed history is a [*uot.InputError]. If ctx
 // ends, that is no error: what is still undecided is [model.Unknown]. If ctx has
 // no deadline, convergent and causal-memory each give up after a minute.
+//
+// An isolation level among the models is unknown here: package isolation checks those.
 func Audit(ctx context.Context, history *uot.Table, options Options) (*Report, error) {
 	models := options.Models
 	if len(models) == 0 {
 		models = model.Default()
 	}
+	r, err := audit(ctx, history, analysis.WithoutLevels(models), options)
+	if err == nil {
+		r.Results = analysis.AddLevels(r.Results, models)
+	}
+	return r, err
+}
+
+func audit(ctx context.Context, history *uot.Table, models []model.Model, options Options) (*Report, error) {
 	for _, m := range models {
 		if !slices.Contains(model.All(), m) || m.NeedsTimes() {
 			return nil, fmt.Errorf("causal: cannot check the model %q", m)

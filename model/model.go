@@ -66,7 +66,7 @@ func Default() []Model {
 
 // All returns every model. Later releases may add some.
 func All() []Model {
-	return append(Default(), Convergent, CausalMemory, ReadAfterWrite, Linearizable)
+	return slices.Concat(Default(), []Model{Convergent, CausalMemory, ReadAfterWrite, Linearizable}, IsolationLevels())
 }
 
 // Parse returns the model with the given name, in any letter case.
@@ -84,4 +84,6 @@ func Parse(name string) (Model, error) {
 
 // NeedsTimes reports whether m can be checked only on a history with start and
 // end times.
-func (m Model) NeedsTimes() bool { return m == ReadAfterWrite || m == Linearizable }
+func (m Model) NeedsTimes() bool {
+	return m == ReadAfterWrite || m == Linearizable || m == StrictSerializable
+}

@@ -15,6 +15,8 @@ type Options struct {
 	// OrderedWrites makes a write overwrite also a source that ended before it
 	// started. It applies to the four session guarantees and to causal.
 	OrderedWrites bool
+	// Sessions has every isolation level respect each user's own order.
+	Sessions bool
 }
 
 // Check says whether a history keeps a model. The verdict is unknown if the model
@@ -27,6 +29,9 @@ func Check(ops []uot.Op, m model.Model, opts Options) model.Verdict {
 		return someExecutionKeeps(ops, m, opts)
 	case model.Linearizable:
 		return linearizable(ops, opts)
+	}
+	if m.IsIsolationLevel() {
+		return isolated(ops, m, opts)
 	}
 	return model.Unknown
 }

@@ -55,11 +55,21 @@ var errNegativeSkew = errors.New("staleness: the clock skew is negative")
 // Audit checks a history. A malformed history is a [*uot.InputError]. If ctx
 // ends or times are missing, that is no error: the verdicts are [model.Unknown].
 // If ctx has no deadline, the search for linearizations gives up after a minute.
+//
+// An isolation level among the models is unknown here: package isolation checks those.
 func Audit(ctx context.Context, history *uot.Table, options Options) (*Report, error) {
 	models := options.Models
 	if len(models) == 0 {
 		models = []model.Model{model.ReadAfterWrite, model.Linearizable}
 	}
+	r, err := audit(ctx, history, analysis.WithoutLevels(models), options)
+	if err == nil {
+		r.Results = analysis.AddLevels(r.Results, models)
+	}
+	return r, err
+}
+
+func audit(ctx context.Context, history *uot.Table, models []model.Model, options Options) (*Report, error) {
 	for _, m := range models {
 		if !m.NeedsTimes() {
 			return nil, fmt.Errorf("staleness: cannot check the model %q", m)

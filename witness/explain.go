@@ -24,6 +24,9 @@ type Sentence struct {
 
 // Summary tells the violation in one sentence.
 func (w Witness) Summary() string {
+	if w.ofTransactions() {
+		return w.transactionSummary()
+	}
 	what := saw(w.Read)
 	switch w.Cause {
 	case model.Unexplained:
@@ -91,6 +94,9 @@ func (w Witness) Explain() []Sentence {
 	p := places{oneFile: !slices.ContainsFunc(w.Steps(), func(s Step) bool { return s.Pos.File != w.Read.Pos.File })}
 	if w.NoOrder != nil {
 		return w.explainNoOrder(p)
+	}
+	if w.ofTransactions() {
+		return w.explainTransactions(p)
 	}
 	tell := func(step Step, edge *Edge, sentence string) { told = append(told, Sentence{sentence, step, edge}) }
 

@@ -56,6 +56,9 @@ func (v *verifier) verify() error {
 			return err
 		}
 	}
+	if v.ofTransactions() {
+		return v.verifyTransactions()
+	}
 	if v.Cause == model.Cycle {
 		if err := v.path(v.Edges, v.Read, v.Read, causalOrder); err != nil {
 			return err

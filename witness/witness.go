@@ -68,6 +68,10 @@ type Edge struct {
 // candidate sources, and the proof must hold for all of them. If Source is overwritten,
 // so are the initial state and the candidates that precede Source. Excluded rules out
 // the rest, and the other sources of the reads on the Edges.
+//
+// For an isolation level, Edges are a cycle of dependencies such as [WriteRead]: each
+// starts in the transaction in which the one before ends. A read that is wrong by
+// itself has none, and Source and Overwriter are the writes that contradict it.
 type Witness struct {
 	Model model.Model
 	Cause model.Cause
@@ -84,6 +88,11 @@ type Witness struct {
 	// OrderedWrites says that the proof takes Overwriter for the newer write only
 	// because it started after Source had ended. The first edge is then RealTime.
 	OrderedWrites bool
+	// Transactions has, for an isolation level, those that the proof rests on: each
+	// with its begin, the operations that matter, and its end.
+	Transactions [][]Step
+	// Sessions says that each user's order counts at every isolation level.
+	Sessions bool
 
 	// Candidates is how many writes have the value of Read, counting the initial state
 	// for a read of nothing. It is zero unless there are several.
@@ -111,6 +120,9 @@ type Exclusion struct {
 
 // Steps returns each operation that w names once, in the table's order.
 func (w Witness) Steps() []Step {
+	if w.ofTransactions() {
+		return w.transactionSteps()
+	}
 	steps := append(w.NoOrder.steps(), w.Read)
 	if w.Source != nil {
 		steps = append(steps, *w.Source)

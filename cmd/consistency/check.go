@@ -28,7 +28,7 @@ type checkFlags struct {
 	maxMemory                             string
 	skew, timeout                         time.Duration
 	explain                               int
-	json, orderedWrites                   bool
+	json, orderedWrites, sessions         bool
 	shrink, html, dot, dotWitness, shiviz export
 }
 
@@ -48,6 +48,10 @@ The models are read-your-writes, monotonic-reads, monotonic-writes,
 writes-follow-reads and causal, which are the default; convergent and
 causal-memory; and, with start and end times, read-after-write and linearizable.
 
+The isolation levels are read-committed, read-atomic, transactional-causal,
+snapshot-isolation and serializable, which are the default for a history with
+transactions; and, with times, strict-serializable.
+
 The exit status is 0 if all holds, 1 for a violation, 2 for bad input, and 3 if
 there is no violation but something is unknown.`,
 		Example: `  consistency check history.jsonl
@@ -61,6 +65,7 @@ there is no violation but something is unknown.`,
 	f.input.add(cmd)
 	flags.DurationVar(&f.skew, "skew", 0, "the most by which two users' clocks differ")
 	flags.BoolVar(&f.orderedWrites, "ordered-writes", false, "let a write also overwrite what had ended before it started, in the default models")
+	flags.BoolVar(&f.sessions, "sessions", false, "hold every isolation level to each user's own order of transactions")
 	flags.DurationVar(&f.timeout, "timeout", 0, "call unknown what is undecided after this long (default: 1m for each model that needs a search)")
 	flags.StringVar(&f.maxMemory, "max-memory", "", "call unknown what needs more than this `size`, such as 2GiB (default: 2/3 of what is free)")
 	flags.IntVar(&f.explain, "explain", 3, "how many violations to tell in full, or -1 for all")
@@ -85,7 +90,10 @@ func (f *checkFlags) run(cmd *cobra.Command, files []string) error {
 	if err != nil {
 		return err
 	}
-	if checking.AllModels && result.Results[len(result.Results)-1].Model != model.Linearizable {
+	switch last := result.Results[len(result.Results)-1].Model; {
+	case checking.AllModels && last == model.Serializable:
+		notice(cmd, "strict-serializable is "+result.Result(model.StrictSerializable).Reason)
+	case checking.AllModels && last != model.Linearizable && !last.IsIsolationLevel():
 		notice(cmd, "read-after-write and linearizable are "+result.Result(model.Linearizable).Reason)
 	}
 	for _, n := range result.Notices {
@@ -137,7 +145,7 @@ func (f *checkFlags) options(cmd *cobra.Command, files []string) (loading trace.
 		return loading, checking, err
 	}
 
-	checking = consistency.Options{Skew: f.skew, OrderedWrites: f.orderedWrites, MaxMemory: memlimit.Default(os.DirFS("/"))}
+	checking = consistency.Options{Skew: f.skew, OrderedWrites: f.orderedWrites, Sessions: f.sessions, MaxMemory: memlimit.Default(os.DirFS("/"))}
 	for _, name := range f.models {
 		if strings.EqualFold(strings.TrimSpace(name), "all") {
 			checking.AllModels = true

@@ -24,6 +24,9 @@ type Analysis struct {
 	length int // of the history when the analysis was made
 	graph  once[Graph]
 	order  once[Order]
+
+	transactions    once[Transactions]
+	hasTransactions once[bool]
 }
 
 // New returns an analysis of history, which may be nil for an empty one.

@@ -20,7 +20,7 @@ var floors = [][]string{
 	{"vclock", "model", "window", "has", "driver"},
 	{"uot", "session", "lww", "sim"},
 	{"witness", "uot/trace", "lww/objects", "window/probe"},
-	{"causal", "staleness", "reference", "window/probe/remote"},
+	{"causal", "staleness", "isolation", "reference", "window/probe/remote"},
 	{"."},
 	{"report", "audit"},
 	{"consistencytest", "metrics"},

@@ -1,0 +1,110 @@
+package isolation_test
+
+import (
+	"context"
+	"fmt"
+	"slices"
+	"strings"
+	"testing"
+	"time"
+
+	"github.com/stretchr/testify/require"
+	"pgregory.net/rapid"
+
+	"github.com/consistency/consistency/internal/testkit/histories"
+	"github.com/consistency/consistency/internal/testkit/proptest"
+	"github.com/consistency/consistency/isolation"
+	"github.com/consistency/consistency/model"
+	"github.com/consistency/consistency/reference"
+	"github.com/consistency/consistency/uot"
+)
+
+func audit(t rapid.TB, history *uot.Table, options isolation.Options) *isolation.Report {
+	if options.Models == nil {
+		options.Models = model.IsolationLevels()
+	}
+	report, err := isolation.Audit(context.Background(), history, options)
+	require.NoError(t, err)
+	return report
+}
+
+// verdicts has a letter for each result: o for ok, v for violated and u for unknown.
+func verdicts(report *isolation.Report) string {
+	var letters strings.Builder
+	for _, result := range report.Results {
+		letters.WriteString(result.Verdict.String()[:1])
+	}
+	return letters.String()
+}
+
+func drawOptions(t *rapid.T) isolation.Options {
+	return isolation.Options{Sessions: rapid.Bool().Draw(t, "sessions"), Skew: time.Duration(rapid.SampledFrom([]int{0, 0, 7}).Draw(t, "skew"))}
+}
+
+// listing shows a history when a test fails.
+type listing []uot.Op
+
+func (ops listing) String() string {
+	var lines strings.Builder
+	for i, op := range ops {
+		fmt.Fprintf(&lines, "\n%d: %v (%d to %d)", i+1, op, op.Start.Nanosecond(), op.End.Nanosecond())
+	}
+	return lines.String()
+}
+
+// requireAgreement compares each level with its definition, and verifies each witness.
+func requireAgreement(t *rapid.T, ops []uot.Op, options isolation.Options, tally histories.Tally) {
+	history := histories.Table(t, ops)
+	report := audit(t, history, options)
+	tally[verdicts(report)]++
+	for _, result := range report.Results {
+		tally.Add(result)
+		want := reference.Check(ops, result.Model, reference.Options{Sessions: options.Sessions, Skew: options.Skew})
+		require.Equal(t, want, result.Verdict, "%s of %v", result.Model, listing(ops))
+		for _, v := range result.Violations {
+			w := report.Witness(v)
+			require.NoError(t, w.Verify(history), "%v\n%v", w, listing(ops))
+			require.NotRegexp(t, `\S  |\. +,|^[^:]*: :`, w.String(), "a name is missing")
+		}
+	}
+	alone := rapid.SampledFrom(report.Results).Draw(t, "level")
+	options.Models = []model.Model{alone.Model}
+	require.Equal(t, alone.Verdict, audit(t, history, options).Results[0].Verdict, "%s alone, of %v", alone.Model, listing(ops))
+}
+
+func TestEachLevelAgreesWithItsDefinition(t *testing.T) {
+	tally := histories.Tally{}
+	proptest.Check(t, proptest.Repeat(25, func(t *rapid.T) {
+		requireAgreement(t, histories.Transactions(t, 6), drawOptions(t), tally)
+	}))
+	tally.RequireBothVerdicts(t, model.IsolationLevels()...)
+	tally.Require(t, "oooooo", "vvvvvv", "ovvvvv", "oovvvv", "ooovvv", "oooovv", "ooooov", "oovoov", "ooooou")
+}
+
+func TestShrinkingKeepsOnlyWhatTheViolationNeeds(t *testing.T) {
+	shrunk := 0
+	proptest.Check(t, proptest.Repeat(10, func(t *rapid.T) {
+		ops, options := histories.Transactions(t, 8), drawOptions(t)
+		level := rapid.SampledFrom(model.IsolationLevels()).Draw(t, "level")
+		options.Models = []model.Model{level}
+		report := audit(t, histories.Table(t, ops), options)
+		for _, v := range report.Results[0].Violations {
+			sub, err := report.Shrink(context.Background(), v)
+			require.NoError(t, err, "%v\n%v", report.Witness(v), listing(ops))
+			var kept []uot.Op
+			for _, op := range sub.All() {
+				kept = append(kept, op)
+			}
+			require.Equal(t, model.Violated, reference.Check(kept, level, reference.Options{Sessions: options.Sessions, Skew: options.Skew}), listing(kept))
+			again := audit(t, sub, options)
+			i := slices.IndexFunc(again.Results[0].Violations, func(found model.Violation) bool { return found.Cause == v.Cause })
+			if i >= 0 {
+				same, err := again.Shrink(context.Background(), again.Results[0].Violations[i])
+				require.NoError(t, err)
+				require.Equal(t, sub.Len(), same.Len(), "%v is not minimal", listing(kept))
+				shrunk++
+			}
+		}
+	}))
+	require.Greater(t, shrunk, 50)
+}

@@ -1,0 +1,132 @@
+package isolation
+
+import (
+	"context"
+	"fmt"
+	"slices"
+
+	"github.com/consistency/consistency/internal/table"
+	"github.com/consistency/consistency/model"
+	"github.com/consistency/consistency/witness"
+)
+
+// judgeReads sorts the judged reads into faults, reads of a transaction's own
+// write of a register, which say nothing more, and reads of a version.
+func (h *history) judgeReads(ctx context.Context, s lists) error {
+	if err := h.findAmbiguity(); err != nil {
+		return err
+	}
+	h.reads = make([]read, 0, h.count.reads)
+	listedBy := slices.Repeat([]int32{none}, h.Rows.Len()) // the last read that had each element
+	for t := range h.txns {
+		if t%1024 == 0 && ctx.Err() != nil {
+			return ctx.Err()
+		}
+		h.firstRead = append(h.firstRead, int32(len(h.reads)))
+		for _, row := range h.rowsOf(int32(t)) {
+			if !h.judged(row) {
+				continue
+			}
+			h.anyRead = true
+			writes, own, k := s.of(row), h.ownWrite[row], h.row(row).Key
+			if own != none && !h.keys[k].list && (slices.Contains(writes, own) || len(writes) == 0 && h.row(own).Flags&table.Missing != 0) {
+				continue
+			}
+			if own == none && len(writes) == 0 && h.keys[k].deleted {
+				return fmt.Errorf("%s is deleted, so the read of nothing at %s has no single source", h.keyName(row), h.RowName(row))
+			}
+			fault := h.fault(row, writes, listedBy)
+			if fault.cause == "" && h.keys[k].list {
+				fault = h.rankVersions(row, writes)
+			}
+			if fault.cause != "" {
+				h.faults = append(h.faults, fault)
+				continue
+			}
+			h.addRead(read{row, int32(t), k, k}, writes)
+		}
+	}
+	h.firstRead = append(h.firstRead, int32(len(h.reads)))
+	return nil
+}
+
+// fault returns the anomaly that a read shows by itself, or a finding without a cause.
+func (h *history) fault(row int32, writes, listedBy []int32) finding {
+	found := func(cause model.Cause, source, overwriter int32) finding {
+		return finding{cause: cause, row: row, txn: none, source: source, overwriter: overwriter}
+	}
+	own, last := h.ownWrite[row], int32(none)
+	for _, write := range writes {
+		switch {
+		case write == none:
+			return found(model.Unwritten, none, none)
+		case h.versionOf[write] == none:
+			return found(model.G1a, write, none)
+		case listedBy[write] == row:
+			return found(model.DuplicateElement, write, none)
+		case own == none && h.txnOf[write] == h.txnOf[row]:
+			return found(model.InternalRead, write, none)
+		}
+		listedBy[write], last = row, write
+	}
+	if own != none && own != last {
+		return found(model.InternalRead, last, own)
+	}
+	before := int32(none)
+	for _, write := range writes {
+		v := &h.versions[h.versionOf[write]]
+		if v.txn != h.txnOf[row] && listedBy[v.last] != row {
+			return found(model.G1b, write, v.last)
+		}
+		if earlier := h.ownWrite[write]; h.keys[v.key].list && earlier != none && earlier != before {
+			return found(model.TornList, write, earlier)
+		}
+		// A list cannot end with the reader's own append and have a later one of its appends.
+		if v.txn == h.txnOf[row] && h.ownWrite[write] == own {
+			return found(model.InternalRead, write, none)
+		}
+		before = write
+	}
+	return finding{}
+}
+
+// rankVersions extends the known order of a list's versions by a read of it. If the
+// read contradicts that order, it returns the finding.
+func (h *history) rankVersions(row int32, writes []int32) finding {
+	k := &h.keys[h.row(row).Key]
+	rank := 0
+	for _, write := range writes {
+		v := h.versionOf[write]
+		switch {
+		case h.versions[v].row != write:
+			continue // a later element of the same transaction
+		case rank == len(k.ranked):
+			k.ranked, k.longest, h.versions[v].rank = append(k.ranked, v), row, int32(rank+1)
+		case k.ranked[rank] != v:
+			other := h.versions[k.ranked[rank]].row
+			return h.cycleFinding(model.IncompatibleOrder, row, []dependency{shownBy(k.longest, other, write), shownBy(row, write, other)})
+		}
+		rank++
+	}
+	return finding{}
+}
+
+// shownBy returns the dependency of two writes of a key whose order one read shows.
+func shownBy(read, earlier, later int32) dependency {
+	return dependency{witness.WriteWrite, earlier, later, []dependency{{kind: witness.WriteRead, from: earlier, to: read}}}
+}
+
+// addRead adds a read of the last version among writes that is not the reader's
+// own. If there is none, r keeps the initial version that it has.
+func (h *history) addRead(r read, writes []int32) {
+	for _, write := range slices.Backward(writes) {
+		if h.txnOf[write] != r.txn {
+			r.version = h.versionOf[write]
+			break
+		}
+	}
+	if v := &h.versions[r.version]; v.update == none && h.written(r.txn, v.key) != none {
+		v.update = int32(len(h.reads))
+	}
+	h.reads = append(h.reads, r)
+}

@@ -1,0 +1,148 @@
+package reference
+
+import (
+	"slices"
+
+	"github.com/consistency/consistency/model"
+	"github.com/consistency/consistency/uot"
+)
+
+// isolated decides an isolation level by trying every order of the transactions.
+func isolated(ops []uot.Op, level model.Model, opts Options) model.Verdict {
+	if !uniqueSources(transactions(ops)) {
+		return model.Unknown
+	}
+	timed := !slices.ContainsFunc(transactions(ops), (*transaction).lacksTimes)
+	if level == model.StrictSerializable && !timed {
+		if isolated(ops, model.Serializable, opts) == model.Violated {
+			return model.Violated
+		}
+		return model.Unknown
+	}
+	for all := range outcomes(transactions(ops)) {
+		s := isolation{level, opts, all, make(map[*transaction][]*transaction)}
+		for _, t := range all {
+			s.seen[t] = s.seenBy(t)
+		}
+		if !s.someOrder(nil) {
+			continue
+		}
+		explicit := slices.ContainsFunc(ops, func(op uot.Op) bool { return op.Kind == uot.Begin })
+		if !explicit && every(all, func(t *transaction) bool { return len(t.reads()) == 0 }) {
+			return model.Unknown // as for the other models, if no read succeeded
+		}
+		return model.OK
+	}
+	return model.Violated
+}
+
+// An isolation is a level, and the transactions that took effect.
+type isolation struct {
+	level model.Model
+	opts  Options
+	all   []*transaction
+	seen  map[*transaction][]*transaction // see seenBy
+}
+
+// someOrder reports whether the other transactions can follow those in order.
+func (s isolation) someOrder(order []*transaction) bool {
+	for _, t := range s.all {
+		if !slices.Contains(order, t) && s.mayFollow(order, t) && s.someOrder(append(slices.Clip(order), t)) {
+			return true
+		}
+	}
+	return len(order) == len(s.all)
+}
+
+// mayFollow is the definition of the levels: it reports whether t may come next.
+// State i is what the first i transactions of the order leave.
+func (s isolation) mayFollow(order []*transaction, t *transaction) bool {
+	for _, other := range s.all {
+		if s.mustPrecede(other, t) && !slices.Contains(order, other) {
+			return false
+		}
+	}
+	now, seen := len(order), s.seen[t]
+	fits := func(read, state int) bool {
+		key := t.ops[read].Key
+		if t.appendedBefore(read) {
+			state = now
+		}
+		missesSeenWrite := slices.ContainsFunc(order[state:], func(u *transaction) bool { return slices.Contains(seen, u) && u.writes(key) })
+		return t.returned(read, valueOf(key, order[:state])) && !missesSeenWrite
+	}
+
+	switch s.level {
+	case model.ReadCommitted, model.ReadAtomic, model.TransactionalCausal:
+		return every(t.reads(), func(read int) bool {
+			return someState(now, func(state int) bool { return fits(read, state) })
+		})
+	case model.SnapshotIsolation:
+		return someState(now, func(state int) bool {
+			return every(t.reads(), func(read int) bool { return fits(read, state) }) &&
+				every(order[state:], func(u *transaction) bool { return !u.conflicts(t) && !slices.Contains(seen, u) })
+		})
+	}
+	return every(t.reads(), func(read int) bool { return fits(read, now) })
+}
+
+// mustPrecede reports whether the level puts a before b, whatever they read.
+func (s isolation) mustPrecede(a, b *transaction) bool {
+	inRealTime := a.status == uot.OK && a.end.Add(s.opts.Skew).Before(b.start)
+	return a.precedesInSession(b) && (s.opts.Sessions || s.level == model.TransactionalCausal) ||
+		inRealTime && s.level == model.StrictSerializable
+}
+
+// seenBy returns the transactions that t sees.
+func (s isolation) seenBy(t *transaction) []*transaction {
+	if s.level == model.ReadCommitted {
+		return nil
+	}
+	causal := s.level == model.TransactionalCausal
+	sees := newRelation(len(s.all), func(a, b int) bool {
+		return s.all[a].readFrom(s.all[b]) || (causal || s.opts.Sessions) && s.all[b].precedesInSession(s.all[a])
+	})
+	if causal {
+		sees = sees.Closure()
+	}
+	var seen []*transaction
+	for i, other := range s.all {
+		if sees[slices.Index(s.all, t)][i] {
+			seen = append(seen, other)
+		}
+	}
+	return seen
+}
+
+// valueOf returns what some transactions leave in a key: nothing, a register's one
+// value, or a list's elements.
+func valueOf(key string, order []*transaction) []string {
+	var value []string
+	for _, t := range order {
+		value = applyWrites(value, key, t.ops)
+	}
+	return value
+}
+
+func applyWrites(value []string, key string, ops []uot.Op) []string {
+	for _, op := range ops {
+		switch {
+		case op.Key != key || op.Kind == uot.Read:
+		case op.Kind == uot.Append:
+			value = append(slices.Clip(value), op.Value)
+		case valueWritten(op).missing:
+			value = nil
+		default:
+			value = []string{op.Value}
+		}
+	}
+	return value
+}
+
+func someState(now int, holds func(state int) bool) bool {
+	return now >= 0 && (holds(now) || someState(now-1, holds))
+}
+
+func every[T int | *transaction](items []T, holds func(T) bool) bool {
+	return !slices.ContainsFunc(items, func(item T) bool { return !holds(item) })
+}

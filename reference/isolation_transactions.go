@@ -1,0 +1,188 @@
+package reference
+
+import (
+	"iter"
+	"maps"
+	"slices"
+	"time"
+
+	"github.com/consistency/consistency/uot"
+)
+
+// A transaction has the writes that did not fail. If it committed, it also has the
+// reads that succeeded.
+type transaction struct {
+	ops        []uot.Op
+	status     uot.Status
+	user       string
+	number     int // among its user's
+	start, end time.Time
+	lists      map[string]bool // the keys of the history that are appended to
+}
+
+// transactions returns those that did not abort.
+func transactions(ops []uot.Op) []*transaction {
+	byUser, lists := make(map[string][]uot.Op), make(map[string]bool)
+	for _, op := range ops {
+		byUser[op.User] = append(byUser[op.User], op)
+		lists[op.Key] = lists[op.Key] || op.Kind == uot.Append
+	}
+	var all []*transaction
+	for _, user := range slices.Sorted(maps.Keys(byUser)) {
+		own := byUser[user]
+		if !slices.ContainsFunc(own, func(op uot.Op) bool { return op.Start.IsZero() }) {
+			slices.SortStableFunc(own, func(a, b uot.Op) int { return a.Start.Compare(b.Start) })
+		}
+		var open *transaction
+		for i, op := range own {
+			t := &transaction{status: op.Status, user: user, number: i, start: op.Start, end: op.End, lists: lists}
+			switch {
+			case op.Kind == uot.Send || op.Kind == uot.Receive || op.Status == uot.Failed && op.Kind != uot.Commit:
+			case op.Kind == uot.Begin:
+				t.status, open, all = uot.Unknown, t, append(all, t)
+			case op.Kind == uot.Commit && open != nil:
+				open.status, open.end, open = op.Status, op.End, nil
+			case op.Kind == uot.Abort && open != nil:
+				open.status, open = uot.Failed, nil
+			case open != nil:
+				open.ops = append(open.ops, op)
+			case op.Kind != uot.Commit && op.Kind != uot.Abort:
+				t.ops, all = []uot.Op{op}, append(all, t)
+			}
+		}
+	}
+	for _, t := range all {
+		t.ops = slices.DeleteFunc(t.ops, func(op uot.Op) bool { return op.Kind == uot.Read && (op.Status != uot.OK || t.status != uot.OK) })
+	}
+	return slices.DeleteFunc(all, func(t *transaction) bool { return t.status == uot.Failed })
+}
+
+// outcomes yields each way in which the transactions and the writes that timed out
+// may have taken effect or not.
+func outcomes(all []*transaction) iter.Seq[[]*transaction] {
+	return func(yield func([]*transaction) bool) {
+		for kept := range subsets(all, func(t *transaction) bool { return t.status == uot.Unknown }) {
+			if !chooseWrites(nil, kept, yield) {
+				return
+			}
+		}
+	}
+}
+
+func chooseWrites(done, left []*transaction, yield func([]*transaction) bool) bool {
+	if len(left) == 0 {
+		return yield(done)
+	}
+	for ops := range subsets(left[0].ops, func(op uot.Op) bool { return op.Status == uot.Unknown }) {
+		t := *left[0]
+		t.ops = ops
+		if !chooseWrites(append(slices.Clip(done), &t), left[1:], yield) {
+			return false
+		}
+	}
+	return true
+}
+
+// subsets yields the items with each choice of the optional ones.
+func subsets[T uot.Op | *transaction](items []T, optional func(T) bool) iter.Seq[[]T] {
+	return func(yield func([]T) bool) {
+		if len(items) == 0 {
+			yield(nil)
+			return
+		}
+		for rest := range subsets(items[1:], optional) {
+			if optional(items[0]) && !yield(rest) || !yield(slices.Concat(items[:1], rest)) {
+				return
+			}
+		}
+	}
+}
+
+// uniqueSources reports whether each key is a register or a list, and each value or
+// element that is read has one write at most. A delete repeats the initial state.
+func uniqueSources(all []*transaction) bool {
+	writes := make(map[[2]string]int)
+	deleted := make(map[string]bool)
+	for _, t := range all {
+		for _, op := range t.ops {
+			switch {
+			case op.Kind == uot.CompareAndSet, op.Kind != uot.Read && t.lists[op.Key] != (op.Kind == uot.Append):
+				return false
+			case op.Kind == uot.Read:
+			case valueWritten(op).missing:
+				deleted[op.Key] = true
+			default:
+				writes[[2]string{op.Key, op.Value}]++
+			}
+		}
+	}
+	return every(all, func(t *transaction) bool {
+		return every(t.reads(), func(read int) bool {
+			op, values := t.ops[read], t.values(read)
+			joined := t.lists[op.Key] && !op.List && op.Value != ""
+			own := slices.ContainsFunc(t.ops[:read], func(own uot.Op) bool { return own.Kind != uot.Read && own.Key == op.Key })
+			return !joined && (len(values) > 0 || own || !deleted[op.Key]) &&
+				!slices.ContainsFunc(values, func(value string) bool { return writes[[2]string{op.Key, value}] > 1 })
+		})
+	})
+}
+
+// reads returns the places of the reads in t.ops.
+func (t *transaction) reads() []int {
+	var reads []int
+	for i, op := range t.ops {
+		if op.Kind == uot.Read {
+			reads = append(reads, i)
+		}
+	}
+	return reads
+}
+
+// values returns what a read returned: nothing, one value, or a list's elements.
+func (t *transaction) values(read int) []string {
+	switch op := t.ops[read]; {
+	case op.Missing:
+		return nil
+	case t.lists[op.Key] || op.List && op.Value == "[]":
+		return op.Elements()
+	default:
+		return []string{op.Value}
+	}
+}
+
+// returned reports whether a read returned a key's value with t's earlier writes applied.
+func (t *transaction) returned(read int, value []string) bool {
+	return slices.Equal(t.values(read), applyWrites(value, t.ops[read].Key, t.ops[:read]))
+}
+
+func (t *transaction) appendedBefore(read int) bool {
+	return slices.ContainsFunc(t.ops[:read], func(op uot.Op) bool { return op.Kind == uot.Append && op.Key == t.ops[read].Key })
+}
+
+func (t *transaction) writes(key string) bool {
+	return slices.ContainsFunc(t.ops, func(op uot.Op) bool { return op.Kind != uot.Read && op.Key == key })
+}
+
+// conflicts reports whether two transactions write one key.
+func (t *transaction) conflicts(other *transaction) bool {
+	return slices.ContainsFunc(t.ops, func(op uot.Op) bool { return op.Kind != uot.Read && other.writes(op.Key) })
+}
+
+// readFrom reports whether t read a value or an element of another transaction.
+func (t *transaction) readFrom(other *transaction) bool {
+	return t != other && slices.ContainsFunc(t.reads(), func(read int) bool {
+		return slices.ContainsFunc(other.ops, func(op uot.Op) bool {
+			return op.Kind != uot.Read && op.Key == t.ops[read].Key && slices.Contains(t.values(read), op.Value)
+		})
+	})
+}
+
+// precedesInSession is each user's own order. A transaction that timed out follows
+// its user's earlier ones, and precedes none of the later ones.
+func (t *transaction) precedesInSession(other *transaction) bool {
+	return t.user == other.user && t.status == uot.OK && t.number < other.number
+}
+
+func (t *transaction) lacksTimes() bool {
+	return t.start.IsZero() || t.status == uot.OK && t.end.IsZero()
+}

@@ -1,0 +1,56 @@
+package consistency
+
+import (
+	"context"
+	"slices"
+
+	"github.com/consistency/consistency/internal/analysis"
+	"github.com/consistency/consistency/isolation"
+	"github.com/consistency/consistency/model"
+	"github.com/consistency/consistency/uot"
+)
+
+func (r *Report) auditIsolation(ctx context.Context, a *analysis.Analysis, models []model.Model, options Options) ([]model.Result, witnessFinder, error) {
+	if !a.HasTransactions() {
+		// What is malformed for the other models is so for the levels too.
+		if _, err := a.Graph(ctx); err != nil && analysis.Reason(ctx, err) == "" {
+			return nil, nil, err
+		}
+	}
+	audit, err := isolation.Audit(ctx, a.History, analysis.With(a, isolation.Options{
+		Models: models, Sessions: options.Sessions, Skew: options.Skew, MaxMemory: options.MaxMemory,
+	}))
+	if err != nil {
+		return nil, nil, err
+	}
+	r.isolation = audit
+	if a.HasTransactions() && audit.Results[0].Verdict == model.OK && !committedARead(ctx, a) {
+		r.Notices = append(r.Notices, "no transaction that committed read anything, so the isolation levels hold whatever the store did")
+	}
+	return audit.Results, audit.Witness, nil
+}
+
+func committedARead(ctx context.Context, a *analysis.Analysis) bool {
+	all, _ := a.Transactions(ctx) // the audit has grouped them
+	for row, t := range all.Of {
+		if r := a.Rows.Row(row); uot.Kind(r.Kind) == uot.Read && uot.Status(r.Status) == uot.OK && all.List[t].Status == uot.OK {
+			return true
+		}
+	}
+	return false
+}
+
+// chooseLevels is chooseModels for a history with transactions.
+func (r *Report) chooseLevels(ctx context.Context, a *analysis.Analysis, named []model.Model, all bool) ([]model.Model, error) {
+	transactions, err := a.Transactions(ctx)
+	if err != nil && analysis.Reason(ctx, err) == "" {
+		return nil, err
+	}
+	if all && err == nil {
+		r.untimed = transactions.Untimed(a.Rows)
+	}
+	return slices.DeleteFunc(model.All(), func(m model.Model) bool {
+		byDefault := m.IsIsolationLevel() && !m.NeedsTimes() && (all || len(named) == 0)
+		return !slices.Contains(named, m) && !byDefault && (m != model.StrictSerializable || !all || r.untimed != "")
+	}), nil
+}

@@ -1,0 +1,62 @@
+package witness
+
+import (
+	"slices"
+
+	"github.com/consistency/consistency/model"
+)
+
+// The dependencies between transactions, as Adya names them. Each is an edge between
+// two operations, and says that the transaction of From comes before that of To. So
+// do [Time], from the end of a user's transaction to the start of a later one, and
+// [RealTime].
+const (
+	// WriteRead: To returned the value or the element that From wrote.
+	WriteRead Kind = "wr"
+	// WriteWrite: both write one key, and To's version is the later. Because is one
+	// WriteRead edge to a read that shows this: a list that has the order, or a read
+	// by To's transaction. Or it is the cycle that the other order would close, in
+	// which that other order stands as an edge without a Because.
+	WriteWrite Kind = "ww"
+	// ReadWrite, an anti-dependency: From read a version of the key that is older
+	// than To's. If it returned a register's value, Because is the WriteWrite edge
+	// from the write of that value.
+	ReadWrite Kind = "rw"
+)
+
+// ofTransactions reports whether w is about an isolation level.
+func (w Witness) ofTransactions() bool { return w.Model.IsIsolationLevel() }
+
+// forbids reports whether a level forbids a cycle with the given edges.
+func forbids(level model.Model, sessions bool, cycle []Edge) bool {
+	count, adjacent := make(map[Kind]int), false
+	for i, e := range cycle {
+		count[e.Kind]++
+		adjacent = adjacent || e.Kind == ReadWrite && cycle[(i+1)%len(cycle)].Kind == ReadWrite
+	}
+	switch missedItsPast := count[ReadWrite] == 1 && count[WriteWrite] == 0; {
+	case count[Time] > 0 && !sessions && level != model.TransactionalCausal:
+		return false
+	case count[RealTime] > 0 && level != model.StrictSerializable:
+		return false
+	case count[ReadWrite] == 0:
+		return true
+	case level == model.ReadCommitted:
+		return false
+	case level == model.ReadAtomic:
+		return missedItsPast && len(cycle) == 2
+	case level == model.TransactionalCausal:
+		return missedItsPast
+	case level == model.SnapshotIsolation:
+		// In a lost update both write one key, so one rw edge is a ww edge as well.
+		return !adjacent || len(cycle) == 2 && cycle[0].To.Key == cycle[1].To.Key
+	}
+	return true
+}
+
+// transactionSteps returns the steps of all of w's transactions, in the table's order.
+func (w Witness) transactionSteps() []Step {
+	steps := slices.Concat(w.Transactions...)
+	slices.SortFunc(steps, func(a, b Step) int { return a.Index - b.Index })
+	return steps
+}
