@@ -171,8 +171,8 @@ type Counters struct {
 
 	InvalidTokens uint64 // damaged, forged, oversized, or sealed with an unknown secret
 	ExpiredTokens uint64 // sealed longer ago than MaxAge
-	// ForeignTokens are of another user, or of a session that began under another
-	// secret than the one with marks that it was to be merged into.
+	// ForeignTokens are of another user. Also, two sessions that began under
+	// different secrets cannot be merged, and the second one's token counts here.
 	ForeignTokens uint64
 	// UnsentTokens counts responses that lacked a new mark, because their header had
 	// been sent, or because they were meant for shared caches.

@@ -5,8 +5,7 @@
 // For each key it has two marks: the highest version that it wrote, and the
 // highest that it read. A read is judged by the marks as they were when it
 // started. The marks travel with the user in an encrypted token, so the service
-// keeps nothing between requests, and stored values stay as they are. The method
-// is that of "Session Guarantees for Weakly Consistent Replicated Data".
+// keeps nothing between requests, and stored values stay as they are.
 //
 // Wrap the service's handler in [Checker.Middleware]. Then call [Checker.Start]
 // before each call on the store, and tell the [Op] what happened.
