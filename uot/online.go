@@ -21,8 +21,8 @@ func (w write) op(key string, mode Mode) Op {
 	if w.stamp.IsZero() {
 		return Op{}
 	}
-	start := time.Unix(0, int64(w.stamp.Dot().Clock))
-	op := Op{User: w.stamp.Dot().User, Kind: w.kind, Key: key, Value: w.value, Missing: w.kind == Delete, Start: start}
+	start := time.Unix(0, int64(w.stamp.Dot.Clock))
+	op := Op{User: w.stamp.Dot.User, Kind: w.kind, Key: key, Value: w.value, Missing: w.kind == Delete, Start: start}
 	if mode != Plain && w.kind != Delete {
 		op.Value = Stamp{w.stamp}.ID()
 	}
@@ -46,15 +46,16 @@ type keyState struct {
 	deletesBeforeWrite, deletesBeforeReads int
 }
 
-// readOverwriter reports whether the user has read a write that overwrites
-// source, and returns that write unless it was dropped from the frontier.
-func (k *keyState) readOverwriter(source past.Stamp) (write, bool) {
+// readOverwrites reports whether the user has read a write that overwrites source.
+// If so, it sets by to that write, unless that was dropped from the frontier.
+func (k *keyState) readOverwrites(source *past.Stamp, by *write) bool {
 	for i := range k.frontier {
 		if k.frontier[i].stamp.Overwrites(source) {
-			return k.frontier[i], true
+			*by = k.frontier[i]
+			return true
 		}
 	}
-	return write{}, len(k.beforeDropped) > 0 && source.In(k.beforeDropped)
+	return len(k.beforeDropped) > 0 && source.In(k.beforeDropped)
 }
 
 // A finding is the outcome of the online checks for one read.
@@ -77,72 +78,71 @@ type checker struct {
 func (c *checker) wrote(key string, w write) { c.state(key).written = w }
 
 // read checks a read of key that returned source, and remembers it.
-func (c *checker) read(key string, source write) finding {
+func (c *checker) read(key string, source *write, found *finding) {
 	k := c.state(key)
-	found := finding{cause: model.Overwritten, source: source.stamp, written: k.written}
-	found.readYourWrites = k.written.stamp.Overwrites(source.stamp)
-	found.read, found.monotonicReads = k.readOverwriter(source.stamp)
+	found.cause, found.source = model.Overwritten, source.stamp
+	if k.written.stamp.Overwrites(&source.stamp) {
+		found.readYourWrites, found.written = true, k.written
+	}
+	found.monotonicReads = k.readOverwrites(&source.stamp, &found.read)
 	if !found.monotonicReads {
 		c.advanceFrontier(k, source)
 	}
-	return found
 }
 
 // readNothing checks a read that found nothing. Its source is the initial state
 // or one of the deletes, so it violates a model only if all those are overwritten.
-// A delete that failed has the zero Stamp.
-func (c *checker) readNothing(key string, deletes []past.Stamp) finding {
+// A delete that failed has the zero Stamp, like the initial state.
+func (c *checker) readNothing(key string, deletes []past.Stamp, found *finding) {
+	found.cause, found.mayBeDeleted = model.Overwritten, len(deletes) > 0
 	k := c.keys.get(key)
 	if k == nil {
-		return finding{mayBeDeleted: len(deletes) > 0}
+		return
 	}
-	for k.deletesBeforeWrite < len(deletes) {
-		if d := deletes[k.deletesBeforeWrite]; !d.IsZero() && !k.written.stamp.Overwrites(d) {
-			break
+	if !k.written.stamp.IsZero() {
+		for k.deletesBeforeWrite < len(deletes) && k.written.stamp.Overwrites(&deletes[k.deletesBeforeWrite]) {
+			k.deletesBeforeWrite++
 		}
-		k.deletesBeforeWrite++
-	}
-	for k.deletesBeforeReads < len(deletes) {
-		d := deletes[k.deletesBeforeReads]
-		if _, overwritten := k.readOverwriter(d); !d.IsZero() && !overwritten {
-			break
-		}
-		k.deletesBeforeReads++
+		found.readYourWrites, found.written = k.deletesBeforeWrite == len(deletes), k.written
 	}
 
-	found := finding{cause: model.Overwritten, written: k.written, mayBeDeleted: len(deletes) > 0}
-	found.readYourWrites = !k.written.stamp.IsZero() && k.deletesBeforeWrite == len(deletes)
+	// A delete that the user has read is a source too. It may be another process's.
 	foundDeleted := false
 	for _, w := range k.frontier {
-		if w.kind == Delete { // perhaps another process's, and so not among the deletes
+		if w.kind == Delete {
 			foundDeleted, found.mayBeDeleted = true, true
-			found.readYourWrites = found.readYourWrites && k.written.stamp.Overwrites(w.stamp)
+			found.readYourWrites = found.readYourWrites && k.written.stamp.Overwrites(&w.stamp)
 		}
 	}
 	if len(k.frontier) == 0 || foundDeleted {
-		return found
+		return
+	}
+	for k.deletesBeforeReads < len(deletes) && k.readOverwrites(&deletes[k.deletesBeforeReads], new(write)) {
+		k.deletesBeforeReads++
 	}
 	switch possible := deletes[k.deletesBeforeReads:]; len(possible) {
 	case 0:
-		found.read, found.monotonicReads = k.frontier[len(k.frontier)-1], true
+		found.monotonicReads, found.read = true, k.frontier[len(k.frontier)-1]
 	case 1: // any other source would violate monotonic reads
-		c.advanceFrontier(k, write{stamp: possible[0], kind: Delete})
+		c.advanceFrontier(k, &write{stamp: possible[0], kind: Delete})
 	}
-	return found
 }
 
 // advanceFrontier remembers a read of source, which no write in k's frontier
 // overwrites.
-func (c *checker) advanceFrontier(k *keyState, source write) {
-	if n := len(k.frontier); n > 0 && k.frontier[n-1].stamp.Is(source.stamp) {
-		return
+func (c *checker) advanceFrontier(k *keyState, source *write) {
+	kept := k.frontier[:0]
+	for i := range k.frontier {
+		if !k.frontier[i].stamp.In(source.stamp.Vector) {
+			kept = append(kept, k.frontier[i])
+		}
 	}
-	k.frontier = slices.DeleteFunc(k.frontier, func(w write) bool { return w.stamp.In(source.stamp.Vector) })
-	if len(k.frontier) == maxFrontier {
-		k.beforeDropped = c.merge(k.beforeDropped, k.frontier[0].stamp.Before())
-		k.frontier = slices.Delete(k.frontier, 0, 1)
+	clear(k.frontier[len(kept):])
+	if len(kept) == maxFrontier {
+		k.beforeDropped = c.merge(k.beforeDropped, kept[0].stamp.Before())
+		kept = slices.Delete(kept, 0, 1)
 	}
-	k.frontier = append(k.frontier, source)
+	k.frontier = append(kept, *source)
 }
 
 // state returns the state of key, and adds it if it is new.

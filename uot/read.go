@@ -110,9 +110,9 @@ func (u *User) check(op *Op, reply *Reply, found *finding) bool {
 	case source.stamp.IsZero():
 		return false
 	}
-	*found = u.checker.read(op.Key, source)
+	u.checker.read(op.Key, &source, found)
 	if !r.options.NoMergeOnRead {
-		u.learn(source.stamp)
+		u.learn(&source.stamp)
 	}
 	// Without a table, the id is made only for a violation.
 	if !u.keepsTable() && !op.Missing && (found.readYourWrites || found.monotonicReads) {
@@ -132,6 +132,6 @@ func (u *User) checkNothing(op *Op, found *finding) bool {
 	if u.inTransaction || !complete {
 		return false
 	}
-	*found = u.checker.readNothing(op.Key, deletes)
+	u.checker.readNothing(op.Key, deletes, found)
 	return true
 }

@@ -33,7 +33,7 @@ func (s *sources) fail(key string, w write) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	written := keyValue{key, w.value}
-	s.writes[written] = slices.DeleteFunc(s.writes[written], func(other write) bool { return other.stamp.Is(w.stamp) })
+	s.writes[written] = slices.DeleteFunc(s.writes[written], func(other write) bool { return other.stamp.Dot == w.stamp.Dot })
 }
 
 // find returns the one write of a value. If there are several, it returns the

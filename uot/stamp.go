@@ -45,7 +45,7 @@ func (s Stamp) Author() string {
 	if s.IsZero() {
 		return ""
 	}
-	return s.past.Dot().User
+	return s.past.Dot.User
 }
 
 // ID returns a short text that no other operation has, even after its author
@@ -54,7 +54,7 @@ func (s Stamp) ID() string {
 	if s.IsZero() {
 		return ""
 	}
-	return s.past.Dot().Name(s.Author())
+	return s.past.Dot.Name(s.Author())
 }
 
 // Vectors returns the operation's logical and physical vectors. Physical clocks
@@ -79,7 +79,7 @@ func (s Stamp) appendBinary(b []byte) []byte {
 	if s.IsZero() {
 		return b
 	}
-	start, clock := len(b), s.past.Dot().Clock
+	start, clock := len(b), s.past.Dot.Clock
 	b = wire.AppendNumbers(b, stampVersion, uint64(s.past.Own), clock, uint64(len(s.past.Vector)))
 	for _, interval := range s.past.Vector {
 		b = wire.AppendString(b, interval.User)
@@ -111,7 +111,7 @@ func (s *Stamp) UnmarshalBinary(data []byte) error {
 	if err := r.Close(); err != nil {
 		return fmt.Errorf("uot: stamp: %w", err)
 	}
-	*s = Stamp{past.Stamp{Vector: v, Own: int(own)}}
+	*s = Stamp{past.NewStamp(v, int(own))}
 	return nil
 }
 

@@ -107,7 +107,7 @@ func (u *User) Receive(stamp Stamp) {
 	u.turn <- struct{}{}
 	defer u.endTurn()
 	op := Op{User: u.Name(), Kind: Receive, Value: stamp.ID(), Start: u.tick()}
-	u.learn(stamp.past)
+	u.learn(&stamp.past)
 	u.record(&op, new(finding), Counters{})
 }
 
@@ -154,7 +154,7 @@ func (u *User) tick() time.Time {
 func (u *User) stamp() Stamp { return Stamp{past.StampOf(&u.past)} }
 
 // learn adds an operation and its past to the user's.
-func (u *User) learn(from past.Stamp) {
+func (u *User) learn(from *past.Stamp) {
 	if from.In(u.past.Others) {
 		return
 	}

@@ -56,7 +56,7 @@ func (l *DeleteLog) Fail(key string, stamp Stamp) {
 	l.mu.Lock()
 	defer l.mu.Unlock()
 	for i, d := range slices.Backward(l.byKey[key]) {
-		if !d.IsZero() && d.Is(stamp) {
+		if d.Dot == stamp.Dot {
 			deletes := slices.Clone(l.byKey[key]) // a reader may hold the old slice
 			deletes[i] = Stamp{}
 			l.byKey[strings.Clone(key)] = deletes

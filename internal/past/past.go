@@ -66,48 +66,48 @@ func (p *Past[U]) Sum() uint64 {
 // uot.Stamp holds. The zero value is no operation.
 type Stamp struct {
 	Vector Vector[string]
-	Own    int // the interval that ends with the operation
+	Own    int         // the interval that ends with the operation
+	Dot    Dot[string] // the operation, copied so that a check need not load an old Vector
 }
+
+// NewStamp returns the stamp of the operation that ends v[own].
+func NewStamp(v Vector[string], own int) Stamp { return Stamp{v, own, v[own].Dot} }
 
 // StampOf returns the stamp of p's operation.
 func StampOf(p *Past[string]) Stamp {
-	s := Stamp{Vector: p.Others.With(p.Own)}
-	for i := range s.Vector {
-		if s.Vector[i].Incarnation == p.Own.Incarnation {
-			s.Own = i
+	v, own := p.Others.With(p.Own), 0
+	for i := range v {
+		if v[i].Incarnation == p.Own.Incarnation {
+			own = i
 		}
 	}
-	return s
+	return NewStamp(v, own)
 }
 
 // IsZero reports whether s is no operation.
-func (s Stamp) IsZero() bool { return len(s.Vector) == 0 }
-
-// Dot returns s's operation. s must not be zero.
-func (s Stamp) Dot() *Dot[string] { return &s.Vector[s.Own].Dot }
-
-// Is reports whether s and other, which are not zero, stamp the same operation.
-func (s Stamp) Is(other Stamp) bool { return *s.Dot() == *other.Dot() }
+func (s *Stamp) IsZero() bool { return len(s.Vector) == 0 }
 
 // In reports whether s's operation is in v.
-func (s Stamp) In(v Vector[string]) bool {
+func (s *Stamp) In(v Vector[string]) bool {
 	// Vectors mostly have the same users, so the index in one is that in the other.
-	if d := s.Dot(); s.Own < len(v) && v[s.Own].Incarnation == d.Incarnation && v[s.Own].First <= d.N {
+	d := &s.Dot
+	if s.Own < len(v) && v[s.Own].Incarnation == d.Incarnation && v[s.Own].First <= d.N {
 		if d.N <= v[s.Own].N || s.Own+1 == len(v) || v[s.Own+1].ID != d.ID {
 			return d.N <= v[s.Own].N
 		}
 	}
-	return v.Has(s.Dot())
+	return v.Has(d)
 }
 
 // Overwrites reports whether the write source happens before the write s. The zero
 // source is the initial state, which every write overwrites.
-func (s Stamp) Overwrites(source Stamp) bool {
-	return !s.IsZero() && (source.IsZero() || source.In(s.Vector) && !s.Is(source))
+func (s *Stamp) Overwrites(source *Stamp) bool {
+	// Mostly s is the source or happens before it, which is the quicker to find.
+	return !s.IsZero() && (source.IsZero() || !s.In(source.Vector) && source.In(s.Vector))
 }
 
 // Before returns a new vector of the operations that happen before s's own.
-func (s Stamp) Before() Vector[string] {
+func (s *Stamp) Before() Vector[string] {
 	v := append(Vector[string](nil), s.Vector...)
 	if own := &v[s.Own]; own.First < own.N {
 		own.N--

@@ -54,10 +54,10 @@ func TestAVectorIsASetOfOperations(t *testing.T) {
 		a, want := drawVector(t, rapid.IntRange(0, 12).Draw(t, "a"))
 		b, inB := drawVector(t, rapid.IntRange(0, 12).Draw(t, "b"))
 		for own := range a {
-			stamp := past.Stamp{Vector: a, Own: own}
-			require.Equal(t, inB[*stamp.Dot()], stamp.In(b))
+			stamp := past.NewStamp(a, own)
+			require.Equal(t, inB[stamp.Dot], stamp.In(b))
 			before := maps.Clone(want)
-			delete(before, *stamp.Dot())
+			delete(before, stamp.Dot)
 			require.Equal(t, before, membersOf(stamp.Before()))
 		}
 
