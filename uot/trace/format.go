@@ -110,7 +110,7 @@ func (r *reader) formatOfLine(line string) Format {
 	if r.opts.Format != "" {
 		return ""
 	}
-	if _, isRow := parseTextRow(line); isRow {
+	if _, isRow := parseTextRow(line); isRow || strings.HasPrefix(strings.TrimSpace(line), ":invoke\t") {
 		return JepsenText
 	}
 	if r.opts.SkipOtherLines && strings.Contains(line, `{"`) {

@@ -1,6 +1,9 @@
 package trace
 
-import "strings"
+import (
+	"regexp"
+	"strings"
+)
 
 // This file reads Jepsen's history.txt, and the same rows among the other lines of
 // its log. A row is a process, a type, a function, a value and perhaps an error:
@@ -52,6 +55,8 @@ func parseTextRow(line string) (row textRow, ok bool) {
 	return row, false
 }
 
+var damagedRow = regexp.MustCompile(`(^|\t):(invoke|ok|fail|info)\t`)
+
 // maxLogPrefix is the most words that a logger puts before a row.
 const maxLogPrefix = 20
 
@@ -70,7 +75,7 @@ func (r *reader) readJepsenText() error {
 		in.skipLine(line)
 		row, isRow := parseTextRow(line)
 		switch {
-		case isRow:
+		case isRow && (row.inLog || !last.inLog): // a log may print rows again, bare, in its analysis
 			in.recordDone()
 			last = row
 			if err := r.takeTextRow(row, number, strings.HasSuffix(line, "\n")); err != nil {
@@ -78,6 +83,8 @@ func (r *reader) readJepsenText() error {
 			}
 		case last.inLog && strings.Contains(line, "Running test"):
 			return in.errorf(number, "a second test starts here: give the log of one test")
+		case !last.inLog && damagedRow.MatchString(line):
+			return in.errorf(number, "want a process, a type, a function and a value, as in 3 :ok :read 1")
 		case strings.TrimSpace(line) != "":
 			r.skipped.add(number)
 		}

@@ -3,6 +3,7 @@ package trace
 import (
 	"cmp"
 	"maps"
+	"math"
 	"slices"
 	"strings"
 
@@ -234,10 +235,16 @@ func (r *reader) reviewSuspects() error {
 	if len(suspects) == 0 {
 		return nil
 	}
-	written, writtenAnywhere := map[version]bool{}, map[string]bool{}
+	written, writtenAnywhere := map[version]int64{}, map[string]bool{} // with the earliest start
 	if err := r.each(writeKinds, func(_ int, row *table.Row, value string) error {
 		if value == "0" || value == "" || value == emptyList || isNullWord(value) {
-			written[version{row.Key, value}], writtenAnywhere[value] = true, true
+			v, start := version{row.Key, value}, row.Start
+			if row.Flags&table.HasStart == 0 {
+				start = math.MinInt64
+			}
+			if earlier, ok := written[v]; !ok || start < earlier {
+				written[v], writtenAnywhere[value] = start, true
+			}
 		}
 		return nil
 	}); err != nil {
@@ -245,12 +252,23 @@ func (r *reader) reviewSuspects() error {
 	}
 	byFirstRead := func(a, b suspect) int { return cmp.Compare(suspects[a][0], suspects[b][0]) }
 	for _, s := range slices.SortedFunc(maps.Keys(suspects), byFirstRead) {
-		unwritten := slices.DeleteFunc(suspects[s], func(i int32) bool { return written[version{rows.Row(int(i)).Key, s.value}] })
+		var unwritten, early []int32
+		for _, i := range suspects[s] {
+			row := rows.Row(int(i))
+			start, isWritten := written[version{row.Key, s.value}]
+			if !isWritten {
+				unwritten = append(unwritten, i)
+			} else if row.Flags&table.HasEnd != 0 && row.End < start && r.showsInitial(row, s) {
+				early = append(early, i)
+			}
+		}
 		at := slices.IndexFunc(unwritten, func(i int32) bool { return r.showsInitial(rows.Row(int(i)), s) })
 		switch {
 		case s.value == emptyList, s.value == "" && r.appends && !r.initial.nothingRead:
 			r.setNothing(unwritten)
 		case s.value == "" && r.appends: // the checkers take it as nothing on a key with appends
+		case at < 0 && len(early) > 0:
+			r.noticef(r.table.At(int(early[0])).Pos, "%s is read before anybody writes it: if it is the initial value, say so with --initial %[1]s", text.Quote(s.value))
 		case at < 0:
 		case s.customary && !writtenAnywhere[s.value]:
 			r.setNothing(unwritten)

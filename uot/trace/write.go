@@ -19,7 +19,9 @@ import (
 
 // Write writes t to w as [JSONLines], which the zero Format means here, or as
 // [CSV]. Reading that back gives the same operations and annotations, with new
-// positions.
+// positions. Only a read of an empty list, or of empty text beside appends, may come
+// back as one that found nothing. Times are written as RFC 3339 in UTC if all are
+// after March 1973, or if their unit would be in doubt, and otherwise as nanoseconds.
 //
 // JSON Lines holds any bytes. CSV holds only UTF-8, and Write fails on other
 // text, as it does on a record of over 16 MiB. Part of t may be written by then.
