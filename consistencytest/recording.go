@@ -17,8 +17,7 @@ import (
 	"github.com/consistency/consistency/vclock"
 )
 
-// Options configure a [Recording]. The zero value is the default. It is plain
-// data.
+// Options configure a [Recording]. The zero value is the default.
 type Options struct {
 	// Timeout is when a call of the store is given up, even if it ignores its
 	// context. Such a write may still land, and the audit allows for that. The
@@ -32,6 +31,8 @@ type Options struct {
 	// Set Key if the store needs keys of some form. It is called once for each
 	// key, and different keys must stay different. Its keys are not deleted.
 	Key func(key string) string
+	// OrderedWrites and Sessions are as in [consistency.Options].
+	OrderedWrites, Sessions bool
 }
 
 // A Recording is the history of one test, as it is being made. It is safe for
@@ -41,15 +42,17 @@ type Recording struct {
 	options  Options
 	prefix   string // of the keys that it makes up
 	recorder *uot.Recorder
+	stores   storeLog
 
 	mu        sync.Mutex
 	keys      map[string]string  // from the test's to the store's
-	written   map[string]deleter // the made-up keys that can be removed
+	written   map[string]Deleter // the made-up keys that can be removed
 	values    map[string]int     // how many each user of a workload has written
 	errors    int
 	firstErr  string
 	workloads int
-	cutShort  string // why a workload did not finish
+	lists     map[int]int // how many appends transactions have tried on each of their keys
+	cutShort  string      // why a workload did not finish
 }
 
 // New returns an empty recording. Fill it with [Recording.Run], or with calls
@@ -63,7 +66,7 @@ func New(t testing.TB, options Options) *Recording {
 	r := &Recording{
 		t: t, options: options, prefix: "consistencytest-" + strings.ToLower(rand.Text()[:12]) + "-",
 		recorder: uot.NewRecorder(uot.Options{Now: risingClock()}),
-		keys:     make(map[string]string), written: make(map[string]deleter), values: make(map[string]int),
+		keys:     make(map[string]string), written: make(map[string]Deleter), values: make(map[string]int), lists: make(map[int]int),
 	}
 	t.Cleanup(r.removeKeys)
 	return r
@@ -115,12 +118,15 @@ func (r *Recording) storeKey(key string) string {
 	return r.keys[key]
 }
 
-// noteError counts a call that failed, and keeps the first one's error.
-func (r *Recording) noteError(user, verb, key string, err error) {
+// noteError counts a call if it failed, and keeps the first one's error.
+func (r *Recording) noteError(user *uot.User, action string, err error) {
+	if err == nil {
+		return
+	}
 	r.mu.Lock()
 	defer r.mu.Unlock()
 	if r.errors++; r.errors == 1 {
-		r.firstErr = fmt.Sprintf("%s tried to %s %s: %s", text.User(user), verb, text.Quote(key), text.Printable(err.Error()))
+		r.firstErr = fmt.Sprintf("%s tried to %s: %s", text.User(user.Name()), action, text.Printable(err.Error()))
 	}
 }
 
@@ -129,82 +135,13 @@ func (r *Recording) removeKeys() {
 	r.t.Helper()
 	r.mu.Lock()
 	written := r.written
-	r.written = make(map[string]deleter)
+	r.written = make(map[string]Deleter)
 	r.mu.Unlock()
 	for _, key := range slices.Sorted(maps.Keys(written)) {
-		_, err := within(context.Background(), r.options.Timeout, func(ctx context.Context) (struct{}, error) {
-			return struct{}{}, written[key].Delete(ctx, key)
-		})
+		err := doWithin(context.Background(), r.options.Timeout, func(ctx context.Context) error { return written[key].Delete(ctx, key) })
 		if err != nil {
 			r.t.Logf("consistencytest: keys that begin with %q are left in the store: %s", r.prefix, text.Printable(err.Error()))
 			return
 		}
 	}
 }
-
-// A User is one client of a store, whose calls are recorded. It is itself a
-// [Store], so the code under test can be given one.
-//
-// It is safe for concurrent use, but does one thing at a time. Give each
-// goroutine that should run in parallel a User with a name of its own.
-type User struct {
-	recording *Recording
-	user      *uot.User
-	store     Store
-}
-
-// User returns a user who calls store. Users of one name are one user, so the
-// same name with another store is a user who moves to another replica.
-func (r *Recording) User(name string, store Store) *User {
-	r.t.Helper()
-	if name == "" || store == nil {
-		r.t.Fatalf("consistencytest: a user needs a name and a store")
-	}
-	return &User{r, r.recorder.User(name), store}
-}
-
-// Put writes value to key, and returns the store's error. Write each value to a
-// key only once: the audit finds a read's write by its value.
-func (u *User) Put(ctx context.Context, key, value string) error {
-	r := u.recording
-	storeKey := r.storeKey(key)
-	if d, ok := u.store.(deleter); ok && r.options.Key == nil {
-		r.mu.Lock()
-		r.written[storeKey] = d
-		r.mu.Unlock()
-	}
-	err := u.user.Write(ctx, key, value, func(uot.Stamp) error {
-		_, err := within(ctx, r.options.Timeout, func(ctx context.Context) (struct{}, error) {
-			return struct{}{}, u.store.Put(ctx, storeKey, value)
-		})
-		return err
-	})
-	if err != nil {
-		r.noteError(u.user.Name(), "write", key, err)
-	}
-	return err
-}
-
-// Get reads key, and returns the store's answer.
-func (u *User) Get(ctx context.Context, key string) (value string, found bool, err error) {
-	r := u.recording
-	storeKey := r.storeKey(key)
-	var reply uot.Reply
-	_, err = u.user.Read(ctx, key, func() (_ uot.Reply, err error) {
-		reply, err = within(ctx, r.options.Timeout, func(ctx context.Context) (got uot.Reply, err error) {
-			got.Value, got.Found, err = u.store.Get(ctx, storeKey)
-			return got, err
-		})
-		return reply, err
-	})
-	if err != nil {
-		r.noteError(u.user.Name(), "read", key, err)
-		return "", false, err
-	}
-	return reply.Value, reply.Found, nil
-}
-
-// Tell records that u tells another user something outside the store, as in a
-// call or through a queue. From then on, a causal store must show that user all
-// that u had written or read.
-func (u *User) Tell(other *User) { other.user.Receive(u.user.Send()) }

@@ -25,7 +25,10 @@ func Require(t testing.TB, store Store, models ...model.Model) {
 }
 
 // Require fails the test unless what has been recorded keeps the models. No
-// models means [model.Default].
+// models means those that [consistency.Check] chooses for the kinds of operation.
+//
+// After deletes, a read of nothing may have seen any of them. If no violation is found
+// and that is the only doubt, the test passes, and logs the number of such reads.
 func (r *Recording) Require(models ...model.Model) {
 	r.t.Helper()
 	r.audit(consistency.Options{Models: models}).requireModels()
@@ -40,7 +43,7 @@ func RequireHistory(t testing.TB, history *uot.Table, options consistency.Option
 
 // A Bound says how stale a read may be, in the measures of
 // [staleness.Staleness]. A field that is zero sets no bound, and neither does a
-// measure on a read to which it does not apply. It is plain data.
+// measure on a read to which it does not apply.
 type Bound struct {
 	// Age is for how long after a write has ended a read may still start and
 	// return what that write replaced. It is what "at most 5 s stale" means.
@@ -81,7 +84,7 @@ func (r *Recording) RequireStaleness(bound Bound) {
 		a.doubts = append(a.doubts, "staleness was not measured: "+a.report.Unmeasured)
 	}
 	for _, result := range a.report.Results {
-		if result.Verdict == model.Violated && result.Reason != "" {
+		if result.Verdict == model.Violated && result.Reason != "" && !onlyDeletesInDoubt(result) {
 			a.doubts = append(a.doubts, "not every stale read was found: "+result.Reason)
 		}
 	}
@@ -114,6 +117,8 @@ type audit struct {
 	doubts []string // why the lack of a violation proves nothing
 	// ownKeys tells that the keys may have had values before the test.
 	ownKeys bool
+	options consistency.Options
+	stores  map[int64]string // see storeLog.names
 }
 
 func (r *Recording) audit(options consistency.Options) *audit {
@@ -126,7 +131,14 @@ func (r *Recording) audit(options consistency.Options) *audit {
 	cutShort := r.cutShort
 	r.mu.Unlock()
 
+	if r.stores.unshared() {
+		notes = append(notes, "Nobody read a write that was made through another store, so this does not show that the stores replicate. "+
+			"Set Workload.Roam to move users between them.")
+	}
+
+	options.OrderedWrites, options.Sessions = r.options.OrderedWrites, r.options.Sessions
 	a := newAudit(r.t, r.History(), options, notes)
+	a.stores = r.stores.names(a.report.History)
 	a.ownKeys = r.options.Key != nil
 	if cutShort != "" {
 		a.doubts = append(a.doubts, cutShort)
@@ -141,33 +153,55 @@ func newAudit(t testing.TB, history *uot.Table, options consistency.Options, not
 	if err != nil {
 		failInput(t, history, err)
 	}
-	a := &audit{t: t, report: report, notes: notes, ownKeys: true}
+	a := &audit{t: t, report: report, notes: append(notes, report.Notices...), ownKeys: true, options: options}
 	if doubt := vacuous(report.History); doubt != "" {
 		a.doubts = append(a.doubts, doubt)
 	}
+	inDoubt := 0
 	for _, result := range report.Results {
-		if result.Verdict == model.Unknown && len(a.doubts) == 0 {
+		switch {
+		case onlyDeletesInDoubt(result):
+			inDoubt = max(inDoubt, result.InDoubt)
+		case result.Verdict == model.Unknown && len(a.doubts) == 0:
 			a.doubts = append(a.doubts, text.Printable(result.Reason))
 		}
+	}
+	if inDoubt > 0 {
+		a.notes = append(a.notes, fmt.Sprintf("For %s of nothing, the check could not tell which delete was seen.", text.Plural(inDoubt, "read")))
 	}
 	return a
 }
 
+func onlyDeletesInDoubt(result model.Result) bool {
+	return result.InDoubt > 0 && result.InDoubt == result.InDoubtMissing
+}
+
 // vacuous says why a history would keep its models on any store, or returns "".
 func vacuous(history *uot.Table) string {
-	read, wrote := false, false
+	read, wrote, began := false, false, false
+	found := make(map[string]bool) // by user with an open transaction: whether it has read a value
 	for _, op := range history.All() {
-		if op.Status != uot.OK {
-			continue
-		}
-		if op.Kind == uot.Read && !op.Missing {
+		_, open := found[op.User]
+		switch finds := op.Kind == uot.Read && !op.Missing || op.Kind == uot.CompareAndSet && !op.NotSwapped && !op.ExpectMissing; {
+		case op.Kind == uot.Begin:
+			found[op.User], began = false, true
+		case op.Kind == uot.Commit && op.Status == uot.OK && found[op.User], finds && op.Status == uot.OK && !open:
 			return ""
+		case op.Kind == uot.Commit || op.Kind == uot.Abort:
+			delete(found, op.User)
+		case op.Status != uot.OK:
+		case finds:
+			found[op.User] = true
+		default:
+			read = read || op.Kind == uot.Read
+			wrote = wrote || op.Kind == uot.Write || op.Kind == uot.Append || op.Kind == uot.CompareAndSet
 		}
-		read, wrote = read || op.Kind == uot.Read, wrote || op.Kind == uot.Write
 	}
 	switch {
 	case history.Len() == 0:
 		return "nothing was recorded"
+	case began:
+		return "no transaction that found a value committed"
 	case !read:
 		return "no read succeeded"
 	case !wrote:

@@ -77,10 +77,39 @@ func (c *Client) write(ctx context.Context, u *update) error {
 func (c *Client) Get(ctx context.Context, key string) (value string, found bool, err error) {
 	var u *update
 	err = c.call(ctx, c.cluster.options.ReadQuorum, func(quorum []int) { u = c.cluster.read(quorum, key) })
-	if err != nil || u == nil || u.deleted {
+	if err != nil {
 		return "", false, err
 	}
-	return u.value, true, nil
+	value, found = u.content()
+	return value, found, nil
+}
+
+// CompareAndSet sets key to value if a read quorum finds expect in it or, if found is
+// false, nothing. The read and the write are one step.
+func (c *Client) CompareAndSet(ctx context.Context, key, expect string, found bool, value string) (swapped bool, err error) {
+	err = c.readAndWrite(ctx, func(readers, writers []int) {
+		old, exists := c.cluster.read(readers, key).content()
+		swapped = exists == found && (!found || old == expect)
+		if swapped {
+			c.cluster.write(writers, &update{key: key, value: value})
+		}
+	})
+	return swapped && err == nil, err
+}
+
+// Append sets key to what a read quorum finds in it, followed by value, in one step.
+// Unless the quorums overlap, it can lose an earlier append.
+func (c *Client) Append(ctx context.Context, key, value string) error {
+	return c.readAndWrite(ctx, func(readers, writers []int) {
+		old, _ := c.cluster.read(readers, key).content()
+		c.cluster.write(writers, &update{key: key, value: old + value})
+	})
+}
+
+// readAndWrite runs do on a read quorum and a write quorum with one coordinator.
+func (c *Client) readAndWrite(ctx context.Context, do func(readers, writers []int)) error {
+	r, w := c.cluster.options.ReadQuorum, c.cluster.options.WriteQuorum
+	return c.call(ctx, max(r, w), func(quorum []int) { do(quorum[:r], quorum[:w]) })
 }
 
 // call travels to the cluster, runs do on a quorum, and travels back.

@@ -40,15 +40,24 @@ type replica struct {
 // An update is one write or deletion.
 type update struct {
 	key, value string
+	elements   []string // of a list that transactions append to; value is their joined text
 	deleted    bool
 	version    uint64
 	origin     int    // the coordinator
 	after      vector // in causal mode, what the coordinator had applied before
 }
 
+// content returns what a key holds after u, which is nil if it was never written.
+func (u *update) content() (value string, found bool) {
+	if u == nil || u.deleted {
+		return "", false
+	}
+	return u.value, true
+}
+
 // An Apply is an entry of the apply log: a write took effect on a replica. A
 // write that arrives after a newer one of its key is logged too, although it
-// changes nothing. An Apply is a plain value.
+// changes nothing.
 type Apply struct {
 	Replica    int
 	Key, Value string

@@ -14,6 +14,8 @@
 //   - otherwise it is only eventually consistent, and with [Random] routing a
 //     client can miss even its own write.
 //
+// A client can also delete, compare and set, append, and begin a [Transaction].
+//
 // A cluster runs no goroutine and needs no closing. Writes in transit wait in a
 // queue, and each call first delivers those that are due. It therefore runs on
 // the wall clock, on an injected one, and under [testing/synctest], where an

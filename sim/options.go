@@ -11,7 +11,7 @@ import (
 const maxReplicas = 1000
 
 // Options configures a [Cluster]. The zero value is three replicas with quorums
-// of one, random routing and no lag. It is plain data.
+// of one, random routing and no lag.
 type Options struct {
 	// Replicas is N, at most 1,000. The default is 3.
 	Replicas int

@@ -1,0 +1,188 @@
+package consistencytest
+
+import (
+	"context"
+	"crypto/rand"
+	"database/sql"
+	"errors"
+	"fmt"
+	"maps"
+	"net/url"
+	"regexp"
+	"slices"
+	"strings"
+	"sync"
+	"testing"
+	"time"
+
+	"github.com/consistency/consistency/internal/publication"
+	"github.com/consistency/consistency/internal/text"
+	"github.com/consistency/consistency/uot"
+)
+
+// SQLOptions configure [SQL].
+type SQLOptions struct {
+	// Isolation is the level that transactions ask for. Zero is the database's default.
+	Isolation sql.IsolationLevel
+	// Table names a table that exists, with the columns k VARCHAR(255) PRIMARY KEY and
+	// v VARCHAR(4000). Only the rows that the test added are removed from it. The default
+	// is a new table, which is dropped.
+	Table string
+}
+
+// SQL returns a [Database] that keeps each list in one row of a table. It uses only SQL
+// that most databases share. What it made is removed in the test's cleanup, so close db in
+// a cleanup too, and not with defer.
+//
+// It creates no table that PostgreSQL would publish for logical replication, since that
+// stops the subscribers. The test then fails, and says how to go on.
+//
+// A commit that fails with an error whose method SQLState gives a serialization failure or
+// a deadlock is an abort. After any other error its outcome is unknown.
+func SQL(t testing.TB, db *sql.DB, options SQLOptions) Database {
+	t.Helper()
+	lists := &sqlLists{db: db, table: options.Table, keys: make(map[string]bool)}
+	if options.Table != "" && !plainTable.MatchString(options.Table) {
+		t.Fatalf("consistencytest: the table %s has more in its name than letters, digits, underscores and a schema", text.Quote(options.Table))
+	}
+	ctx, cancel := context.WithTimeout(t.Context(), setUpTime)
+	defer cancel()
+	if options.Table == "" {
+		if err := lists.createTable(ctx); err != nil {
+			t.Fatalf("consistencytest: create a table: %v", err)
+		}
+	}
+	t.Cleanup(func() {
+		if err := lists.remove(options.Table == ""); err != nil {
+			t.Logf("consistencytest: what the test made is left in the table %s: %s", lists.table, text.Printable(err.Error()))
+		}
+	})
+	if err := lists.findConcatenation(ctx); err != nil {
+		t.Fatalf("consistencytest: use the table %s: %s", lists.table, text.Printable(err.Error()))
+	}
+	return func(ctx context.Context) (Transaction, error) {
+		tx, err := db.BeginTx(ctx, &sql.TxOptions{Isolation: options.Isolation})
+		if err != nil {
+			return nil, err
+		}
+		return sqlTransaction{lists, tx}, nil
+	}
+}
+
+const (
+	listColumns = "k VARCHAR(255) PRIMARY KEY, v VARCHAR(4000)"
+	setUpTime   = time.Minute
+)
+
+var plainTable = regexp.MustCompile(`^([A-Za-z_]\w*\.)?[A-Za-z_]\w*$`)
+
+// sqlLists is a table in which the list a, b is the row with the text ",a,b".
+type sqlLists struct {
+	db     *sql.DB
+	table  string
+	concat string // the format of an expression that adds a literal to v
+
+	mu   sync.Mutex
+	keys map[string]bool // the literals of the keys that may have a row
+}
+
+// literal returns s as a string of SQL. Databases differ in their placeholders and in
+// their escapes, so it is percent-encoded, and has no quote, backslash or comma.
+func literal(prefix, s string) string { return "'" + prefix + url.QueryEscape(s) + "'" }
+
+func (l *sqlLists) createTable(ctx context.Context) error {
+	if err := l.db.PingContext(ctx); err != nil {
+		return err
+	}
+	var version string
+	_ = l.db.QueryRowContext(ctx, "SELECT version()").Scan(&version) // many databases lack it
+	if strings.Contains(version, "PostgreSQL") {
+		const suggested = "consistencytest_lists"
+		err := publication.Check(publication.Table{Name: suggested, Columns: listColumns}, func(query string, args ...any) publication.Row {
+			return l.db.QueryRowContext(ctx, query, args...)
+		})
+		if err != nil {
+			return fmt.Errorf("%w.\nA table that you have made is used if SQLOptions.Table names it", err)
+		}
+	}
+	l.table = "consistencytest_" + strings.ToLower(rand.Text()[:12])
+	_, err := l.db.ExecContext(ctx, "CREATE TABLE "+l.table+" ("+listColumns+")")
+	return err
+}
+
+// findConcatenation tries CONCAT first, since some databases take || for "or".
+func (l *sqlLists) findConcatenation(ctx context.Context) (err error) {
+	for _, l.concat = range []string{"CONCAT(v, %s)", "v || %s"} {
+		_, err = l.db.ExecContext(ctx, "UPDATE "+l.table+" SET v = "+fmt.Sprintf(l.concat, "','")+" WHERE k IS NULL")
+		if err == nil {
+			break
+		}
+	}
+	return err
+}
+
+func (l *sqlLists) remove(table bool) error {
+	ctx, cancel := context.WithTimeout(context.Background(), setUpTime)
+	defer cancel()
+	if table {
+		_, err := l.db.ExecContext(ctx, "DROP TABLE "+l.table)
+		return err
+	}
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	for keys := range slices.Chunk(slices.Sorted(maps.Keys(l.keys)), 100) {
+		if _, err := l.db.ExecContext(ctx, "DELETE FROM "+l.table+" WHERE k IN ("+strings.Join(keys, ", ")+")"); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+type sqlTransaction struct {
+	*sqlLists
+	tx *sql.Tx
+}
+
+func (t sqlTransaction) Read(ctx context.Context, key string) ([]string, error) {
+	var joined string
+	err := t.tx.QueryRowContext(ctx, "SELECT v FROM "+t.table+" WHERE k = "+literal("", key)).Scan(&joined)
+	if errors.Is(err, sql.ErrNoRows) {
+		return nil, nil
+	}
+	elements := strings.Split(joined, ",")[1:]
+	for i := 0; i < len(elements) && err == nil; i++ {
+		elements[i], err = url.QueryUnescape(elements[i])
+	}
+	return elements, err
+}
+
+// Append lets the database extend the list, so that no level may lose the element. If two
+// transactions insert the first, one breaks the primary key and is rolled back.
+func (t sqlTransaction) Append(ctx context.Context, key, element string) error {
+	k, v := literal("", key), literal(",", element)
+	result, err := t.tx.ExecContext(ctx, "UPDATE "+t.table+" SET v = "+fmt.Sprintf(t.concat, v)+" WHERE k = "+k)
+	if err != nil {
+		return err
+	}
+	updated, err := result.RowsAffected()
+	if err != nil || updated > 0 {
+		return err
+	}
+	t.mu.Lock()
+	t.keys[k] = true
+	t.mu.Unlock()
+	_, err = t.tx.ExecContext(ctx, "INSERT INTO "+t.table+" (k, v) VALUES ("+k+", "+v+")")
+	return err
+}
+
+func (t sqlTransaction) Commit(context.Context) error {
+	const serializationFailure, deadlock = "40001", "40P01"
+	err := t.tx.Commit()
+	var coded interface{ SQLState() string }
+	if errors.As(err, &coded) && (coded.SQLState() == serializationFailure || coded.SQLState() == deadlock) {
+		return uot.NotApplied(err)
+	}
+	return err
+}
+
+func (t sqlTransaction) Rollback(context.Context) error { return t.tx.Rollback() }

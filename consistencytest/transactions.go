@@ -1,0 +1,190 @@
+package consistencytest
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"math/rand/v2"
+	"slices"
+
+	"github.com/consistency/consistency/internal/text"
+	"github.com/consistency/consistency/uot"
+)
+
+// A Database begins a transaction, which lasts no longer than ctx. It must be safe for
+// concurrent use. [SQL] makes one of any database/sql database.
+type Database func(ctx context.Context) (Transaction, error)
+
+// A Transaction reads lists and appends to them. Each read of a list shows the order of
+// its appends, which lets a check decide every isolation level quickly.
+type Transaction interface {
+	// Read returns the elements of key, and none if it has none.
+	Read(ctx context.Context, key string) ([]string, error)
+	// Append adds an element at the end of key's list.
+	Append(ctx context.Context, key, element string) error
+	// Commit ends the transaction. After an error it may still have committed, unless the
+	// error says otherwise, as that of a serialization failure should: see [uot.NotApplied].
+	Commit(ctx context.Context) error
+	// Rollback ends the transaction without effect. It may come while a call that was
+	// given up is still running.
+	Rollback(ctx context.Context) error
+}
+
+// Begin starts a transaction of the named user, whose calls are recorded. It is for
+// scripting an interleaving: a user has one transaction open at a time, and must end it
+// with Commit or Rollback.
+func (r *Recording) Begin(ctx context.Context, user string, db Database) (Transaction, error) {
+	lasting, end := context.WithCancel(ctx)
+	recorded := &recordedTransaction{recording: r, user: r.recorder.User(user), end: end}
+	recorded.user.Begin()
+	var err error
+	recorded.tx, err = within(ctx, r.options.Timeout, func(context.Context) (Transaction, error) { return db(lasting) })
+	r.noteError(recorded.user, "begin a transaction", err)
+	if err != nil {
+		end()
+		recorded.user.Abort()
+		return nil, err
+	}
+	return recorded, nil
+}
+
+type recordedTransaction struct {
+	recording *Recording
+	user      *uot.User
+	tx        Transaction
+	end       context.CancelFunc
+	ended     bool
+}
+
+var errEnded = errors.New("consistencytest: the transaction has ended")
+
+func (t *recordedTransaction) Read(ctx context.Context, key string) ([]string, error) {
+	if t.ended {
+		return nil, errEnded
+	}
+	r := t.recording
+	var elements []string
+	_, err := t.user.Read(ctx, key, func() (_ uot.Reply, err error) {
+		elements, err = within(ctx, r.options.Timeout, func(ctx context.Context) ([]string, error) { return t.tx.Read(ctx, r.storeKey(key)) })
+		return uot.Reply{Elements: elements}, err
+	})
+	r.noteError(t.user, "read "+text.Quote(key), err)
+	return elements, err
+}
+
+func (t *recordedTransaction) Append(ctx context.Context, key, element string) error {
+	if t.ended {
+		return errEnded
+	}
+	r := t.recording
+	err := t.user.Append(ctx, key, element, func(uot.Stamp) error {
+		return doWithin(ctx, r.options.Timeout, func(ctx context.Context) error { return t.tx.Append(ctx, r.storeKey(key), element) })
+	})
+	r.noteError(t.user, "append to "+text.Quote(key), err)
+	return err
+}
+
+func (t *recordedTransaction) Commit(ctx context.Context) error {
+	if t.ended {
+		return errEnded
+	}
+	t.ended = true
+	defer t.end()
+	defer t.user.Abort() // if ctx had ended, nothing was called
+	err := t.user.Commit(ctx, func() error { return doWithin(ctx, t.recording.options.Timeout, t.tx.Commit) })
+	t.recording.noteError(t.user, "commit", err)
+	return err
+}
+
+func (t *recordedTransaction) Rollback(ctx context.Context) error {
+	if t.ended {
+		return errEnded
+	}
+	t.ended = true
+	defer t.end()
+	defer t.user.Abort() // even if the call fails, nobody will commit
+	return doWithin(ctx, t.recording.options.Timeout, t.tx.Rollback)
+}
+
+const (
+	maxTransaction = 4  // operations
+	maxList        = 32 // appends to one key
+)
+
+// RunTransactions runs a workload of transactions to its end, and records it. Each has
+// one to four reads and appends, and is rolled back at the first error. Operations counts
+// transactions, and WriteShare is the part of their operations that are appends. The
+// other shares and Roam must be zero.
+//
+// A key is replaced by a new one after 32 appends, so that reads stay short. A transaction
+// appends to its keys in rising order, so that few wait for a deadlock to be detected.
+func (r *Recording) RunTransactions(workload Workload, db Database) {
+	r.t.Helper()
+	workload, err := workload.withDefaults(1)
+	if db == nil || workload.DeleteShare+workload.CompareAndSetShare+workload.AppendShare+workload.Roam > 0 {
+		err = errors.New("transactions need a database, and no share but that of writes")
+	}
+	if err != nil {
+		r.t.Fatalf("consistencytest: %v", err)
+	}
+	r.play(workload, func(_ int, user string, random *rand.Rand) step {
+		return func(ctx context.Context) error {
+			return r.runTransaction(ctx, user, db, workload.drawTransaction(random))
+		}
+	})
+}
+
+// A plannedOp is a read of one of the workload's keys, or an append to it.
+type plannedOp struct {
+	appends bool
+	key     int
+}
+
+func (w Workload) drawTransaction(random *rand.Rand) []plannedOp {
+	ops := make([]plannedOp, 1+random.IntN(maxTransaction))
+	var appended []int
+	for i := range ops {
+		ops[i] = plannedOp{appends: random.Float64() < w.WriteShare, key: random.IntN(w.Keys)}
+		if ops[i].appends {
+			appended = append(appended, ops[i].key)
+		}
+	}
+	slices.Sort(appended)
+	for i := range ops {
+		if ops[i].appends {
+			ops[i].key, appended = appended[0], appended[1:]
+		}
+	}
+	return ops
+}
+
+func (r *Recording) runTransaction(ctx context.Context, user string, db Database, ops []plannedOp) error {
+	tx, err := r.Begin(ctx, user, db)
+	if err != nil {
+		return err
+	}
+	for _, op := range ops {
+		if op.appends {
+			err = tx.Append(ctx, r.listKey(op), r.nextValue(user))
+		} else {
+			_, err = tx.Read(ctx, r.listKey(op))
+		}
+		if err != nil {
+			_ = tx.Rollback(ctx) // the first error says more
+			return err
+		}
+	}
+	return tx.Commit(ctx)
+}
+
+// listKey returns the key that stands for one of the workload's now: "list2.1" for the
+// second, and "list2.2" once that is full.
+func (r *Recording) listKey(op plannedOp) string {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	key := fmt.Sprintf("list%d.%d", op.key+1, r.lists[op.key]/maxList+1)
+	if op.appends {
+		r.lists[op.key]++
+	}
+	return key
+}
