@@ -1,5 +1,7 @@
 package linearize
 
+import "slices"
+
 // This file has the ways to extend an order by one update.
 
 // observe puts into c's order the reads and refusals among some pending operations
@@ -80,7 +82,7 @@ func (s *sweep[S]) hide(c config[S], slot int32) {
 func (s *sweep[S]) hideTimedOutWrite(c config[S]) {
 	for _, g := range s.writesOf[s.returning.needs] {
 		if next := c; s.available(c.used, g, c.lastWrite) {
-			next.used = s.use(c.used, g)
+			next.used = s.use(c.used, g, 1)
 			next.record(link{op: g, timedOut: true, hidden: true})
 			s.observe(&next, s.groups[g].gives, &next.covered, true)
 			s.overwrite(&next, s.groups[g].gives)
@@ -165,22 +167,23 @@ func (s *sweep[S]) tryTimeouts(c *config[S]) {
 	try := func(g int32, to state) {
 		s.work.done += 2
 		if s.available(c.used, g, s.step) {
-			s.work.done += 8 + len(c.used.list())/4
+			s.work.done += 10
 			next := *c
-			next.used = s.use(c.used, g)
+			next.used = s.use(c.used, g, 1)
 			next.record(link{op: g, timedOut: true})
 			s.takeEffect(&next, s.groups[g].kind, to)
 		}
 	}
 	for _, e := range s.exits[c.value] {
-		if g := &s.groups[e.group]; g.lastNeeded >= s.step && (g.kind == Swap || s.lastNeeded[e.to] >= s.step) {
+		if s.lastNeeded[e.to] >= s.step || s.refusals && s.groups[e.group].kind == Swap {
 			try(e.group, e.to)
 		}
 	}
 	spoil := s.refusals && s.appending && c.value != unneeded
-	for _, g := range s.live {
+	for _, g := range s.candidateGroups(c) {
 		s.work.done++
 		switch group := &s.groups[g]; {
+		case group.lastNeeded < s.step:
 		case group.kind == Write && c.sinceWrite == observed && s.leadsOn(c, group.gives):
 			try(g, group.gives)
 		case group.kind == Append && spoil && s.lastNeeded[s.appended[[2]int32{c.value, group.gives}]] < s.step:
@@ -193,6 +196,19 @@ func (s *sweep[S]) tryTimeouts(c *config[S]) {
 	if spoil {
 		try(unneededAppends, unneeded)
 	}
+}
+
+// candidateGroups returns the groups of writes and appends that may be of use to c. If
+// a write can only help by giving a value that a pending operation needs, they are few.
+func (s *sweep[S]) candidateGroups(c *config[S]) []int32 {
+	if s.appending || s.anySwap || overlap(&c.left, &s.kinds[Refusal]) > 0 {
+		return s.live
+	}
+	groups := slices.Clip(s.writesOf[s.returning.needs])
+	for slot := range both(&c.left, &s.kinds[Swap]) {
+		groups = append(groups, s.writesOf[s.calls[s.pending[slot]].needs]...)
+	}
+	return groups
 }
 
 // takeEffect has an update change c's value, and offers the result.

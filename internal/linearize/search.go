@@ -18,6 +18,7 @@ import (
 	"errors"
 	"fmt"
 	"math"
+	"math/bits"
 	"slices"
 	"unsafe"
 
@@ -177,7 +178,7 @@ func (s *sweep[S]) refutes(goal int32, width int) bool {
 func (s *sweep[S]) widest() int {
 	each := int64(unsafe.Sizeof(config[S]{})) + 16
 	if len(s.groups) > 0 {
-		each += 64 + 8*int64(len(s.live))
+		each += int64(unsafe.Sizeof(usage{})) * int64(bits.Len(uint(len(s.groups))))
 	}
 	return int(s.work.memory / 2 / (each * int64(4*spare+2*len(s.saved))))
 }

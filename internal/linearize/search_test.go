@@ -4,6 +4,7 @@ import (
 	"context"
 	"math"
 	"slices"
+	"strconv"
 	"testing"
 	"time"
 
@@ -17,8 +18,6 @@ import (
 	"github.com/consistency/consistency/reference"
 	"github.com/consistency/consistency/uot"
 )
-
-var unlimited = Options{Work: math.MaxInt, Memory: 1 << 30}
 
 // opsOf returns the operations of a history that has one key.
 func opsOf(history *uot.Table, skew time.Duration) []Op {
@@ -105,4 +104,26 @@ func TestGoingBackAndWindowsChangeNoResult(t *testing.T) {
 		tally[got.Verdict.String()]++
 	}))
 	tally.Require(t, "ok", "violated")
+}
+
+// The work for each operation must not grow with the length of the history.
+func TestTimeoutsThatAreReadTakeLinearWork(t *testing.T) {
+	value := func(i int) Value { return Value{Text: strconv.Itoa(i), Missing: i < 0} }
+	for name, shape := range map[string]func(i, n int) (update, read Op){
+		"a chain of swaps, each read at once": func(i, _ int) (Op, Op) {
+			return Op{Kind: Swap, Needs: value(i - 1), Gives: value(i), Start: int64(2 * i)}, Op{Start: int64(2*i + 1)}
+		},
+		"writes that are all read at the end": func(i, n int) (Op, Op) {
+			return Op{Kind: Write, Gives: value(i), Start: int64(i)}, Op{Start: int64(n + i)}
+		},
+	} {
+		const n = 5000
+		ops := []Op{{Kind: Write, Gives: value(-1), Start: math.MinInt64, End: math.MinInt64}}
+		for i := range n {
+			update, read := shape(i, n)
+			update.End, read.End, read.Needs = Never, read.Start, value(i)
+			ops = append(ops, update, read)
+		}
+		require.Equal(t, Result{Verdict: model.OK}, Search(t.Context(), ops, Options{Work: 100 * len(ops), Memory: 1 << 20}), name)
+	}
 }

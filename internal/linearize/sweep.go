@@ -38,15 +38,20 @@ type position[S set] struct {
 	// earlier has, by slot, the equal updates that return earlier.
 	earlier []S
 
-	begun int32   // how many groups of timeouts have a member that has started
-	live  []int32 // those of them that are still needed
+	begun   int32 // how many groups of timeouts have a member that has started
+	expired int   // how many are no longer needed
+	// live has the groups of writes and appends that have begun, less most that have
+	// expired. It depends on the step alone, so saved positions can share its memory.
+	live      []int32
+	compactAt int // the length at which live drops those that have expired
 }
 
 func (p *position[S]) copyFrom(from *position[S]) {
-	configs, pending, earlier, live := p.configs[:0], p.pending[:0], p.earlier[:0], p.live[:0]
+	configs, pending, earlier := p.configs[:0], p.pending[:0], p.earlier[:0]
 	*p = *from
-	p.configs, p.pending = append(configs, from.configs...), append(pending, from.pending...)
-	p.earlier, p.live = append(earlier, from.earlier...), append(live, from.live...)
+	p.configs = append(configs, from.configs...)
+	p.pending = append(pending, from.pending...)
+	p.earlier = append(earlier, from.earlier...)
 }
 
 // advance takes one step, and reports whether any configuration explains the
@@ -91,7 +96,7 @@ func (s *sweep[S]) admitCalls() {
 		put(&s.kinds[c.kind], c.slot)
 		put(&fresh, c.slot)
 	}
-	expired := len(s.groups) > 0 && s.admitTimeouts()
+	s.admitTimeouts()
 
 	for i := range s.configs {
 		c := &s.configs[i]
@@ -103,11 +108,8 @@ func (s *sweep[S]) admitCalls() {
 			c.value = unneeded
 		}
 		s.observe(c, c.value, &fresh, false)
-		if expired {
-			c.used = s.forget(c.used, s.step)
-		}
 	}
-	s.work.done += 4 + len(s.configs) + len(s.live)/8
+	s.work.done += 4 + len(s.configs)
 }
 
 func (s *sweep[S]) noteEqualUpdates(c *call) {
@@ -122,14 +124,23 @@ func (s *sweep[S]) noteEqualUpdates(c *call) {
 	}
 }
 
-// admitTimeouts updates the live groups, and reports whether any is no longer needed.
-func (s *sweep[S]) admitTimeouts() bool {
+// admitTimeouts notes the groups that begin at this step, and those that expire.
+func (s *sweep[S]) admitTimeouts() {
 	for ; int(s.begun) < len(s.groups) && s.groups[s.begun].members[0].first <= s.step; s.begun++ {
-		s.live = append(s.live, s.begun)
+		if s.groups[s.begun].kind != Swap {
+			s.live = append(s.live, s.begun)
+		}
 	}
-	before := len(s.live)
-	s.live = slices.DeleteFunc(s.live, func(g int32) bool { return s.groups[g].lastNeeded < s.step })
-	return len(s.live) < before
+	for ; s.expired < len(s.expiring) && s.groups[s.expiring[s.expired]].lastNeeded < s.step; s.expired++ {
+		for i := range s.configs {
+			s.configs[i].used = s.forget(s.configs[i].used, s.expiring[s.expired])
+		}
+		s.work.done += len(s.configs)
+	}
+	if len(s.live) > s.compactAt {
+		s.live = slices.DeleteFunc(slices.Clone(s.live), func(g int32) bool { return s.groups[g].lastNeeded < s.step })
+		s.compactAt = 2*len(s.live) + 4
+	}
 }
 
 // placeReturning fills s.reached with each way to put the returning operation into
@@ -198,7 +209,7 @@ func (s *sweep[S]) keepBest() {
 		return
 	}
 	slices.SortStableFunc(s.configs, func(a, b config[S]) int {
-		return cmp.Or(cmp.Compare(b.doomedAt, a.doomedAt), a.used.total()-b.used.total(), s.debt(&a)-s.debt(&b))
+		return cmp.Or(cmp.Compare(b.doomedAt, a.doomedAt), cmp.Compare(a.used.total(), b.used.total()), s.debt(&a)-s.debt(&b))
 	})
 	s.work.done += 4 * len(s.configs)
 	s.configs, s.complete = s.configs[:s.width], false

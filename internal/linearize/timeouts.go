@@ -12,6 +12,9 @@ type timeouts struct {
 	// groups begins with unneededWrites and unneededAppends. The others are in the
 	// order of their first steps.
 	groups []group
+	// expiring has the others in the order in which they stop being needed.
+	expiring []int32
+	anySwap  bool
 	// exits has, by state, the swaps and appends that lead on from it.
 	exits [][]exit
 	// writesOf has, by needed value, the groups that write it.
@@ -77,6 +80,7 @@ func (s *schedule) groupTimeouts(timedOut []int32) {
 		s.lastWriteStart[step+1] = max(s.lastWriteStart[step+1], s.lastWriteStart[step])
 	}
 	s.linkGroups()
+	slices.SortFunc(s.expiring, func(a, b int32) int { return cmp.Compare(s.groups[a].lastNeeded, s.groups[b].lastNeeded) })
 
 	for _, g := range s.groups[firstOwnGroup:] {
 		if next := s.successor(&g); next >= 0 {
@@ -98,6 +102,7 @@ func (s *schedule) linkGroups() {
 	s.exits, s.writesOf = make([][]exit, len(s.is)), make([][]int32, len(statesOf))
 	appendsOf := make(map[int32][]int32) // by element
 	for i := int32(firstOwnGroup); int(i) < len(s.groups); i++ {
+		s.expiring = append(s.expiring, i)
 		switch g := &s.groups[i]; g.kind {
 		case Write:
 			g.lastNeeded = s.lastNeeded[g.gives]
@@ -107,6 +112,7 @@ func (s *schedule) linkGroups() {
 				}
 			}
 		case Swap:
+			s.anySwap = true
 			for _, from := range statesOf[g.needs] {
 				s.exits[from] = append(s.exits[from], exit{i, g.gives})
 				g.lastNeeded = max(g.lastNeeded, s.lastNeeded[from])
@@ -123,54 +129,63 @@ func (s *schedule) linkGroups() {
 	}
 }
 
-// A usage lists the group of each timed-out update that a configuration has used,
-// with how many. It is never changed, so configurations share it. Nil is none.
+// A usage counts how many members of each group a configuration has used. It is a tree
+// that is never changed, so configurations share all but the paths on which they differ.
+// The groups 0 to 7 are counted at the root, and a group g after those is the group
+// g/8-1 of child g%8. Nil counts none.
 type usage struct {
-	counts []count // sorted by group
-	cost   int     // how much is gone: a write can do more than a swap, and costs more
+	counts   [fanout]int32
+	children [fanout]*usage
+	cost     int32 // of all that is counted here and below
 }
 
-type count struct{ group, n int32 }
+const fanout = 8
 
-func (u *usage) list() []count {
-	if u == nil {
-		return nil
-	}
-	return u.counts
-}
-
-func (u *usage) total() int {
+func (u *usage) total() int32 {
 	if u == nil {
 		return 0
 	}
 	return u.cost
 }
 
-func findCount(counts []count, group int32) (int, bool) {
-	return slices.BinarySearchFunc(counts, group, func(c count, group int32) int { return int(c.group - group) })
+func (u *usage) of(group int32) int32 {
+	for ; u != nil && group >= fanout; group = group/fanout - 1 {
+		u = u.children[group%fanout]
+	}
+	if u == nil {
+		return 0
+	}
+	return u.counts[group]
 }
 
-func (u *usage) of(group int32) int {
-	if i, found := findCount(u.list(), group); found {
-		return int(u.counts[i].n)
+// plus returns u with n more of a group, which cost that much each.
+func (u *usage) plus(group, n, cost int32) *usage {
+	next := new(usage)
+	if u != nil {
+		*next = *u
 	}
-	return 0
+	next.cost += n * cost
+	if group < fanout {
+		next.counts[group] += n
+	} else {
+		next.children[group%fanout] = next.children[group%fanout].plus(group/fanout-1, n, cost)
+	}
+	if next.cost == 0 {
+		return nil
+	}
+	return next
 }
 
 // within reports whether u has used no more of any group than other has.
 func (u *usage) within(other *usage) bool {
-	if u == other {
+	if u == other || u == nil {
 		return true
 	}
-	if u.total() > other.total() {
+	if u.cost > other.total() {
 		return false
 	}
-	theirs := other.list()
-	for _, c := range u.list() {
-		for len(theirs) > 0 && theirs[0].group < c.group {
-			theirs = theirs[1:]
-		}
-		if len(theirs) == 0 || theirs[0].group != c.group || theirs[0].n < c.n {
+	for i := range fanout {
+		if u.counts[i] > other.counts[i] || !u.children[i].within(other.children[i]) {
 			return false
 		}
 	}
@@ -180,46 +195,31 @@ func (u *usage) within(other *usage) bool {
 // available reports whether u leaves a member of a group that had started by a step.
 func (s *schedule) available(u *usage, group, step int32) bool {
 	members, used := s.groups[group].members, u.of(group)
-	return used < len(members) && members[used].first <= step
+	return int(used) < len(members) && members[used].first <= step
 }
 
-// use returns u with one more member of a group.
-func (s *schedule) use(u *usage, group int32) *usage {
-	if s.groups[group].reusable {
+// use returns u with n more members of a group. A write costs more than a swap, since it
+// can do all that the swap can, and less than two swaps.
+func (s *schedule) use(u *usage, group, n int32) *usage {
+	switch g := &s.groups[group]; {
+	case g.reusable:
+		return u
+	case g.kind == Write:
+		return u.plus(group, n, 3)
+	}
+	return u.plus(group, n, 2)
+}
+
+// forget returns u without a group that is no longer needed, so that configurations
+// that differ only in that group become equal.
+func (s *schedule) forget(u *usage, group int32) *usage {
+	n := u.of(group)
+	if n == 0 {
 		return u
 	}
-	next := &usage{counts: append(make([]count, 0, len(u.list())+1), u.list()...), cost: u.total()}
-	s.add(next, count{group, 1})
-	return next
-}
-
-func (s *schedule) add(u *usage, c count) {
-	i, found := findCount(u.counts, c.group)
-	if !found {
-		u.counts = slices.Insert(u.counts, i, count{group: c.group})
+	u = s.use(u, group, -n)
+	if next := s.successor(&s.groups[group]); next >= 0 {
+		u = s.use(u, next, n)
 	}
-	u.counts[i].n += c.n
-	u.cost += 2 * int(c.n)
-	if s.groups[c.group].kind == Write {
-		u.cost += int(c.n)
-	}
-}
-
-// forget returns u without the groups that are not needed from a step on, so that
-// it stays short, and configurations that differ only in those become equal.
-func (s *schedule) forget(u *usage, step int32) *usage {
-	over := func(c count) bool { return c.group >= firstOwnGroup && s.groups[c.group].lastNeeded < step }
-	if !slices.ContainsFunc(u.list(), over) {
-		return u
-	}
-	next := new(usage)
-	for _, c := range u.counts {
-		if over(c) {
-			c.group = s.successor(&s.groups[c.group])
-		}
-		if c.group >= 0 && !s.groups[c.group].reusable {
-			s.add(next, c)
-		}
-	}
-	return next
+	return u
 }
