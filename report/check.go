@@ -40,6 +40,13 @@ var promises = map[model.Model]string{
 	model.CausalMemory:      "causal holds, and no user changes its mind about the order of writes",
 	model.ReadAfterWrite:    "once a write has ended, no read returns what it replaced",
 	model.Linearizable:      "each key behaves like a single copy",
+
+	model.ReadCommitted:       "a transaction reads only what others have committed",
+	model.ReadAtomic:          "whoever sees one write of a transaction sees all of them",
+	model.TransactionalCausal: "whoever sees a transaction also sees those that it depended on",
+	model.SnapshotIsolation:   "each transaction reads one snapshot, and concurrent ones write different keys",
+	model.Serializable:        "the results must be as if transactions ran one at a time",
+	model.StrictSerializable:  "serializable holds, in an order that keeps to real time",
 }
 
 // brokenPromise says which promise a violation breaks.

@@ -34,6 +34,8 @@ func closingArrows(w witness.Witness) []arrow {
 	switch {
 	case w.Source == nil:
 		return nil
+	case w.Model.IsIsolationLevel():
+		return []arrow{{string(witness.WriteRead), w.Source.Index, w.Read.Index}}
 	case w.Cause != model.Overwritten && w.Cause != model.Unexplained:
 		return []arrow{{string(witness.Data), w.Source.Index, w.Read.Index}}
 	}
@@ -60,23 +62,34 @@ const maxDOTCausalEdges = 10_000
 // "Consistency as a Service": each operation that took effect, the time and data
 // edges, and the first 10,000 causal edges that close a cycle. Graphviz is slow
 // beyond a few hundred operations.
+//
+// With transactions, it has a node for each, their session and wr edges, and the
+// cycles of the first 100 violations.
 func (c Check) WriteDOT(w io.Writer) error {
 	if err := c.validate(); err != nil {
 		return err
 	}
-	x, err := c.analysis().Graph(context.Background())
+	g, transactions := dotGraph{Check: c, out: bufio.NewWriter(w)}, transactionGraph{}
+	var err error
+	if !c.analysis().HasTransactions() {
+		g.graph, err = c.analysis().Graph(context.Background())
+	} else if c.Focus == nil {
+		transactions, err = c.transactionGraph()
+	}
 	if err != nil {
 		return err
 	}
-	g := dotGraph{Check: c, graph: x, out: bufio.NewWriter(w)}
 	fmt.Fprint(g.out, `digraph consistency {
   graph [rankdir=LR, newrank=true, labelloc=t, labeljust=l, fontname=Helvetica, nodesep=0.4, pad=0.2];
   node [shape=box, style=filled, fillcolor=white, fontname=Helvetica, fontsize=11, margin="0.15,0.08"];
   edge [fontname=Helvetica, fontsize=10];
 `)
-	if c.Focus != nil {
+	switch {
+	case c.Focus != nil:
 		g.writeWitness(c.Report.Witness(*c.Focus))
-	} else {
+	case g.graph == nil:
+		g.writeTransactions(transactions)
+	default:
 		g.writeAudit()
 	}
 	fmt.Fprintln(g.out, "}")
@@ -90,7 +103,11 @@ type dotGraph struct {
 }
 
 func (g dotGraph) writeWitness(w witness.Witness) {
-	g.writeUsers(indexes(w.Steps()), func(row int) bool { return row == w.Read.Index })
+	if w.Model.IsIsolationLevel() {
+		g.writeTransactionBoxes(w)
+	} else {
+		g.writeUsers(indexes(w.Steps()), func(row int) bool { return row == w.Read.Index })
+	}
 	var arrows []arrow
 	for _, sentence := range w.Explain() {
 		if sentence.Edge != nil {
@@ -175,15 +192,21 @@ func (g dotGraph) writeUsers(rows []int, wrong func(row int) bool) {
 		}
 		fmt.Fprintf(g.out, "  subgraph cluster_%d {\n    graph [label=%s, style=filled, color=\"#f1f1ee\"];\n", user, dotString(text.User(table.Users.Name(int32(user)))))
 		for _, row := range theirs {
-			op := g.Report.History.At(row)
-			lines, style := []string{action(op), whereabouts(row, op)}, ""
-			if wrong(row) {
-				lines, style = append(lines, "VIOLATION"), `, color="#b3261e", fontcolor="#b3261e", penwidth=2`
-			}
-			fmt.Fprintf(g.out, "    %s [label=%s%s];\n", dotNode(row), dotString(lines...), style)
+			g.writeOp(row, wrong(row))
 		}
 		fmt.Fprintln(g.out, "  }")
 	}
+}
+
+const dotViolation = `, color="#b3261e", fontcolor="#b3261e", penwidth=2`
+
+func (g dotGraph) writeOp(row int, wrong bool) {
+	op := g.Report.History.At(row)
+	lines, style := []string{action(op), whereabouts(row, op)}, ""
+	if wrong {
+		lines, style = append(lines, "VIOLATION"), dotViolation
+	}
+	fmt.Fprintf(g.out, "    %s [label=%s%s];\n", dotNode(row), dotString(lines...), style)
 }
 
 // dotStyles tell the kinds of arrow apart, as their labels do. A causal edge points
@@ -196,6 +219,10 @@ var dotStyles = map[string]string{
 	string(witness.Data):     `color="#1f5fbf", fontcolor="#1f5fbf"`,
 	staleData:                `color="#b3261e", fontcolor="#b3261e"`,
 	string(witness.Causal):   `color="#b3261e", fontcolor="#b3261e", style=dashed, constraint=false`,
+
+	string(witness.WriteRead):  `color="#1f5fbf", fontcolor="#1f5fbf"`,
+	string(witness.WriteWrite): `color="#5b6470", style=dashed`,
+	string(witness.ReadWrite):  `color="#b3261e", fontcolor="#b3261e", style=dashed, constraint=false`,
 }
 
 func (g dotGraph) writeArrow(a arrow) {

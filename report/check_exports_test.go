@@ -108,7 +108,7 @@ func TestEveryWitnessCanBeDrawn(t *testing.T) {
 			require.NotContains(t, graph, ", ];")
 		}
 	})
-	require.Greater(t, len(tally), len(model.All()))
+	require.Greater(t, len(tally), len(model.All())-len(model.IsolationLevels()))
 }
 
 type shivizEntry struct {

@@ -44,7 +44,7 @@ func (c Check) htmlSection() (section, error) {
 	counts := takeCensus(c.Report.History)
 	s := section{
 		Kind: "audit", Title: "Consistency audit", Subject: c.files(), Verdict: c.Report.Verdict().String(),
-		Headline: c.htmlHeadline(counts), Summary: counts.String() + ".", Audit: new(auditSection),
+		Headline: c.htmlHeadline(counts), Summary: strings.TrimSpace(c.describe(counts) + ". " + c.levelsHeld()), Audit: new(auditSection),
 	}
 	if len(c.Report.Violations) > 1 {
 		s.Summary += " Violations: " + c.worstUsers() + "."
@@ -116,6 +116,8 @@ func (c Check) verdictTile(result model.Result) tile {
 			t.Value = "at least " + t.Value
 		}
 		switch worst := c.Report.Staleness(result.Violations...); {
+		case result.Model.IsIsolationLevel():
+			t.Details = append(t.Details, anomalyList(result))
 		case worst.HasAge && (result.Model.NeedsTimes() || !worst.HasOperations):
 			t.Details = append(t.Details, "stale for up to "+text.Duration(worst.Age))
 		case worst.HasOperations:

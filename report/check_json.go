@@ -21,6 +21,7 @@ type checkJSON struct {
 	Swaps          int                            `json:"compare_and_sets,omitempty"`
 	Failed         int                            `json:"failed"`
 	Unknown        int                            `json:"unknown"`
+	Transactions   *transactionCensus             `json:"transactions,omitempty"`
 	Skew           time.Duration                  `json:"skew_ns"`
 	Models         map[model.Model]checkModelJSON `json:"models"`
 	Violations     int                            `json:"violations"`
@@ -33,11 +34,12 @@ type checkJSON struct {
 }
 
 type checkModelJSON struct {
-	Verdict    model.Verdict  `json:"verdict"`
-	Violations int            `json:"violations"`
-	Reason     string         `json:"reason,omitempty"`
-	ByUser     map[string]int `json:"by_user,omitempty"`
-	Staleness  stalenessJSON  `json:"staleness,omitzero"`
+	Verdict    model.Verdict       `json:"verdict"`
+	Violations int                 `json:"violations"`
+	Reason     string              `json:"reason,omitempty"`
+	ByUser     map[string]int      `json:"by_user,omitempty"`
+	Staleness  stalenessJSON       `json:"staleness,omitzero"`
+	Anomalies  map[model.Cause]int `json:"anomalies,omitempty"`
 }
 
 type stalenessJSON struct {
@@ -48,18 +50,19 @@ type stalenessJSON struct {
 }
 
 type witnessJSON struct {
-	Model       model.Model   `json:"model"`
-	Models      []model.Model `json:"models"`
-	Cause       model.Cause   `json:"cause"`
-	Summary     string        `json:"summary"`
-	Explanation []string      `json:"explanation"`
-	Read        int           `json:"read"`
-	Source      *int          `json:"source,omitempty"`
-	Overwriter  *int          `json:"overwriter,omitempty"`
-	Steps       []stepJSON    `json:"steps"`
-	Edges       []edgeJSON    `json:"edges"`
-	NoOrder     *noOrderJSON  `json:"no_order,omitempty"`
-	Staleness   stalenessJSON `json:"staleness,omitzero"`
+	Model        model.Model   `json:"model"`
+	Models       []model.Model `json:"models"`
+	Cause        model.Cause   `json:"cause"`
+	Summary      string        `json:"summary"`
+	Explanation  []string      `json:"explanation"`
+	Read         int           `json:"read"`
+	Source       *int          `json:"source,omitempty"`
+	Overwriter   *int          `json:"overwriter,omitempty"`
+	Steps        []stepJSON    `json:"steps"`
+	Edges        []edgeJSON    `json:"edges"`
+	Transactions [][]int       `json:"transactions,omitempty"`
+	NoOrder      *noOrderJSON  `json:"no_order,omitempty"`
+	Staleness    stalenessJSON `json:"staleness,omitzero"`
 }
 
 type valueJSON struct {
@@ -87,6 +90,7 @@ type edgeJSON struct {
 	From    int          `json:"from"`
 	To      int          `json:"to"`
 	Because []edgeJSON   `json:"because,omitempty"`
+	Assumed bool         `json:"assumed,omitempty"`
 }
 
 type causalEdgeJSON struct {
@@ -105,11 +109,12 @@ func (c Check) WriteJSON(w io.Writer) error {
 		Verdict: r.Verdict(), Operations: counts.operations, Users: counts.users, Keys: counts.keys,
 		Reads: counts.reads, Writes: counts.writes, Swaps: counts.swaps, Failed: counts.failed, Unknown: counts.unknown, Skew: r.Skew,
 		Models: make(map[model.Model]checkModelJSON), Violations: len(r.Violations), ByUser: c.violationsByUser(),
-		Unmeasured: r.Unmeasured, Notices: r.Notices, Witnesses: []witnessJSON{}, CausalEdges: []causalEdgeJSON{},
+		Transactions: c.countTransactions(), Unmeasured: r.Unmeasured, Notices: r.Notices, Witnesses: []witnessJSON{}, CausalEdges: []causalEdgeJSON{},
 	}
 	for _, result := range r.Results {
 		out.Models[result.Model] = checkModelJSON{
 			result.Verdict, len(result.Violations), result.Reason, result.ByUser, toStalenessJSON(r.Staleness(result.Violations...)),
+			anomalyCounts(result.Violations),
 		}
 	}
 	for _, v := range c.explained() {
@@ -143,6 +148,9 @@ func (c Check) toWitnessJSON(v model.Violation) witnessJSON {
 	out := witnessJSON{
 		Model: v.Model, Models: c.violatedBy(v), Cause: v.Cause, Summary: w.Summary(), Read: v.Index, NoOrder: toNoOrderJSON(w.NoOrder),
 		Edges: toEdgesJSON(w.Edges, make(map[[2]int]bool)), Staleness: toStalenessJSON(c.Report.Staleness(v)),
+	}
+	if v.Model.IsIsolationLevel() {
+		out.Transactions, out.Edges = transactionIndexes(w), toDependenciesJSON(w.Edges, make(map[*witness.Edge]bool))
 	}
 	if w.Source != nil {
 		out.Source = &w.Source.Index

@@ -78,7 +78,7 @@ func newScene(c Check) (*scene, error) {
 // stoppedEarly reports whether the check ran out of time or memory before it had put
 // the operations in order. Doing that for a page would overrun the same limit.
 func (c Check) stoppedEarly() bool {
-	return c.Report.History.Len() > 0 && !c.analysis().HasGraph() && c.Report.Verdict() == model.Unknown
+	return c.Report.History.Len() > 0 && !c.analysis().HasGraph() && c.analysis().Grouped() == nil && c.Report.Verdict() == model.Unknown
 }
 
 // countOverTime fills the chart, from the whole history.
@@ -176,6 +176,12 @@ func (s *scene) stalest() []model.Violation {
 
 // searchCost estimates how many operations the search for a witness visits.
 func (s *scene) searchCost(v model.Violation) int {
+	switch {
+	case v.Cause == model.CausalityViolation:
+		return s.data.Total / 4 // the transactions in the reader's past
+	case v.Model.IsIsolationLevel():
+		return 1
+	}
 	switch read := s.NodeOf[v.Index]; {
 	case v.Cause == model.Cycle:
 	case v.Cause == model.Unexplained:
@@ -226,6 +232,10 @@ func (s *scene) addViolation(v model.Violation) {
 	for _, a := range closingArrows(w) {
 		addArrow(a, len(out.Sentences)-1)
 	}
+	for _, steps := range w.Transactions[:min(len(w.Transactions), maxSentences)] {
+		s.addOp(steps[0].Index)
+		s.addOp(steps[len(steps)-1].Index)
+	}
 	if w.NoOrder != nil {
 		out.Held, out.Pending = couldHaveHeld(w), overlapping(w)
 	}
@@ -265,7 +275,12 @@ func (s *scene) addOp(row int) bool {
 	op := sceneOp{
 		index: row, rank: int(s.rankOf[row]), kind: uot.Kind(r.Kind), status: uot.Status(r.Status),
 		user: s.name("user ", user, text.User), key: -1, value: s.sentence(s.valueText(row)),
-		file: s.name("file ", s.Rows.File(row), baseName), line: int(r.Line), source: max(-1, s.SourceRow(row)),
+		file: s.name("file ", s.Rows.File(row), baseName), line: int(r.Line), source: -1, begin: -1,
+	}
+	if s.transactions == nil {
+		op.source = max(-1, s.SourceRow(row))
+	} else if t := s.transactions.Of[row]; t != analysis.None {
+		op.begin = int(s.transactions.List[t].First)
 	}
 	if key != "" {
 		op.key = s.name("key ", key, text.Quote)

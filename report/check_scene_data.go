@@ -41,15 +41,15 @@ type sceneOp struct {
 	kind              uot.Kind
 	status            uot.Status
 	file, line        int
-	source            int // or -1
+	source, begin     int // rows, or -1; begin is the first of its transaction
 	wrong, notSwapped int // 1 if so
 	start, end        string
 }
 
 // MarshalJSON lists the fields in the order that readScene in scene.js expects.
 func (o sceneOp) MarshalJSON() ([]byte, error) {
-	return fmt.Appendf(nil, "[%d,%d,%d,%d,%d,%d,%d,%d,%d,%d,%d,%q,%q,%d]",
-		o.index, o.rank, o.user, o.key, o.value, o.kind, o.status, o.file, o.line, o.source, o.wrong, o.start, o.end, o.notSwapped), nil
+	return fmt.Appendf(nil, "[%d,%d,%d,%d,%d,%d,%d,%d,%d,%d,%d,%q,%q,%d,%d]",
+		o.index, o.rank, o.user, o.key, o.value, o.kind, o.status, o.file, o.line, o.source, o.wrong, o.start, o.end, o.notSwapped, o.begin), nil
 }
 
 type sceneViolation struct {

@@ -15,7 +15,9 @@ import (
 // by time if each has one, and otherwise with causes before their effects. An
 // operation's place in that order is its rank.
 type sequence struct {
-	*analysis.Graph
+	*analysis.Graph // with transactions, it has no more than the rows
+	transactions    *analysis.Transactions
+
 	rowAt  []int32 // by rank
 	rankOf []int32 // by row
 	timed  bool
@@ -25,6 +27,9 @@ type sequence struct {
 }
 
 func newSequence(a *analysis.Analysis) (*sequence, error) {
+	if a.HasTransactions() {
+		return newTransactionSequence(a)
+	}
 	x, err := a.Graph(context.Background())
 	if err != nil {
 		return nil, err

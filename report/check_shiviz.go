@@ -29,19 +29,22 @@ const maxShiVizEntries = 20_000_000
 //
 // Each user is a host. A write that timed out comes before none of its user's later
 // operations, so it gets a host of its own, such as "alice#12" for operation 12.
-// It is an error if operations × hosts is above 20 million.
+// With transactions, each that took effect is one event. It is an error if
+// operations × hosts is above 20 million.
 func (c Check) WriteShiViz(w io.Writer) error {
 	if err := c.validate(); err != nil {
 		return err
+	}
+	if c.analysis().HasTransactions() {
+		return c.writeShiVizTransactions(w)
 	}
 	x, err := c.analysis().Graph(context.Background())
 	if err != nil {
 		return err
 	}
 	hosts, hostOf := shivizHosts(x)
-	if int64(len(x.Ops))*int64(len(hosts)) > maxShiVizEntries {
-		return fmt.Errorf("%s on %s are too many for ShiViz: their product may be %s at most",
-			text.Plural(len(x.Ops), "operation"), text.Plural(len(hosts), "host"), text.Count(maxShiVizEntries))
+	if err := fitsShiViz(len(x.Ops), "operation", len(hosts)); err != nil {
+		return err
 	}
 
 	out := bufio.NewWriter(w)
@@ -62,17 +65,28 @@ func (c Check) WriteShiViz(w io.Writer) error {
 			}
 		}
 		clock[hostOf[node]]++
-
-		line := []byte(hosts[hostOf[node]] + " {")
-		for host, count := range clock {
-			if count > 0 {
-				line = append(append(append(line, '"'), hosts[host]...), `":`...)
-				line = append(strconv.AppendInt(line, int64(count), 10), ',')
-			}
-		}
-		fmt.Fprintf(out, "%s}\n%s\n", line[:len(line)-1], c.shivizEvent(int(x.Ops[node].Row)))
+		writeShiVizEvent(out, hosts, hostOf[node], clock, c.shivizEvent(int(x.Ops[node].Row)))
 	}
 	return out.Flush()
+}
+
+func fitsShiViz(events int, noun string, hosts int) error {
+	if int64(events)*int64(hosts) <= maxShiVizEntries {
+		return nil
+	}
+	return fmt.Errorf("%s on %s are too many for ShiViz: their product may be %s at most",
+		text.Plural(events, noun), text.Plural(hosts, "host"), text.Count(maxShiVizEntries))
+}
+
+func writeShiVizEvent(out io.Writer, hosts []string, own int, clock []int32, event string) {
+	line := []byte(hosts[own] + " {")
+	for host, count := range clock {
+		if count > 0 {
+			line = append(append(append(line, '"'), hosts[host]...), `":`...)
+			line = append(strconv.AppendInt(line, int64(count), 10), ',')
+		}
+	}
+	fmt.Fprintf(out, "%s}\n%s\n", line[:len(line)-1], event)
 }
 
 // shivizHosts returns the hosts' names, and the number of each node's.

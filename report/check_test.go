@@ -71,6 +71,9 @@ func TestCheckTextSaysWhatEachModelPromises(t *testing.T) {
 
 	history = workload.Replicated{Ops: 2000, Users: 3, Keys: 2, Roam: 0.5}.Table()
 	for _, m := range model.All() {
+		if m == model.ReadCommitted { // the levels come last
+			history = histories.Table(t, []uot.Op{{User: "a", Kind: uot.Write, Value: "v", Status: uot.Failed}, {User: "b", Kind: uot.Read, Value: "v"}})
+		}
 		result, err := consistency.Check(t.Context(), history, consistency.Options{Models: []model.Model{m}})
 		require.NoError(t, err)
 		var got strings.Builder

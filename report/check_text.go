@@ -20,8 +20,11 @@ import (
 func (c Check) WriteText(w io.Writer) error {
 	out := bufio.NewWriter(w)
 	counts := takeCensus(c.Report.History)
-	fmt.Fprintf(out, "%s\n\n", counts)
+	fmt.Fprintf(out, "%s\n\n", c.describe(counts))
 	c.writeVerdicts(out)
+	if held := c.levelsHeld(); held != "" {
+		fmt.Fprintf(out, "\n%s\n", held)
+	}
 
 	violations := c.Report.Violations
 	if len(violations) > 0 {
@@ -58,7 +61,11 @@ func (c census) String() string {
 func (c Check) writeVerdicts(out io.Writer) {
 	var table strings.Builder
 	columns := tabwriter.NewWriter(&table, 0, 0, 2, ' ', 0)
-	fmt.Fprintln(columns, "MODEL\tVERDICT\tVIOLATIONS\tWORST STALENESS")
+	heading, detail := "WORST STALENESS", func(r model.Result) string { return shortStaleness(c.Report.Staleness(r.Violations...)) }
+	if c.analysis().HasTransactions() {
+		heading, detail = "ANOMALIES", anomalyList
+	}
+	fmt.Fprintln(columns, "MODEL\tVERDICT\tVIOLATIONS\t"+heading)
 	for _, result := range c.Report.Results {
 		reason := text.Printable(result.Reason)
 		switch count := text.Count(len(result.Violations)); {
@@ -67,7 +74,7 @@ func (c Check) writeVerdicts(out io.Writer) {
 		case reason != "":
 			fmt.Fprintf(columns, "%s\t%s\tat least %s\t(%s)\n", result.Model, result.Verdict, count, reason)
 		default:
-			fmt.Fprintf(columns, "%s\t%s\t%s\t%s\n", result.Model, result.Verdict, count, shortStaleness(c.Report.Staleness(result.Violations...)))
+			fmt.Fprintf(columns, "%s\t%s\t%s\t%s\n", result.Model, result.Verdict, count, detail(result))
 		}
 	}
 	_ = columns.Flush() // a strings.Builder does not fail

@@ -51,9 +51,10 @@ func (w Witness) transactionSummary() string {
 type teller struct {
 	Witness
 	places
-	names map[int]string // of each step's transaction
-	told  []Sentence
-	done  map[*Edge]bool // the reasons that are told
+	names     map[int]string // of each step's transaction
+	told      []Sentence
+	namedFile bool
+	done      map[*Edge]bool // the reasons that are told
 }
 
 func (w Witness) explainTransactions(p places) []Sentence {
@@ -95,6 +96,15 @@ func place(s Step) string {
 
 func (t *teller) tell(s Step, e *Edge, sentence string) {
 	t.told = append(t.told, Sentence{sentence, s, e})
+}
+
+// at says where a step is. If all are in one file, it names that only once.
+func (t *teller) at(s Step) string {
+	if t.oneFile && t.namedFile {
+		return " (" + place(s) + ")"
+	}
+	t.namedFile = true
+	return t.places.at(s)
 }
 
 // act says what a step did, and where, without its user.
@@ -153,14 +163,12 @@ func (t *teller) tellAbort(write Step) {
 // tellEach tells what each transaction did, where the proof needs cases.
 func (t *teller) tellEach() {
 	for _, steps := range t.Transactions {
-		var acts []string
+		who := t.names[steps[0].Index]
 		for _, s := range steps {
 			if s.Kind != uot.Begin && s.Kind != uot.Commit {
-				acts = append(acts, t.act(s))
+				t.tell(s, nil, who+" "+t.act(s)+".")
+				who = "It then"
 			}
-		}
-		if len(acts) > 0 {
-			t.tell(steps[0], nil, t.names[steps[0].Index]+" "+strings.Join(acts, ", and ")+".")
 		}
 	}
 	t.tell(t.Read, nil, "But in whichever order these writes took effect, some of these transactions depend on each other in a cycle that "+string(t.Model)+" forbids.")

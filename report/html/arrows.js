@@ -14,6 +14,9 @@ const arrowLooks = {
   "data": { colour: "accent", meaning: "read from" },
   "stale data": { colour: "bad", meaning: "read after it was replaced" },
   "causal": { colour: "bad", dashes: "dashed", meaning: "a read implies this order" },
+  "wr": { colour: "accent", label: "seen by", meaning: "the read saw this write (wr)" },
+  "ww": { colour: "plain", dashes: "dashed", label: "older than", meaning: "the order of two writes (ww)" },
+  "rw": { colour: "bad", dashes: "dashed", label: "missed", meaning: "the read did not see this write (rw)" },
 };
 
 // planRoutes gives each distinct arrow the level of its corridor, or 0 if it needs none.
@@ -56,13 +59,13 @@ function drawArrows(routes, cards, litSentence) {
         points = to.left > x + 10 ? [[x, exit], [x, y], [to.left, y]] : [[x, exit], [to.middle, y < from.top ? to.bottom : to.top]];
       }
     }
-    const { colour, dashes = "" } = arrowLooks[arrow.kind];
+    const { colour, dashes = "", label = arrow.kind } = arrowLooks[arrow.kind];
     const [a, b] = points.length > 2 ? points.slice(1, 3) : points, room = Math.hypot(b[0] - a[0], b[1] - a[1]);
     const [labelX, labelY] = level ? towards(a, b, 56) : towards(a, b, Infinity); // near its start, a long one crosses nothing
     return svg("g", { class: `arrow ${colour}${arrow.sentence === litSentence ? " lit" : ""}` },
       path(`stroke ${dashes}`, roundCorners(points)),
       path("solid", arrowHead(...points.slice(-2))),
-      room >= 4 * arrow.kind.length || points.length > 2 ? text("label", labelX - (level ? 0 : 3), labelY + (level ? 3.5 : -6), "middle", arrow.kind) : null);
+      room >= 4 * label.length || points.length > 2 ? text("label", labelX - (level ? 0 : 3), labelY + (level ? 3.5 : -6), "middle", label) : null);
   });
 }
 

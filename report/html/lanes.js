@@ -8,6 +8,7 @@ const opLooks = {
   read: ["read", "circle", "hollow plain"],
   cas: ["compare-and-set", "square", "hollow plain"],
   message: ["message", "diamond", "hollow plain"],
+  boundary: ["begin, commit or abort", "diamond", "solid plain"],
   lost: ["failed or timed out", "triangle", "hollow doubt"],
   wrong: ["violation", "cross", "stroke bad"],
 };
@@ -17,7 +18,7 @@ function isWrite(op) {
 }
 
 function lookOf(op) {
-  return op.wrong ? opLooks.wrong : op.status ? opLooks.lost : isWrite(op) ? opLooks.write : opLooks[op.kind] ?? opLooks.message;
+  return op.wrong ? opLooks.wrong : op.status ? opLooks.lost : isWrite(op) ? opLooks.write : isBoundary(op) ? opLooks.boundary : opLooks[op.kind] ?? opLooks.message;
 }
 
 class Lanes {
@@ -65,9 +66,9 @@ class Lanes {
     this.height = top + (scene.ops.length < scene.total ? 18 : 2);
   }
 
-  // Operations on other keys than the violation's recede.
+  // Operations on other keys than the violation's recede, or those outside its transactions.
   onTopic(op) {
-    return !this.violation || op.key === this.violation.read.key;
+    return !this.violation || (op.transaction ? this.steps.some((step) => step.op.transaction === op.transaction) : op.key === this.violation.read.key);
   }
 
   cardBox(op) {
@@ -90,7 +91,7 @@ class Lanes {
   picture() {
     const { lit } = this.timeline;
     return svg("g", {},
-      this.stripes(this.width), this.gaps(), this.overlap(), this.axis(),
+      this.stripes(this.width), this.gaps(), this.overlap(), this.axis(), drawTransactions(this),
       drawAnnotations(this.notes, (note) => this.x(this.scale.note(note)), 22, this.bottom, this.width),
       this.violation ? [] : this.dataLinks(),
       [...this.lanes.values()].flatMap((lane) => this.track(lane)),
@@ -166,8 +167,8 @@ class Lanes {
       outlines.get(classes).set(Math.round(x / 2), shapes[shape](x, y, r));
       if (end - x > 2 * r) spans += `M${x},${y}H${end}m0,-3v6`;
       const room = Math.min(x - (xs[i - 1] ?? -x), (xs[i + 1] ?? 2 * this.width - x) - x, 220) - 6;
-      const keyIsPlain = this.scene.keys.length === 1 || op.key === (this.timeline.key ?? this.violation?.read.key);
-      const label = [describeAction(op), keyIsPlain || !op.key ? op.value : `${op.keyText} = ${op.value}`].find((label) => 5.6 * label.length <= room);
+      const keyIsPlain = this.scene.keys.length === 1 || !op.transaction && op.key === (this.timeline.key ?? this.violation?.read.key);
+      const label = [describeAction(op), isBoundary(op) ? op.kind : keyIsPlain || !op.key ? op.value : `${op.keyText} = ${op.value}`].find((label) => 5.6 * label.length <= room);
       if (lane.labelled && label && !(this.violation?.held && lane.user === this.violation.read.user) && !this.cards.has(op)) labels.push(text("label plain", x, y + 16, "middle", label));
     });
     return [
@@ -228,8 +229,9 @@ class Lanes {
     const arrows = new Set(this.routes.map((route) => route.arrow.kind));
     if (this.linked) arrows.add("data");
     return [
-      ...[...arrows].map((kind) => [`${kind}: ${arrowLooks[kind].meaning}`, "line", `stroke ${arrowLooks[kind].colour} ${arrowLooks[kind].dashes ?? ""}`]),
+      ...[...arrows].map((kind) => [`${arrowLooks[kind].label ?? kind}: ${arrowLooks[kind].meaning}`, "line", `stroke ${arrowLooks[kind].colour} ${arrowLooks[kind].dashes ?? ""}`]),
       ...this.violation?.pending?.length ? [["pending at the violation", "square", "hollow accent"]] : [],
+      ...this.scene.hasTransactions ? [["a box is one transaction", "square", "transaction"]] : [],
       ...Object.values(opLooks).filter((look) => used.has(look)),
     ];
   }

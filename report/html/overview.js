@@ -26,7 +26,7 @@ function showOverview(figure, scene, onPick) {
     height: placed.length ? 112 : 100, top: placed.length ? 22 : 10,
     x: { kind: scene.timed ? "duration" : "count", min: 0, max: span },
     y: { kind: "count", min: 0, max: largest(withReads ? [...reads, ...wrong] : wrong) },
-    hint: (scene.timed ? `Time since the first operation, at ${exactTime(scene.origin)}.` : "Operations in causal order.") + (scene.violations.length ? " Click to go to the nearest violation." : ""),
+    hint: (scene.timed ? `Time since the first operation, at ${exactTime(scene.origin)}.` : scene.hasTransactions ? "Operations in the order of their transactions." : "Operations in causal order.") + (scene.violations.length ? " Click to go to the nearest violation." : ""),
     points: reads.map((n, i) => ({ x: (i + 0.5) * width, y: wrong[i], text: `From ${at(i * width)}: ${plural(wrong[i], "violation")} in ${plural(n, "read")}` })),
     onPick: (point) => onPick(point.x),
     marks: (c) => [

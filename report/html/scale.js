@@ -6,7 +6,7 @@
 function stepScale(scene, steps) {
   const anchors = steps.map((step) => step.op.slot), last = anchors.length - 1;
   const small = scene.ops.length <= 30;
-  const outside = 1 / clamp((anchors[last] - anchors[0]) / Math.max(1, last), small ? 2 : 8, 40);
+  const outside = 1 / clamp((anchors[last] - anchors[0]) / Math.max(1, last), small && !scene.hasTransactions ? 2 : 8, 40);
   const at = (slot) => {
     if (last < 0) return slot;
     if (slot <= anchors[0]) return (slot - anchors[0]) * outside;
@@ -17,6 +17,9 @@ function stepScale(scene, steps) {
   const first = at(scene.ops[0].slot), end = at(scene.ops.at(-1).slot);
   const all = last < 0 ? [first - 0.5, end + 0.5] : [Math.min(-0.5, first - 0.25), Math.max(last + 0.5, end + 0.25)];
   let home = last < 0 ? [all[0], Math.min(all[1], 80)] : [-0.5, last + 0.5];
+  for (const { transaction } of steps.map((step) => step.op).filter((op) => op.transaction)) {
+    home = [clamp(at(transaction[0].slot) - 0.2, -1.5, home[0]), clamp(at(transaction.at(-1).slot) + 0.2, home[1], last + 1.5)];
+  }
   if (small && last >= 0 && all[1] - all[0] <= last + 2) home = all;
   return { start: (op) => at(op.slot), end: (op) => at(op.slot), note: (note) => at(note.slot), home, all, narrowest: outside || 1 };
 }

@@ -8,7 +8,7 @@ const kindNames = ["", "read", "write", "send", "receive", "delete", "cas", "app
 
 function readScene(data) {
   const { texts } = data, origin = BigInt(data.origin), since = (digits) => Number(BigInt(digits) - origin);
-  const byIndex = new Map(), users = new Map(), keys = new Map();
+  const byIndex = new Map(), users = new Map(), keys = new Map(), transactions = new Map();
   const named = (map, number) => {
     if (!map.has(number)) map.set(number, { name: texts[number] ?? "the register", ops: [], violations: 0 });
     return map.get(number);
@@ -16,7 +16,7 @@ function readScene(data) {
 
   const oneFile = new Set(data.ops.map(([, , , , , , , file]) => file)).size === 1;
   let slot = -1, lastRank = -1;
-  const ops = data.ops.map(([index, rank, user, key, value, kind, status, file, line, source, wrong, start, end, notSwapped]) => {
+  const ops = data.ops.map(([index, rank, user, key, value, kind, status, file, line, source, wrong, start, end, notSwapped, begin]) => {
     const skipped = rank - lastRank - 1;
     slot += skipped ? gapSlots : 1;
     lastRank = rank;
@@ -27,7 +27,9 @@ function readScene(data) {
       place: line ? `${texts[file] ? texts[file] + ":" : "line "}${line}` : `operation ${index + 1}`,
       position: data.timed ? since(start || end) : rank,
     };
-    op.key = op.kind === "send" || op.kind === "receive" ? null : named(keys, key);
+    op.key = op.kind === "send" || op.kind === "receive" || isBoundary(op) ? null : named(keys, key);
+    if (isBoundary(op)) op.value = "";
+    if (begin >= 0) (op.transaction = transactions.get(begin) ?? transactions.set(begin, []).get(begin)).push(op);
     op.shortPlace = oneFile && line ? `line ${line}` : op.place;
     op.until = data.timed && end ? since(end) : op.position;
     op.user.ops.push(op);
@@ -50,7 +52,7 @@ function readScene(data) {
 
   const annotations = data.annotations.map((note) => ({ ...note, slot: (ops.find((op) => op.rank >= note.rank)?.slot ?? slot + 1) - 0.5 }));
   const { compare } = new Intl.Collator("en", { numeric: true }), byName = (map) => [...map.values()].sort((a, b) => compare(a.name, b.name));
-  return { ...data, ops, violations, annotations, byIndex, users: byName(users), keys: byName(keys) };
+  return { ...data, ops, violations, annotations, byIndex, hasTransactions: transactions.size > 0, users: byName(users), keys: byName(keys) };
 }
 
 function describeAction(op) {

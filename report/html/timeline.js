@@ -127,7 +127,7 @@ class Timeline {
     this.cursor.replaceChildren(...this.drawing.cursor(this.pointed));
     const hidden = this.drawing.hiddenUsers ? ` The filter by user shows any of the ${plural(this.drawing.hiddenUsers, "other user")}.` : "";
     const gaps = this.drawing.leftOut ? ` The hatching stands for ${plural(this.drawing.leftOut, "operation")} left out.` : "";
-    const hint = this.scale.timed ? "Time since the first operation, to scale." : `Operations in ${this.scene.timed ? "the order of their starts" : "causal order"}, not to scale.`;
+    const hint = this.scale.timed ? "Time since the first operation, to scale." : `Operations in ${this.scene.timed ? "the order of their starts" : this.scene.hasTransactions ? "the order of their transactions" : "causal order"}, not to scale.`;
     this.readout.textContent = this.pointed ? describeOp(this.pointed) : hint + (this.scrolls ? " Scroll sideways for all the steps." : "") + gaps + hidden;
   }
 }
