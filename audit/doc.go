@@ -15,9 +15,46 @@
 // and builds on the result before it. If two auditors race, the first on the bus
 // counts. So no read is judged twice or passed over.
 //
-// A read waits until all of its causal past has arrived. It is a violation only
-// on evidence, and passes only if no evidence can be missing. Otherwise it
-// counts as unknown.
+//   - A member that is late or cut off is named in [Result.Missing]. Reads that
+//     depend on it wait, for [Options.Patience] at most. It keeps its operations, up
+//     to the cap, and sends them when it is back.
+//   - If the auditor crashes or hangs, its round has no result, and the next auditor
+//     does the work.
+//   - If a member crashes, what it had published is judged. The rest, at most one
+//     interval's operations, is gone and raises no alarm.
+//   - A member that restarts is a new incarnation, to which the store owes nothing
+//     of the old one. The two may overlap. It reads what the topic still holds, at
+//     one message for each round trip, so the bus's retention trades the time to
+//     catch up against unknown reads of old values.
+//   - The interval runs from when a member gets its own table back, so rounds slow
+//     down with a slow bus.
+//   - Members send again what a lost message had, and ignore repeats.
+//   - A message that is malformed, or from a group with other settings, goes to
+//     [MemberOptions.OnError] and is skipped. To change the members or the terms,
+//     restart all with the new settings. The statement then starts again.
+//
+// # Unknown reads
+//
+// A read waits until all of its causal past has arrived. It is a violation only on
+// evidence, and passes only if no evidence can be missing. Otherwise it is unknown.
+// Until a member writes the key again, that is so if
+//
+//   - the value has no member's stamp;
+//   - the value is older than operations in the read's past that never arrived, or
+//     that the bus no longer had when the auditor started; or
+//   - the key was dropped at the cap.
+//
+// Until the reader gets a newer value, it is so if
+//
+//   - the value was collected, and the reader does not know of the overwrite, because
+//     it has restarted since or the cap was reached; or
+//   - the verdict depends on a timeout or restart before the 32 that stamps keep.
+//
+// Finding nothing counts as the oldest value of every key. So it is unknown once
+// operations in the reader's past are lost, or a key was dropped. It is also unknown
+// for a key of [MemberOptions.MayVanish]. For a key that has had a delete, and without
+// a tombstone, it is unknown unless the member's online checks find a violation, or
+// the reader's past has a delete that nothing there overwrites.
 //
 // # Garbage
 //

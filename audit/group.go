@@ -43,6 +43,8 @@ type Options struct {
 
 	// Weights elects auditors by the paper's ring, on which each member has as
 	// many nodes as its weight, from 0 to 1,000,000. It must name every member.
+	// Weights of 3, 2 and 1 are elected with probability 1/2, 1/3 and 1/6, by a hash
+	// that all compute alike, so an election takes no messages.
 	// If it is empty, the members audit in turn, in the order of their names.
 	Weights map[string]int
 	// Seed decides, with the round's number, which node of the ring is drawn.
