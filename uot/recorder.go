@@ -36,8 +36,9 @@ type Options struct {
 	OnViolation func(Violation)
 	// MaxKeys is how many keys the online checks remember for each user. Past it
 	// they forget the key that was used longest ago, which can hide a violation
-	// but never invents one. A key keeps 2 to 10 stamps, of about 60 bytes for each
-	// user of the store. Zero means 4,096, or no limit in mode Plain.
+	// but never invents one. A key keeps one or two stamps, and up to ten if its
+	// writes are concurrent, of about 60 bytes for each user of the store. Zero means
+	// 4,096, or no limit in mode Plain.
 	MaxKeys int
 	// MaxUsers is how many users a recorder in mode OnlineOnly remembers. Past it
 	// the recorder forgets the one that [Recorder.User] returned longest ago, and

@@ -7,7 +7,6 @@ import (
 	"fmt"
 	"math"
 	"strings"
-	"sync"
 
 	"github.com/consistency/consistency/internal/past"
 	"github.com/consistency/consistency/internal/wire"
@@ -32,10 +31,7 @@ const (
 	attachEnd  = "~"
 )
 
-var (
-	stampText     = base64.RawURLEncoding.Strict()
-	decodeBuffers = sync.Pool{New: func() any { return new([]byte) }}
-)
+var stampText = base64.RawURLEncoding.Strict()
 
 // IsZero reports whether s is no stamp.
 func (s Stamp) IsZero() bool { return s.past.IsZero() }
@@ -154,15 +150,12 @@ func (s *Stamp) UnmarshalText(text []byte) error {
 
 // ParseStamp reads the text form of [Stamp.String].
 func ParseStamp(text string) (Stamp, error) {
-	buffer := decodeBuffers.Get().(*[]byte)
-	defer decodeBuffers.Put(buffer)
-	*buffer = append((*buffer)[:0], text...)
 	var s Stamp
-	var err error
-	if *buffer, err = stampText.AppendDecode(*buffer, *buffer); err != nil {
+	data, err := stampText.DecodeString(text)
+	if err != nil {
 		return s, fmt.Errorf("uot: stamp: damaged encoding: %w", err)
 	}
-	err = s.UnmarshalBinary((*buffer)[len(text):])
+	err = s.UnmarshalBinary(data)
 	return s, err
 }
 

@@ -20,9 +20,8 @@ type User struct {
 	recorder *Recorder
 	turn     chan struct{} // full during an operation
 
-	// These belong to whoever has the turn.
-	// past is that of the current operation. Its own interval starts after the last
-	// write whose outcome is in doubt.
+	// These belong to whoever has the turn. The past is that of the current operation,
+	// and its own interval starts after the last write whose outcome is in doubt.
 	past          past.Past[string]
 	ownWrites     bool // whether a write in that interval succeeded
 	checker       checker
@@ -136,7 +135,8 @@ func (u *User) keepsTable() bool { return u.recorder.options.Mode != OnlineOnly 
 
 // now reads the clock, which never goes back for one user.
 func (u *User) now() time.Time {
-	if t := u.recorder.options.Now().Round(0); t.After(u.lastTime) {
+	t := u.recorder.options.Now().Round(0)
+	if t.After(u.lastTime) {
 		u.lastTime = t
 	}
 	return u.lastTime
@@ -176,7 +176,7 @@ func (u *User) record(op *Op, found *finding, counted Counters) {
 		op.End = u.now()
 		op.Logical, op.Physical = u.stamp().Vectors()
 	}
-	if counted.Reads+counted.Writes > counted.Unchecked {
+	if counted.Reads+counted.Writes > 0 && counted.Unchecked == 0 {
 		counted.countStatus(op.Status)
 	}
 	counted.Forgotten, u.checker.forgotten = u.checker.forgotten, 0

@@ -58,8 +58,8 @@ type Counters struct {
 	MonotonicReads uint64 // reads that violate monotonic reads
 
 	// Unchecked counts reads with no single source: a value without a stamp;
-	// nothing, where [Options.MayVanish] says so; any read in a transaction; and in
-	// mode Plain a value that was written twice, or a key with appends.
+	// nothing, in a key that may vanish or whose deletes are forgotten; any read in a
+	// transaction; and in mode Plain a value written twice, or a key with appends.
 	Unchecked uint64
 	// Forgotten counts what the checks dropped to bound their memory: keys past
 	// MaxKeys, and intervals of operations from before all but 32 timeouts and
