@@ -62,3 +62,29 @@ func ExampleStamp() {
 	}
 	// Output: "free", by billing-1, violates monotonic-reads
 }
+
+// A delete is a write of nothing. Here a cache goes on serving the deleted value.
+func ExampleUser_Delete() {
+	ctx := context.Background()
+	alice := uot.NewRecorder(uot.Options{}).User("alice")
+	primary, cache := map[string]string{}, map[string]string{}
+
+	_ = alice.Write(ctx, "draft", "hello", func(uot.Stamp) error {
+		primary["draft"], cache["draft"] = "hello", "hello"
+		return nil
+	})
+	_ = alice.Delete(ctx, "draft", func(uot.Stamp) error {
+		delete(primary, "draft")
+		return nil
+	})
+	for _, store := range []map[string]string{primary, cache} {
+		violations, _ := alice.Read(ctx, "draft", func() (uot.Reply, error) {
+			value, found := store["draft"]
+			return uot.Reply{Value: value, Found: found}, nil
+		})
+		fmt.Println(violations)
+	}
+	// Output:
+	// []
+	// [read-your-writes: alice read "hello" from "draft", after deleting it]
+}
