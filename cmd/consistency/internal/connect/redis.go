@@ -129,7 +129,7 @@ func newCluster(u *url.URL) (client, error) {
 			return nil
 		}
 		// The client would read from the primary, and so find no window.
-		shards, err := c.ClusterSlots(ctx).Result()
+		shards, err := c.ClusterSlots(ctx).Result() //nolint:staticcheck // CLUSTER SHARDS needs Redis 7
 		if slices.ContainsFunc(shards, func(shard goredis.ClusterSlot) bool { return len(shard.Nodes) < 2 }) {
 			return errors.New("a shard has no replica that is ready: to read from primaries, set read_only=false")
 		}

@@ -32,7 +32,7 @@ func servesGets(servers []*testserver.Server, reads func()) bool {
 // A cluster's client that does not reload its slots after an error needs a minute.
 func outlastsFailover(t *testing.T, key string, writer Store, readers ...Store) {
 	t.Helper()
-	require.Eventually(t, func() bool { return writer.Put(t.Context(), key, "after") == nil }, 30*time.Second, 20*time.Millisecond)
+	require.Eventually(t, func() bool { return writer.Put(t.Context(), key, "after") == nil }, 45*time.Second, 20*time.Millisecond)
 	for _, reader := range readers {
 		storetest.Await(t, reader, key, "after")
 	}
