@@ -63,12 +63,12 @@ func TestStoreOnS3(t *testing.T) {
 	build.Dir = ".."
 	output, err := build.CombinedOutput()
 	require.NoError(t, err, "%s", output)
-	probe := func(t *testing.T, write, read string) (status int, output string) {
+	probe := func(t *testing.T, write, read, limit string) (status int, output string) {
 		url := func(place string) string {
 			return "s3://" + strings.Replace(place, "@", ":"+testserver.Password+"@", 1) + "?endpoint=" + server.URL
 		}
 		cmd := exec.Command(command, "probe", "--write", url(write), "--read", url(read), "--json",
-			"--writes", "5", "--interval", "50ms", "--settle", "2s", "--timeout", "30s", "--max-window", "0")
+			"--writes", "5", "--interval", "50ms", "--settle", "2s", "--timeout", "30s", "--max-window", limit)
 		cmd.Env = slices.DeleteFunc(os.Environ(), func(v string) bool { return strings.HasPrefix(v, "AWS_") })
 		var stdout, stderr strings.Builder
 		cmd.Stdout, cmd.Stderr = &stdout, &stderr
@@ -93,7 +93,11 @@ func TestStoreOnS3(t *testing.T) {
 		"a wrong key":               {"other@primary/p", "known@primary/p", 2, "InvalidAccessKeyId"},
 	} {
 		t.Run(name, func(t *testing.T) {
-			status, output := probe(t, test.write, test.read)
+			limit := "0"
+			if test.status == 0 {
+				limit = "20s" // a pass also needs each reader to answer within the limit
+			}
+			status, output := probe(t, test.write, test.read, limit)
 			require.Contains(t, output, test.output)
 			require.Equal(t, test.status, status)
 			left, err := backend.ListBucket("primary", nil, gofakes3.ListBucketPage{})

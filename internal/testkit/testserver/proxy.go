@@ -66,17 +66,17 @@ func (p *Proxy) relay(links context.Context, client net.Conn, addr string) {
 	}
 	defer server.Close()
 	link, end := context.WithCancel(links)
-	go func() { p.up.copy(server, client); end() }()
-	go func() { p.down.copy(client, server); end() }()
+	go func() { p.up.copy(link, server, client); end() }()
+	go func() { p.down.copy(link, client, server); end() }()
 	<-link.Done()
 }
 
-func (d *direction) copy(to, from net.Conn) {
+func (d *direction) copy(link context.Context, to, from net.Conn) {
 	buffer := make([]byte, 32<<10)
 	for {
 		n, err := from.Read(buffer)
 		d.bytes.Add(int64(n))
-		if !d.lossy.Load() {
+		if !d.lossy.Load() && link.Err() == nil {
 			if _, err := to.Write(buffer[:n]); err != nil {
 				return
 			}
@@ -106,9 +106,12 @@ func (p *Proxy) Disconnect() {
 
 // Heal ends the losses, and closes the connections that suffered them.
 func (p *Proxy) Heal() {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	p.cut() // first, so that no late reply gets through on them
 	p.up.lossy.Store(false)
 	p.down.lossy.Store(false)
-	p.Disconnect()
+	p.links, p.cut = context.WithCancel(context.Background())
 }
 
 // Traffic returns the bytes that clients have sent, and that the server has.

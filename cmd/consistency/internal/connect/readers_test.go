@@ -2,13 +2,9 @@ package connect
 
 import (
 	"context"
-	"encoding/pem"
 	"net/http"
 	"net/http/httptest"
 	"net/url"
-	"os"
-	"path/filepath"
-	"runtime"
 	"strings"
 	"sync/atomic"
 	"testing"
@@ -34,16 +30,12 @@ func asS3(server http.Handler) http.Handler {
 // The first connection, which readers used to share, goes to the backend that is up
 // to date. The other backend never gets a write.
 func TestReadersReachEveryBackendOverHTTP2(t *testing.T) {
-	if runtime.GOOS == "darwin" || runtime.GOOS == "windows" {
-		t.Skip("SSL_CERT_FILE has no effect here")
-	}
 	clearAWS(t)
 	origin := new(testserver.Origin)
 	writes := testserver.Balancer(t, origin)
-	// Certificates are loaded once, so no earlier test may have verified one.
-	authority := filepath.Join(t.TempDir(), "authority.pem")
-	require.NoError(t, os.WriteFile(authority, pem.EncodeToMemory(&pem.Block{Type: "CERTIFICATE", Bytes: writes.Certificate().Raw}), 0o600))
-	t.Setenv("SSL_CERT_FILE", authority)
+	// The command copies the default transport, which now trusts the tests' certificate.
+	defer func(original http.RoundTripper) { http.DefaultTransport = original }(http.DefaultTransport)
+	http.DefaultTransport = writes.Client().Transport
 	writer := mustOpen(t, writes.URL+"/bucket", Writer)
 
 	for name, open := range map[string]func(*httptest.Server) probe.Store{
