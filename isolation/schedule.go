@@ -96,7 +96,7 @@ func (s *schedule) count(ctx context.Context) error {
 	switch {
 	case s.steps == s.maxSteps:
 		return errGaveUp
-	case s.steps%(1<<16) == 0:
+	case s.steps%(1<<14) == 0:
 		analysis.Progress(ctx, s.level, int(s.next), len(s.preferred), "transaction")
 	case s.steps%(1<<10) == 1:
 		return ctx.Err()

@@ -1,0 +1,83 @@
+package witness_test
+
+import (
+	"context"
+	"slices"
+	"testing"
+
+	"github.com/stretchr/testify/require"
+	"pgregory.net/rapid"
+
+	"github.com/consistency/consistency/internal/testkit/histories"
+	"github.com/consistency/consistency/internal/testkit/proptest"
+	"github.com/consistency/consistency/isolation"
+	"github.com/consistency/consistency/model"
+	"github.com/consistency/consistency/reference"
+	"github.com/consistency/consistency/uot"
+	"github.com/consistency/consistency/witness"
+)
+
+// A witness is taken to another level, or to a history in which one operation differs.
+// If it still verifies, the definition must agree that the level is violated.
+func TestAWitnessOfTransactionsProvesNothingFalse(t *testing.T) {
+	tally := histories.Tally{}
+	proptest.Check(t, proptest.Repeat(40, func(t *rapid.T) {
+		ops := histories.Transactions(t, 5)
+		options := isolation.Options{Models: []model.Model{model.StrictSerializable}, Sessions: rapid.Bool().Draw(t, "sessions")}
+		report, err := isolation.Audit(context.Background(), histories.Table(t, ops), options)
+		require.NoError(t, err)
+		for _, v := range report.Results[0].Violations {
+			w, ops := report.Witness(v), slices.Clone(ops)
+			op := &ops[rapid.SampledFrom(w.Steps()).Draw(t, "step").Index]
+			switch other := rapid.SampledFrom(ops).Draw(t, "other"); rapid.IntRange(0, 4).Draw(t, "change") {
+			case 0:
+				w.Model, w.Sessions = rapid.SampledFrom(model.IsolationLevels()).Draw(t, "level"), rapid.Bool().Draw(t, "sessions")
+			case 1:
+				w.Skew = 1000
+			case 2:
+				if op.Kind != uot.Begin {
+					op.Status = rapid.SampledFrom([]uot.Status{uot.Failed, uot.Unknown}).Draw(t, "status")
+				}
+			case 3:
+				if op.Kind == uot.Read && other.Kind == uot.Read && other.Key == op.Key {
+					op.Value, op.Missing, op.List = other.Value, other.Missing, other.List
+				}
+			case 4:
+				w.Edges = w.Edges[:max(0, len(w.Edges)-1)]
+			}
+			history := histories.Table(t, ops)
+			refresh(&w, history)
+			verdict := reference.Check(ops, w.Model, reference.Options{Sessions: w.Sessions, Skew: w.Skew})
+			if w.Verify(history) == nil {
+				require.Equal(t, model.Violated, verdict, w)
+			}
+			tally[verdict.String()]++
+		}
+	}))
+	tally.Require(t, "ok", "violated")
+}
+
+// refresh makes each step of w the operation that history has in its place.
+func refresh(w *witness.Witness, history *uot.Table) {
+	update := func(steps ...*witness.Step) {
+		for _, s := range steps {
+			if s != nil {
+				s.Op = history.At(s.Index)
+			}
+		}
+	}
+	var updateEdges func([]witness.Edge)
+	updateEdges = func(edges []witness.Edge) {
+		for i := range edges {
+			update(&edges[i].From, &edges[i].To)
+			updateEdges(edges[i].Because)
+		}
+	}
+	update(&w.Read, w.Source, w.Overwriter)
+	updateEdges(w.Edges)
+	for _, steps := range w.Transactions {
+		for i := range steps {
+			update(&steps[i])
+		}
+	}
+}
