@@ -5,27 +5,31 @@
 // # The idea
 //
 // This is the global audit of Liu, Wang and Wu, "Consistency as a Service".
-// Operations are the nodes of a graph. Time edges follow each user's order, the
-// messages and the logical vectors, and a data edge leads from a write to each
-// read of it. If a write w lies on a route from another write s of the same key
-// to a read of s, the read says that w is older than s: a causal edge from w to
-// s. That edge closes a cycle, and the read is a violation. Unlike the paper,
-// the audit follows routes across keys, keeps writes that nobody read, and lets
-// w and s have one author.
+// Operations are the nodes of a graph. Time edges are program order, messages and the
+// order of logical vectors. Data edges are reads-from: they lead from a dictating write
+// to each read of it. A path of such edges is happens-before, which [Graph] offers as
+// data. If a write w lies on a path from another write s of the same key to a read of
+// s, the read says that w is older than s: a causal edge from w to s. That edge closes
+// a cycle, and the read is a violation. Unlike the paper, the audit follows paths across
+// keys, keeps writes that nobody read, and lets w and s have one author. Package
+// reference has the algorithm as printed.
 //
 // The session guarantees ask by which route the reader knew of w, so only reads
 // that violate causal are looked at for them. Convergent and causal-memory also
 // add the causal edges between concurrent writes, and look for a cycle, as in
 // Bouajjani, Enea, Guerraoui and Hamza, "On Verifying Causal Consistency".
 //
+// After deletes and repeated values, a read has several candidate sources, and a model
+// holds if it does for some choice of them. The audit then rules out candidates to prove
+// a violation, and checks a likely choice to prove that there is none. If neither works,
+// the verdict is unknown.
+//
 // # The cost
 //
-// The graph is never built in full. Operations are numbered in a topological
-// order and given vector clocks, which answer "is there a route?" in constant
-// time. A read then needs a look only at the writes of its key that are numbered
-// between its source and itself, and only at each user's last. That is
-// O(operations × users) for the clocks, and for a read as little as its
-// staleness and at most O(users × log operations). A write that timed out and was
-// read counts as a user of its own. Causal-memory passes over the history for each
-// user, and is much the slowest.
+// The graph is never built in full. Operations are numbered in a topological order and
+// given vector clocks, which answer "is there a path?" in constant time. That is
+// O(operations × users) at worst, and far less if users come and go. A read then needs a
+// look only at the writes of its key that are numbered between its source and itself,
+// only at each user's last, and only until one overwrites the source. Convergent and
+// causal-memory also look at the writes that are concurrent with the source.
 package causal

@@ -52,26 +52,32 @@ func (r *Report) findSessionRoutes(ctx context.Context, stale []staleRead) error
 	users := o.Rows.Users.Len()
 	staleByUser := graph.GroupBy(len(stale), users, func(i int32) int32 { return o.Ops[stale[i].read].User })
 	routes := make([]sessionRoutes, len(stale))
-	seen := observations{latest: make([]int32, users), searched: make(map[[2]int32]searchedRoutes)}
 
-	for reader := range int32(users) {
-		seen.clear()
-		ops := s.byUser.Of(reader)
-		for _, i := range staleByUser.Of(reader) {
-			if ctx.Err() != nil {
-				return ctx.Err()
-			}
-			read := stale[i].read
-			for ; ops[0] != read; ops = ops[1:] {
-				if op := &o.Ops[ops[0]]; op.Kind == uot.Read && op.Source >= 0 {
-					seen.add(observation{user: o.Ops[op.Source].User, upTo: o.Ops[op.Source].Prev, via: ops[0]})
+	// Readers do not affect each other, so each core takes every other one.
+	const parts = 2
+	return analysis.InParallel(parts, len(stale) >= analysis.Large, func(part int) error {
+		own := *s
+		own.cleared = make(map[[2]int32]int32)
+		seen := observations{latest: make([]int32, users), searched: make(map[[2]int32]searchedRoutes)}
+		for reader := int32(part); int(reader) < users; reader += parts {
+			seen.clear()
+			ops := s.byUser.Of(reader)
+			for _, i := range staleByUser.Of(reader) {
+				if ctx.Err() != nil {
+					return ctx.Err()
 				}
+				read := stale[i].read
+				for ; ops[0] != read; ops = ops[1:] {
+					if op := &o.Ops[ops[0]]; op.Kind == uot.Read && op.Source >= 0 {
+						seen.add(observation{user: o.Ops[op.Source].User, upTo: o.Ops[op.Source].Prev, via: ops[0]})
+					}
+				}
+				routes[i] = own.routes(read, stale[i].source, &seen)
+				stale[i].routes = &routes[i]
 			}
-			routes[i] = s.routes(read, stale[i].source, &seen)
-			stale[i].routes = &routes[i]
 		}
-	}
-	return nil
+		return nil
+	})
 }
 
 // longSearch is the number of steps from which the result of a search is kept, so that
@@ -109,56 +115,6 @@ func (s *sessions) routes(read, source node, seen *observations) sessionRoutes {
 	return sessionRoutes{s.wroteNewer(op, op.Prev), s.readNewer(op, op.Prev), found.afterWrite, found.afterRead}
 }
 
-// An observation says that the read via returned a write that a user made after its
-// operations up to upTo. In the log, upTo is None once a later observation has replaced it.
-type observation struct {
-	user      int32
-	upTo, via node
-}
-
-// observations has how far one reader has seen into each user's operations.
-type observations struct {
-	log      []observation // in the order of the reads
-	latest   []int32       // by user: 1 + the place in log of its last observation, or 0
-	replaced int
-	searched map[[2]int32]searchedRoutes // by source and key
-}
-
-// searchedRoutes are the routes that the observations before upTo give.
-type searchedRoutes struct {
-	upTo                  node
-	afterWrite, afterRead route
-}
-
-func (s *observations) add(next observation) {
-	place := s.latest[next.user]
-	if next.upTo == analysis.None || place > 0 && s.log[place-1].upTo >= next.upTo {
-		return
-	}
-	if place > 0 {
-		s.log[place-1].upTo = analysis.None
-		s.replaced++
-	}
-	s.log = append(s.log, next)
-	s.latest[next.user] = int32(len(s.log))
-	if 2*s.replaced > len(s.log) {
-		s.log, s.replaced = slices.DeleteFunc(s.log, func(o observation) bool { return o.upTo == analysis.None }), 0
-		for i, o := range s.log {
-			s.latest[o.user] = int32(i + 1)
-		}
-	}
-}
-
-func (s *observations) clear() {
-	for _, o := range s.log {
-		s.latest[o.user] = 0
-	}
-	s.log, s.replaced = s.log[:0], 0
-	if len(s.searched) > 0 {
-		s.searched = make(map[[2]int32]searchedRoutes)
-	}
-}
-
 // sessions finds one user's operations on one key. A slot is a place in the list
 // of all nodes, user by user, so a key's slots in rising order are grouped by
 // user as well.
@@ -181,7 +137,7 @@ type sessions struct {
 
 func newSessions(ctx context.Context, o *analysis.Order, ordered *orderedWrites) (*sessions, error) {
 	n, keys := len(o.Ops), o.Rows.Keys.Len()
-	s := &sessions{Order: o, ordered: ordered, slotOf: make([]int32, n), newest: make([]node, n), cleared: make(map[[2]int32]int32)}
+	s := &sessions{Order: o, ordered: ordered, slotOf: make([]int32, n), newest: make([]node, n)}
 	s.byUser = graph.GroupBy(n, o.Rows.Users.Len(), func(i node) int32 { return o.Ops[i].User })
 	s.nodeAt = s.byUser.Flat()
 
@@ -255,6 +211,12 @@ func (s *sessions) readNewer(read *analysis.Op, last node) route {
 	}
 	if len(slots) == 0 || s.newest[slots[len(slots)-1]] <= read.Source {
 		return route{}
+	}
+	// Mostly the read of the newest value settles it. That is the first to have the highest source.
+	newest := s.newest[slots[len(slots)-1]]
+	if len(slots) > longSearch && s.Before(read.Source, newest) {
+		first := sort.Search(len(slots), func(i int) bool { return s.newest[slots[i]] == newest })
+		return route{found: true, first: s.nodeAt[slots[first]]}
 	}
 	slots = slots[sort.Search(len(slots), func(i int) bool {
 		return s.newest[slots[i]] > read.Source && s.Before(read.Source, s.nodeAt[slots[i]])

@@ -1,0 +1,57 @@
+package causal
+
+import (
+	"slices"
+
+	"github.com/consistency/consistency/internal/analysis"
+)
+
+// An observation says that the read via returned a write that a user made after its
+// operations up to upTo. In the log, upTo is None once a later observation has replaced it.
+type observation struct {
+	user      int32
+	upTo, via node
+}
+
+// observations has how far one reader has seen into each user's operations.
+type observations struct {
+	log      []observation // in the order of the reads
+	latest   []int32       // by user: 1 + the place in log of its last observation, or 0
+	replaced int
+	searched map[[2]int32]searchedRoutes // by source and key
+}
+
+// searchedRoutes are the routes that the observations before upTo give.
+type searchedRoutes struct {
+	upTo                  node
+	afterWrite, afterRead route
+}
+
+func (s *observations) add(next observation) {
+	place := s.latest[next.user]
+	if next.upTo == analysis.None || place > 0 && s.log[place-1].upTo >= next.upTo {
+		return
+	}
+	if place > 0 {
+		s.log[place-1].upTo = analysis.None
+		s.replaced++
+	}
+	s.log = append(s.log, next)
+	s.latest[next.user] = int32(len(s.log))
+	if 2*s.replaced > len(s.log) {
+		s.log, s.replaced = slices.DeleteFunc(s.log, func(o observation) bool { return o.upTo == analysis.None }), 0
+		for i, o := range s.log {
+			s.latest[o.user] = int32(i + 1)
+		}
+	}
+}
+
+func (s *observations) clear() {
+	for _, o := range s.log {
+		s.latest[o.user] = 0
+	}
+	s.log, s.replaced = s.log[:0], 0
+	if len(s.searched) > 0 {
+		s.searched = make(map[[2]int32]searchedRoutes)
+	}
+}
