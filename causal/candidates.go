@@ -33,7 +33,7 @@ func auditCandidates(ctx context.Context, x *analysis.Graph, models []model.Mode
 		results: make(map[model.Model]model.Result), suspects: make(map[model.Model][]model.Violation),
 		report: &Report{proofs: make(map[model.Model]func(model.Violation) witness.Witness)},
 	}
-	steps := []func(){s.guessCausal, s.eliminate, s.guessLastWriterWins, s.guessByTime, s.guessLinearization, s.search}
+	steps := []func(){s.guessCausal, s.eliminate, s.guessOrdered, s.guessLinearization, s.search}
 	for _, step := range steps {
 		if len(s.open) > 0 {
 			step()
@@ -82,13 +82,14 @@ func (s *sourceSearch) goal(m model.Model) analysis.Goal {
 
 func (s *sourceSearch) guessCausal() { s.try(s.Guess(s.ctx, s.goal(model.Causal))) }
 
-func (s *sourceSearch) guessLastWriterWins() {
-	s.try(s.Guess(s.ctx, analysis.Goal{LastWriterWins: true, MaxMemory: s.options.MaxMemory}))
-}
-
-func (s *sourceSearch) guessByTime() {
-	if !s.options.OrderedWrites && s.Untimed() == "" {
-		s.try(s.Guess(s.ctx, analysis.Goal{ByTime: true, MaxMemory: s.options.MaxMemory}))
+// guessOrdered is for convergent and causal-memory, which need an order of the writes.
+// Time suggests one.
+func (s *sourceSearch) guessOrdered() {
+	for _, goal := range []analysis.Goal{{LastWriterWins: true}, {ByTime: true}} {
+		if slices.Contains(s.open, model.Convergent) || slices.Contains(s.open, model.CausalMemory) {
+			goal.MaxMemory = s.options.MaxMemory
+			s.try(s.Guess(s.ctx, goal))
+		}
 	}
 }
 

@@ -67,18 +67,23 @@ func (s *sourceSearch) runRound(previous *round, choice analysis.Choice, models 
 	var groups [][]model.Model
 	for i, m := range models {
 		next, found := r.conclude(m)
-		found = append(found, r.Results[i].Violations...)
+		exact := r.Results[i]
+		found = append(found, exact.Violations...)
+		reason := stopped
+		if exact.InDoubt == 0 {
+			reason = cmp.Or(exact.Reason, stopped)
+		}
 		known := len(s.results[m].Violations)
 		switch {
 		case len(found) > known:
 			s.report.proofs[m] = r.witness
-			s.settleViolated(r.graph, m, found, cmp.Or(r.Results[i].Reason, stopped))
+			s.settleViolated(r.graph, m, found, reason)
 		case known > 0:
-		case r.Results[i].InDoubt == 0:
-			s.settle(r.Results[i]) // no read is in doubt any more, or the check stopped
+		case exact.InDoubt == 0:
+			s.settle(exact) // no read is in doubt any more, or the check stopped
 			continue
 		default:
-			s.results[m] = r.Results[i]
+			s.results[m] = exact
 		}
 		// A second round finds most of what more rounds would add to a known violation.
 		done := s.results[m].InDoubt == 0 || len(found) > 0 && number >= 2

@@ -62,9 +62,10 @@ type keyState struct {
 type guess struct{ options, setbacks int }
 
 const (
-	// maxChains is how many chains of writes are looked at for one read. If there are
-	// more, those of the latest writes are.
-	maxChains = 128
+	// maxChains is how many writes, or chains of writes, are looked at for one read. If its
+	// value has more chains, it chooses among the first and the last maxRecent writes of
+	// that value. The first suit a new user, and the last one that has seen much.
+	maxChains, maxRecent = 128, 24
 	// replays is how many times over the guesser may replay the history.
 	replays = 8
 )
@@ -329,7 +330,10 @@ func (g *guesser) pick(read Node) Node {
 		}
 	} else {
 		writes := g.ofValue[value]
-		for i := len(writes) - 1; i >= max(0, len(writes)-maxChains); i-- {
+		for i := len(writes) - 1; i >= 0; i-- {
+			if i < len(writes)-maxRecent {
+				i = min(i, maxRecent-1)
+			}
 			if g.knows(read, writes[i]) {
 				consider(writes[i:i+1], nil)
 			} else {
