@@ -42,8 +42,9 @@ func (g *Graph) HappensBefore(a, b int) bool {
 }
 
 // Clock returns the derived vector clock of an operation: for each user, how many of
-// its operations happen before this one, or are this one. It panics if the history has
-// no such operation.
+// its operations happen before this one, or are this one. A compare-and-set that
+// swapped counts twice, as a read and a write. Clock panics if the history has no such
+// operation.
 //
 // One operation happens before another exactly if its clock is the smaller, unless a
 // write timed out: that precedes none of its user's later operations, which one counter
@@ -53,5 +54,5 @@ func (g *Graph) Clock(op int) vclock.Clock {
 	if n == analysis.None {
 		return vclock.Clock{}
 	}
-	return g.order.Clock(n)
+	return g.order.Clock(g.order.LastNode(int32(op)))
 }

@@ -9,6 +9,7 @@ import (
 	"github.com/consistency/consistency/internal/text"
 	"github.com/consistency/consistency/model"
 	"github.com/consistency/consistency/uot"
+	"github.com/consistency/consistency/witness"
 )
 
 // Check shows the audit of a history. It is safe for concurrent use.
@@ -50,14 +51,15 @@ var promises = map[model.Model]string{
 }
 
 // brokenPromise says which promise a violation breaks.
-func brokenPromise(v model.Violation) string {
-	switch v.Cause {
-	case model.Unwritten:
+func brokenPromise(w witness.Witness) string {
+	switch {
+	case len(w.Excluded) > 0: // what is ruled out depends on the model
+	case w.Cause == model.Unwritten:
 		return "This breaks every model, unless the key had that value from the start, or a user's table is missing."
-	case model.FailedWrite, model.Cycle:
+	case w.Cause == model.FailedWrite || w.Cause == model.Cycle:
 		return "This breaks every model."
 	}
-	return "This breaks " + string(v.Model) + ": " + promises[v.Model] + "."
+	return "This breaks " + string(w.Model) + ": " + promises[w.Model] + "."
 }
 
 // A census says what a history has in it.

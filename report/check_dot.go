@@ -106,7 +106,9 @@ func (g dotGraph) writeWitness(w witness.Witness) {
 	if w.Model.IsIsolationLevel() {
 		g.writeTransactionBoxes(w)
 	} else {
-		g.writeUsers(indexes(w.Steps()), func(row int) bool { return row == w.Read.Index })
+		drawn := w
+		drawn.Excluded = nil // the sentences tell those
+		g.writeUsers(indexes(drawn.Steps()), func(row int) bool { return row == w.Read.Index })
 	}
 	var arrows []arrow
 	for _, sentence := range w.Explain() {
@@ -115,6 +117,9 @@ func (g dotGraph) writeWitness(w witness.Witness) {
 		}
 	}
 	drawn := make(map[arrow]bool)
+	for _, e := range w.Others {
+		arrows = append(arrows, edgeArrow(e))
+	}
 	for _, a := range append(arrows, closingArrows(w)...) {
 		if !drawn[a] {
 			drawn[a] = true

@@ -55,6 +55,9 @@ func (c Check) htmlSection() (section, error) {
 	for _, result := range c.Report.Results {
 		s.Audit.Tiles = append(s.Audit.Tiles, c.verdictTile(result))
 	}
+	if doubts := c.doubtSentence(); doubts != "" {
+		s.Summary += " " + doubts
+	}
 	if c.Report.Unmeasured != "" {
 		s.Notes = append(s.Notes, "Staleness was not measured: "+excerpt(c.Report.Unmeasured)+".")
 	}

@@ -21,6 +21,7 @@ type checkJSON struct {
 	Swaps          int                            `json:"compare_and_sets,omitempty"`
 	Failed         int                            `json:"failed"`
 	Unknown        int                            `json:"unknown"`
+	Ambiguous      int                            `json:"ambiguous_reads,omitempty"`
 	Transactions   *transactionCensus             `json:"transactions,omitempty"`
 	Skew           time.Duration                  `json:"skew_ns"`
 	Models         map[model.Model]checkModelJSON `json:"models"`
@@ -34,12 +35,14 @@ type checkJSON struct {
 }
 
 type checkModelJSON struct {
-	Verdict    model.Verdict       `json:"verdict"`
-	Violations int                 `json:"violations"`
-	Reason     string              `json:"reason,omitempty"`
-	ByUser     map[string]int      `json:"by_user,omitempty"`
-	Staleness  stalenessJSON       `json:"staleness,omitzero"`
-	Anomalies  map[model.Cause]int `json:"anomalies,omitempty"`
+	Verdict        model.Verdict       `json:"verdict"`
+	Violations     int                 `json:"violations"`
+	Reason         string              `json:"reason,omitempty"`
+	ByUser         map[string]int      `json:"by_user,omitempty"`
+	Staleness      stalenessJSON       `json:"staleness,omitzero"`
+	Anomalies      map[model.Cause]int `json:"anomalies,omitempty"`
+	InDoubt        int                 `json:"in_doubt,omitempty"`
+	InDoubtMissing int                 `json:"in_doubt_missing,omitempty"`
 }
 
 type stalenessJSON struct {
@@ -63,6 +66,7 @@ type witnessJSON struct {
 	Transactions [][]int       `json:"transactions,omitempty"`
 	NoOrder      *noOrderJSON  `json:"no_order,omitempty"`
 	Staleness    stalenessJSON `json:"staleness,omitzero"`
+	otherSourcesJSON
 }
 
 type valueJSON struct {
@@ -109,12 +113,12 @@ func (c Check) WriteJSON(w io.Writer) error {
 		Verdict: r.Verdict(), Operations: counts.operations, Users: counts.users, Keys: counts.keys,
 		Reads: counts.reads, Writes: counts.writes, Swaps: counts.swaps, Failed: counts.failed, Unknown: counts.unknown, Skew: r.Skew,
 		Models: make(map[model.Model]checkModelJSON), Violations: len(r.Violations), ByUser: c.violationsByUser(),
-		Transactions: c.countTransactions(), Unmeasured: r.Unmeasured, Notices: r.Notices, Witnesses: []witnessJSON{}, CausalEdges: []causalEdgeJSON{},
+		Ambiguous: c.ambiguousReads(), Transactions: c.countTransactions(), Unmeasured: r.Unmeasured, Notices: r.Notices, Witnesses: []witnessJSON{}, CausalEdges: []causalEdgeJSON{},
 	}
 	for _, result := range r.Results {
 		out.Models[result.Model] = checkModelJSON{
 			result.Verdict, len(result.Violations), result.Reason, result.ByUser, toStalenessJSON(r.Staleness(result.Violations...)),
-			anomalyCounts(result.Violations),
+			anomalyCounts(result.Violations), result.InDoubt, result.InDoubtMissing,
 		}
 	}
 	for _, v := range c.explained() {
@@ -147,7 +151,7 @@ func (c Check) toWitnessJSON(v model.Violation) witnessJSON {
 	w := c.Report.Witness(v)
 	out := witnessJSON{
 		Model: v.Model, Models: c.violatedBy(v), Cause: v.Cause, Summary: w.Summary(), Read: v.Index, NoOrder: toNoOrderJSON(w.NoOrder),
-		Edges: toEdgesJSON(w.Edges, make(map[[2]int]bool)), Staleness: toStalenessJSON(c.Report.Staleness(v)),
+		Edges: toEdgesJSON(w.Edges, make(map[[2]int]bool)), Staleness: toStalenessJSON(c.Report.Staleness(v)), otherSourcesJSON: toOtherSourcesJSON(w),
 	}
 	if v.Model.IsIsolationLevel() {
 		out.Transactions, out.Edges = transactionIndexes(w), toDependenciesJSON(w.Edges, make(map[*witness.Edge]bool))

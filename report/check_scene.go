@@ -203,7 +203,7 @@ func (s *scene) addViolation(v model.Violation) {
 	}
 	out := sceneViolation{
 		Read: v.Index, Model: modelNumber(v.Model), Summary: s.sentence(w.Summary()), Arrows: [][4]int{},
-		Breaks: s.sentence(brokenPromise(v)), Staleness: s.sentence(strings.Join(stalenessSentences(s.Report.Staleness(v)), " ")),
+		Breaks: s.sentence(brokenPromise(w)), Staleness: s.sentence(strings.Join(stalenessSentences(s.Report.Staleness(v)), " ")),
 	}
 	for _, m := range s.violatedBy(v) {
 		out.Models = append(out.Models, modelNumber(m))

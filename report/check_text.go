@@ -25,6 +25,9 @@ func (c Check) WriteText(w io.Writer) error {
 	if held := c.levelsHeld(); held != "" {
 		fmt.Fprintf(out, "\n%s\n", held)
 	}
+	if doubts := c.doubtSentence(); doubts != "" {
+		fmt.Fprintf(out, "\n%s\n", doubts)
+	}
 
 	violations := c.Report.Violations
 	if len(violations) > 0 {
@@ -71,6 +74,8 @@ func (c Check) writeVerdicts(out io.Writer) {
 		switch count := text.Count(len(result.Violations)); {
 		case result.Verdict == model.Unknown:
 			fmt.Fprintf(columns, "%s\tunknown\t-\t(%s)\n", result.Model, reason)
+		case result.InDoubt > 0:
+			fmt.Fprintf(columns, "%s\t%s\tat least %s\t%s\n", result.Model, result.Verdict, count, strings.TrimSpace(detail(result)+" ("+reason+")"))
 		case reason != "":
 			fmt.Fprintf(columns, "%s\t%s\tat least %s\t(%s)\n", result.Model, result.Verdict, count, reason)
 		default:
@@ -137,7 +142,7 @@ func (c Check) worstUsers() string {
 func (c Check) writeViolation(out io.Writer, v model.Violation) {
 	w := c.Report.Witness(v)
 	fmt.Fprintf(out, "\n%s\n", w.Summary())
-	fmt.Fprintln(out, brokenPromise(v))
+	fmt.Fprintln(out, brokenPromise(w))
 	for i, sentence := range w.Explain() {
 		fmt.Fprintf(out, "  %d. %s\n", i+1, sentence.Text)
 	}

@@ -123,13 +123,14 @@ func (w Witness) otherSources(p places) []Sentence {
 	for _, e := range w.Excluded[:min(len(w.Excluded), most)] {
 		source := "the initial, empty state"
 		if e.Source != nil {
-			source = fmt.Sprintf("the %s by %s%s", e.Source.Kind, name(*e.Source), p.at(*e.Source))
+			source = fmt.Sprintf("the %s by %s%s", noun(*e.Source), name(*e.Source), p.at(*e.Source))
 		}
-		outcome := "Then " + e.Proof.Summary()
+		outcome := e.Proof.Summary()
 		if e.Proof.Cause == model.Cycle {
-			outcome = "Then an operation would come after itself."
+			outcome = "an operation would come after itself."
 		}
-		told = append(told, Sentence{Step: e.Read, Text: fmt.Sprintf("Nor did the %s by %s%s see %s. %s", e.Read.Kind, name(e.Read), p.at(e.Read), source, outcome)})
+		sentence := fmt.Sprintf("It is no better if the %s by %s%s saw %s: then %s", noun(e.Read), name(e.Read), p.at(e.Read), source, outcome)
+		told = append(told, Sentence{Text: sentence, Step: e.Read})
 	}
 	if more := len(w.Excluded) - most; more > 0 {
 		told = append(told, Sentence{Step: w.Read, Text: text.Plural(more, "more source") + " can be ruled out likewise."})
@@ -146,8 +147,8 @@ func (w Witness) otherSources(p places) []Sentence {
 }
 
 func times(n int) string {
-	if n == 1 {
-		return "once"
+	if n <= 2 {
+		return [...]string{"never", "once", "twice"}[n]
 	}
 	return text.Count(n) + " times"
 }
@@ -179,7 +180,7 @@ func (p places) tellEdge(e, previous *Edge) string {
 	}
 	if e.To.Missing || e.From.Missing || e.From.Value == e.To.Value {
 		return fmt.Sprintf("So in %s, the %s by %s%s is older than the %s by %s%s.",
-			key(e.To), e.From.Kind, name(e.From), p.at(e.From), e.To.Kind, name(e.To), p.at(e.To))
+			key(e.To), noun(e.From), name(e.From), p.at(e.From), noun(e.To), name(e.To), p.at(e.To))
 	}
 	return fmt.Sprintf("So in %s, %s is older than %s, which %s wrote%s.", key(e.To), valueOf(e.From), valueOf(e.To), name(e.To), p.at(e.To))
 }
@@ -252,6 +253,13 @@ func saw(s Step) string {
 		return fmt.Sprintf("%s found %s in %s with a compare-and-set", name(s), expected(s), key(s))
 	}
 	return did(s)
+}
+
+func noun(s Step) string {
+	if s.Kind == uot.CompareAndSet {
+		return "compare-and-set"
+	}
+	return s.Kind.String()
 }
 
 func valueOf(s Step) string { return text.Value(s.Value, s.Missing, s.List) }

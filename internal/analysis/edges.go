@@ -10,6 +10,9 @@ import (
 func (x *Graph) AllEdges(yield func(witness.Edge) bool) {
 	for to := range Node(len(x.Ops)) {
 		op := &x.Ops[to]
+		if op.secondHalf {
+			continue // its read has the edges of a compare-and-set
+		}
 		if op.Prev >= 0 && !yield(x.Edge(witness.Time, op.Prev, to)) {
 			return
 		}
