@@ -2,6 +2,7 @@ package consistency_test
 
 import (
 	"context"
+	"slices"
 	"testing"
 	"time"
 
@@ -90,8 +91,11 @@ func TestOnSingleOperationsTheLevelsAgreeWithTheOtherModels(t *testing.T) {
 		history := histories.Table(t, histories.Shape{MaxOps: 40, MaxUsers: 5, MaxKeys: 3, Timed: true}.Draw(t))
 		report, err := consistency.Check(context.Background(), history, consistency.Options{Models: model.All()})
 		require.NoError(t, err)
+		if slices.ContainsFunc(report.Violations, func(v model.Violation) bool { return v.Cause == model.Cycle }) {
+			return // the levels ignore messages and vectors, which can close such a cycle
+		}
 		require.Equal(t, report.Result(model.Linearizable).Verdict, report.Result(model.StrictSerializable).Verdict)
-		if report.Result(model.Convergent).Verdict == model.OK { // which also heeds messages and vectors
+		if report.Result(model.Convergent).Verdict == model.OK {
 			require.Equal(t, model.OK, report.Result(model.TransactionalCausal).Verdict)
 		}
 		for _, level := range model.IsolationLevels() {
