@@ -45,7 +45,4 @@
 // The packages under driver connect these to Redis, PostgreSQL, S3, HTTP and
 // NATS. They and metrics import other modules. All others import the standard
 // library only.
-//
-// A type that is called plain data has no locks and no hidden state. Many
-// goroutines may read it, as long as none changes it.
 package consistency

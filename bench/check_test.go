@@ -4,6 +4,7 @@ package bench
 
 import (
 	"errors"
+	"maps"
 	"os"
 	"os/exec"
 	"path/filepath"
@@ -14,6 +15,8 @@ import (
 	"time"
 
 	"github.com/stretchr/testify/require"
+
+	"github.com/consistency/consistency/internal/testkit/workload"
 )
 
 // A processCost is what one run of a program took.
@@ -44,10 +47,8 @@ type checkRun struct{ workload, model string }
 type checkRig struct{ dir string }
 
 func newCheckRig(b *testing.B) checkRig {
-	for _, tool := range []string{"time", "gzip"} {
-		if _, err := exec.LookPath(tool); err != nil {
-			b.Skip("needs GNU ", tool)
-		}
+	if _, err := exec.LookPath("time"); err != nil {
+		b.Skip("needs GNU time")
 	}
 	rig := checkRig{b.TempDir()}
 	for _, program := range []string{"workload", "../cmd/consistency"} {
@@ -70,13 +71,10 @@ func (rig checkRig) file(b *testing.B, flags string) string {
 	return path
 }
 
-// command returns the command line of a run. The model "gzip" is the baseline.
+// command returns the command line of a run.
 func (rig checkRig) command(b *testing.B, run checkRun) []string {
 	file := rig.file(b, run.workload)
-	switch run.model {
-	case "gzip":
-		return []string{"gzip", "-6", "-c", file}
-	case "default":
+	if run.model == "default" {
 		return []string{filepath.Join(rig.dir, "consistency"), "check", file}
 	}
 	return []string{filepath.Join(rig.dir, "consistency"), "check", "--model", run.model, file}
@@ -97,9 +95,7 @@ func (rig checkRig) compare(b *testing.B, name string, ours, baseline checkRun) 
 		b.ReportMetric(medianOf(seconds[0]), "s")
 		b.ReportMetric(medianOf(memory[0]), "MiB")
 		b.ReportMetric(medianOf(seconds[0])/medianOf(seconds[1]), "time/baseline")
-		if baseline.model != "gzip" {
-			b.ReportMetric(medianOf(memory[0])/medianOf(memory[1]), "memory/baseline")
-		}
+		b.ReportMetric(medianOf(memory[0])/medianOf(memory[1]), "memory/baseline")
 	})
 }
 
@@ -112,16 +108,22 @@ var checkWorkloads = []struct{ name, flags string }{
 	{"10000users-20alive", "-ops 1000000 -users 10000 -alive 20 -keys 1000"},
 }
 
-// BenchmarkCheck times the whole command beside gzip -6 of the same file.
+// BenchmarkCheck times the whole command on JSON Lines, beside the check of convergent alone.
 func BenchmarkCheck(b *testing.B) {
 	rig := newCheckRig(b)
-	for _, model := range []string{"convergent", "default", "all"} {
+	for _, model := range []string{"default", "all"} {
 		for _, w := range checkWorkloads {
-			if model == "all" {
-				w.flags += " -format jsonl" // which has the times that two of the models need
-			}
-			rig.compare(b, model+"/"+w.name, checkRun{w.flags, model}, checkRun{w.flags, "gzip"})
+			flags := w.flags + " -format jsonl"
+			rig.compare(b, model+"/"+w.name, checkRun{flags, model}, checkRun{flags, "convergent"})
 		}
+	}
+}
+
+// BenchmarkCheckShapes times each awkward shape beside a tenth of it.
+func BenchmarkCheckShapes(b *testing.B) {
+	rig := newCheckRig(b)
+	for _, shape := range slices.Sorted(maps.Keys(workload.Shapes)) {
+		rig.compare(b, shape, checkRun{"-ops 1000000 -shape " + shape, "default"}, checkRun{"-ops 100000 -shape " + shape, "default"})
 	}
 }
 

@@ -18,6 +18,7 @@ func main() {
 	flag.IntVar(&w.Alive, "alive", 0, "users at a time, if they retire")
 	flag.Float64Var(&w.Roam, "roam", 0, "chance that an operation goes to any replica")
 	atomic := flag.Bool("atomic", false, "a single copy in place of replicas")
+	shape := flag.String("shape", "", "stuck-replica, lagging-replica, user-per-request or very-stale")
 	format := flag.String("format", "jsonl", "jsonl, csv or plume")
 	flag.Parse()
 	if w.Ops < 1 || w.Users < 1 || w.Keys < 1 || w.Alive < 0 || w.Alive > w.Users {
@@ -29,7 +30,13 @@ func main() {
 		events = workload.Atomic{Ops: w.Ops, Users: w.Users, Keys: w.Keys}.Events
 	}
 	var err error
-	if trace.Format(*format) == trace.Plume {
+	if *shape != "" {
+		generate, known := workload.Shapes[*shape]
+		if !known {
+			log.Fatal("there is no such shape")
+		}
+		err = trace.Write(os.Stdout, generate(w.Ops), trace.JSONLines)
+	} else if trace.Format(*format) == trace.Plume {
 		err = workload.WritePlume(os.Stdout, events)
 	} else {
 		err = trace.Write(os.Stdout, workload.Table(events), trace.Format(*format))

@@ -47,6 +47,7 @@ standard input.
 The models are read-your-writes, monotonic-reads, monotonic-writes,
 writes-follow-reads and causal, which are the default; convergent and
 causal-memory; and, with start and end times, read-after-write and linearizable.
+With compare-and-set or appends, the default is linearizable.
 
 The isolation levels are read-committed, read-atomic, transactional-causal,
 snapshot-isolation and serializable, which are the default for a history with

@@ -36,13 +36,18 @@ var (
 )
 
 // Each Go block is a whole file. It is built as a package of this module that
-// exists only in an overlay.
+// exists only in an overlay. The README's blocks are shorter, and are parts of a test.
 func TestGoCodeInTheDocsCompiles(t *testing.T) {
 	absoluteRoot, err := filepath.Abs(root)
 	require.NoError(t, err)
 	dir, files, args := t.TempDir(), map[string]string{}, []string{}
 	for _, page := range pages(t) {
 		for i, block := range goBlock.FindAllStringSubmatch(readText(t, page), -1) {
+			if filepath.Base(page) == "README.md" {
+				compiled := readText(t, filepath.Join(root, "readme_test.go"))
+				require.Contains(t, strings.ReplaceAll(compiled, "\t", ""), strings.ReplaceAll(block[1], "\t", ""))
+				continue
+			}
 			name := fmt.Sprintf("%s-%d", strings.TrimSuffix(filepath.Base(page), ".md"), i+1)
 			require.NotContains(t, block[1], module+"/internal", name)
 			file := filepath.Join(dir, name+".go")

@@ -14,9 +14,9 @@ const (
 	module = "github.com/consistency/consistency"
 )
 
-// floors lists the public packages. Each depends only on the floors before its
+// layers lists the public packages. Each depends only on the layers before its
 // own. The root package is ".", and "driver" stands for all under it.
-var floors = [][]string{
+var layers = [][]string{
 	{"vclock", "model", "window", "has", "driver"},
 	{"uot", "session", "lww", "sim"},
 	{"witness", "uot/trace", "lww/objects", "window/probe"},
@@ -47,16 +47,16 @@ func local(path string) (string, bool) {
 
 func internal(name string) bool { return slices.Contains(strings.Split(name, "/"), "internal") }
 
-func floor(t *testing.T, name string) int {
+func layer(t *testing.T, name string) int {
 	if strings.HasPrefix(name, "driver/") {
 		name = "driver"
 	}
-	i := slices.IndexFunc(floors, func(floor []string) bool { return slices.Contains(floor, name) })
-	require.GreaterOrEqual(t, i, 0, "package %s has no floor", name)
+	i := slices.IndexFunc(layers, func(layer []string) bool { return slices.Contains(layer, name) })
+	require.GreaterOrEqual(t, i, 0, "package %s has no layer", name)
 	return i
 }
 
-func TestPackagesDependOnLowerFloorsAndTheStandardLibrary(t *testing.T) {
+func TestPackagesDependOnLowerLayersAndTheStandardLibrary(t *testing.T) {
 	checked := 0
 	for line := range strings.Lines(goTool(t, "list", "-f", `{{.ImportPath}} {{join .Deps " "}}`, "./...")) {
 		paths := strings.Fields(line)
@@ -65,7 +65,7 @@ func TestPackagesDependOnLowerFloorsAndTheStandardLibrary(t *testing.T) {
 			continue // checked as part of what imports it
 		}
 		checked++
-		own := floor(t, name)
+		own := layer(t, name)
 		mayUseOthers := name == "metrics" || strings.HasPrefix(name, "cmd/") || strings.HasPrefix(name, "driver/") && name != "driver/memory"
 		for _, path := range paths[1:] {
 			dependency, ours := local(path)
@@ -74,9 +74,9 @@ func TestPackagesDependOnLowerFloorsAndTheStandardLibrary(t *testing.T) {
 			case !ours:
 				require.True(t, mayUseOthers || !strings.Contains(host, "."), "%s depends on %s", name, path)
 			case !internal(dependency):
-				require.Less(t, floor(t, dependency), own, "%s depends on %s", name, dependency)
+				require.Less(t, layer(t, dependency), own, "%s depends on %s", name, dependency)
 			}
 		}
 	}
-	require.GreaterOrEqual(t, checked, len(slices.Concat(floors...)))
+	require.GreaterOrEqual(t, checked, len(slices.Concat(layers...)))
 }
