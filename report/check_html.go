@@ -78,8 +78,11 @@ func (c Check) htmlHeadline(counts census) string {
 		if len(r.Violations) > counts.reads+counts.swaps { // messages in a cycle
 			return text.Plural(len(r.Violations), "operation") + " went wrong"
 		}
-		return fmt.Sprintf("%s of %s went wrong", text.Count(len(r.Violations)), counts.judged())
+		return c.wentWrong(counts)
 	case model.OK:
+		if t := c.countTransactions(); t != nil {
+			return "No violation in " + text.Plural(t.Committed, "committed transaction")
+		}
 		return "No violation in " + counts.judged()
 	}
 	for _, result := range r.Results {

@@ -31,7 +31,7 @@ func (c Check) WriteText(w io.Writer) error {
 
 	violations := c.Report.Violations
 	if len(violations) > 0 {
-		fmt.Fprintf(out, "\n%s of %s went wrong: %s.\n", text.Count(len(violations)), counts.judged(), c.worstUsers())
+		fmt.Fprintf(out, "\n%s: %s.\n", c.wentWrong(counts), c.worstUsers())
 	}
 	if c.Report.Unmeasured != "" {
 		fmt.Fprintf(out, "Staleness was not measured: %s.\n", text.Printable(c.Report.Unmeasured))

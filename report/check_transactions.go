@@ -28,6 +28,10 @@ type transactionCensus struct {
 	Unknown   int `json:"unknown"`
 }
 
+func (t transactionCensus) total() string {
+	return text.Plural(t.Committed+t.Aborted+t.Unknown, "transaction")
+}
+
 // countTransactions returns nil if the history has none, or the check did not get to them.
 func (c Check) countTransactions() *transactionCensus {
 	all := c.analysis().Grouped()
@@ -48,7 +52,7 @@ func (c Check) describe(counts census) string {
 		return counts.String()
 	}
 	counts.failed, counts.unknown = 0, 0
-	s := counts.String() + ", in " + text.Plural(t.Committed+t.Aborted+t.Unknown, "transaction")
+	s := counts.String() + ", in " + t.total()
 	if t.Aborted > 0 {
 		s += ", " + text.Count(t.Aborted) + " aborted"
 	}
@@ -56,6 +60,14 @@ func (c Check) describe(counts census) string {
 		s += ", " + text.Count(t.Unknown) + " of unknown outcome"
 	}
 	return s
+}
+
+// wentWrong says how many violations there are, and among how much.
+func (c Check) wentWrong(counts census) string {
+	if t := c.countTransactions(); t != nil {
+		return text.Plural(len(c.Report.Violations), "violation") + " in " + t.total()
+	}
+	return text.Count(len(c.Report.Violations)) + " of " + counts.judged() + " went wrong"
 }
 
 // levelsHeld returns a sentence that says which isolation levels held and which did
