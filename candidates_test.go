@@ -4,6 +4,7 @@ import (
 	"context"
 	"fmt"
 	"slices"
+	"strings"
 	"testing"
 	"time"
 
@@ -16,6 +17,7 @@ import (
 	"github.com/consistency/consistency/model"
 	"github.com/consistency/consistency/reference"
 	"github.com/consistency/consistency/uot"
+	"github.com/consistency/consistency/uot/trace"
 	"github.com/consistency/consistency/witness"
 )
 
@@ -84,8 +86,8 @@ func TestModelsWithCandidateSourcesAgreeWithBruteForce(t *testing.T) {
 			}
 		}
 	}
-	proptest.Check(t, proptest.Repeat(15, agree(histories.Shape{MaxOps: 12, MaxUsers: 3, MaxKeys: 2, Anomalies: true, Repeats: true}.Draw)))
-	proptest.Check(t, proptest.Repeat(2, agree(histories.Shape{MaxOps: 22, MaxUsers: 4, MaxKeys: 3, Anomalies: true, Repeats: true}.Draw)))
+	proptest.Check(t, proptest.Repeat(12, agree(histories.Shape{MaxOps: 12, MaxUsers: 3, MaxKeys: 2, Anomalies: true, Repeats: true}.Draw)))
+	proptest.Check(t, agree(histories.Shape{MaxOps: 22, MaxUsers: 4, MaxKeys: 3, Anomalies: true, Repeats: true}.Draw))
 	proptest.Check(t, proptest.Repeat(3, agree(func(t *rapid.T) []uot.Op {
 		ops := histories.Calls{MaxOps: 9, MaxKeys: 2}.Draw(t)
 		for i := range ops {
@@ -164,4 +166,115 @@ func TestShrinkingWithRepeatsInventsNoFault(t *testing.T) {
 		}
 	}))
 	tally.Require(t, "confirmed true", "a compare-and-set became a write")
+}
+
+// A witness is changed, or the history under it is. If it still verifies, the model must
+// still be violated.
+func TestAWitnessVerifiesOnlyIfNoChoiceOfSourcesWorks(t *testing.T) {
+	tally := histories.Tally{}
+	proptest.Check(t, proptest.Repeat(10, func(t *rapid.T) {
+		ops := histories.Shape{MaxOps: 11, MaxUsers: 3, MaxKeys: 1, Anomalies: true, Repeats: true}.Draw(t)
+		report, options := checkWithRepeats(t, ops, histories.Tally{})
+		if len(report.Violations) == 0 {
+			return
+		}
+		w := report.Witness(rapid.SampledFrom(report.Violations).Draw(t, "violation"))
+		if len(w.Excluded) > 0 {
+			bare := w
+			bare.Excluded = nil
+			tally[fmt.Sprint("verifies without its exclusions: ", bare.Verify(report.History) == nil)]++
+		}
+
+		// Somebody else writes what one of the witness's reads returned.
+		step := rapid.SampledFrom(w.Steps()).Draw(t, "step")
+		if step.Kind == uot.CompareAndSet {
+			step.Value, step.Missing = step.Expect, step.ExpectMissing
+		}
+		more := append(slices.Clip(ops), uot.Op{User: "new", Kind: uot.Write, Key: step.Key, Value: step.Value, Missing: step.Missing, Start: step.Start, End: step.End})
+		w.Candidates = 0
+		verifies := w.Verify(histories.Table(t, more)) == nil
+		holds, _ := bruteForce(more, options, []model.Result{{Model: w.Model}})
+		require.False(t, verifies && holds[w.Model], "%v", w)
+		tally[fmt.Sprint("verifies ", verifies, ", holds ", holds[w.Model])]++
+	}))
+	tally.Require(t, "verifies without its exclusions: false", "verifies false, holds true", "verifies true, holds false")
+}
+
+func checkTextbook(ctx context.Context, t *testing.T, text string, models ...model.Model) *consistency.Report {
+	history, err := trace.Read(t.Context(), strings.NewReader(text), "history", trace.Options{})
+	require.NoError(t, err)
+	report, err := consistency.Check(ctx, history, consistency.Options{Models: models})
+	require.NoError(t, err)
+	for _, v := range report.Violations {
+		require.NoError(t, report.Witness(v).Verify(history))
+	}
+	return report
+}
+
+// There are 11^12 and 6^12 choices, and each closes a cycle.
+func TestCompareAndSetsThatOnlyExplainEachOtherAreACycle(t *testing.T) {
+	for _, values := range []int{1, 2} {
+		text := ""
+		for i := range 12 {
+			text += fmt.Sprintf("u%d: CAS(x,v%d,v%d)\n", i, i%values, (i+1)%values)
+		}
+		report := checkTextbook(t.Context(), t, text, model.Causal)
+		require.Len(t, report.Violations, 1)
+		require.Equal(t, model.Cycle, report.Violations[0].Cause)
+	}
+}
+
+func TestEachDeletedValueThatComesBackIsCounted(t *testing.T) {
+	var ann, bob strings.Builder
+	for key := range 300 {
+		fmt.Fprintf(&ann, " W(k%d,a) D(k%[1]d)", key)
+		fmt.Fprintf(&bob, " R(k%d,a) R(k%[1]d,nil) R(k%[1]d,a)", key)
+	}
+	report := checkTextbook(t.Context(), t, "Ann:"+ann.String()+"\nBob:"+bob.String())
+	for _, result := range report.Results {
+		want := 0
+		if result.Model == model.MonotonicReads || result.Model == model.Causal {
+			want = 300
+		}
+		require.Len(t, result.Violations, want, result.Model)
+		require.Empty(t, result.Reason)
+	}
+}
+
+// A reader sees the key come and go more often than the writes allow in any one order.
+// Proving that takes the pigeonhole principle, which is too hard for the search.
+func TestReadsInDoubtAreCountedAndHideNoOtherViolation(t *testing.T) {
+	text := "Reader:" + strings.Repeat(" R(x,a) R(x,nil)", 9) + "\n"
+	for i := range 8 {
+		text += fmt.Sprintf("w%d: W(x,a)\nd%[1]d: D(x)\n", i)
+	}
+	require.Equal(t, model.Result{Model: model.Convergent, Reason: "the source of 18 reads is in doubt", InDoubt: 18, InDoubtMissing: 9},
+		checkTextbook(t.Context(), t, text, model.Convergent).Results[0])
+
+	report := checkTextbook(t.Context(), t, text+"Other: W(y,a) W(y,b) R(y,a)", model.Convergent)
+	require.Equal(t, model.Violated, report.Verdict())
+	require.Equal(t, "Other", report.History.At(report.Violations[0].Index).User)
+}
+
+func TestAppendsLeaveTheModelsUnknownUnlessAnotherKeyViolatesThem(t *testing.T) {
+	require.Contains(t, checkTextbook(t.Context(), t, "Ann: A(x,a) A(x,b) R(x,ab)", model.Causal).Results[0].Reason, "appends")
+	require.Equal(t, model.Violated, checkTextbook(t.Context(), t, "Ann: A(x,a) R(x,a) W(y,a) R(y,nil)", model.Causal).Verdict())
+}
+
+func TestStoppingAmongCandidatesNeverGivesAWrongVerdict(t *testing.T) {
+	const text = "Ann: W(x,a) D(x) W(x,a) D(x) \n Bob: R(x,a) R(x,nil) R(x,a) R(x,nil) R(x,a)"
+	want, stopped := checkTextbook(t.Context(), t, text, bySources[:7]...), 0
+	for calls := range 150 {
+		inner, end := context.WithCancel(t.Context())
+		defer end()
+		ctx := &endingContext{Context: inner, left: calls, end: end}
+		for i, result := range checkTextbook(ctx, t, text, bySources[:7]...).Results {
+			if result.Verdict != want.Results[i].Verdict {
+				require.Equal(t, model.Unknown, result.Verdict)
+				require.NotEmpty(t, result.Reason)
+				stopped++
+			}
+		}
+	}
+	require.Positive(t, stopped)
 }

@@ -4,6 +4,7 @@ import (
 	"slices"
 	"time"
 
+	"github.com/consistency/consistency/model"
 	"github.com/consistency/consistency/reference"
 	"github.com/consistency/consistency/uot"
 	"github.com/consistency/consistency/vclock"
@@ -32,49 +33,15 @@ func (h definitions) Age(read int, skew time.Duration) (age time.Duration, viola
 	return age, violates
 }
 
-// Linearizable searches, for each key, all orders of the writes and the given
-// reads for one that keeps to real time and in which each read returns the last
-// write. A key has at most 64 operations.
+// Linearizable reports whether the writes are linearizable with only the given reads.
 func (h definitions) Linearizable(reads []int, skew time.Duration) bool {
-	byKey := make(map[string][]int)
-	for _, i := range slices.Concat(h.Writes, reads) {
-		byKey[h.Ops[i].Key] = append(byKey[h.Ops[i].Key], i)
-	}
-	for _, ops := range byKey {
-		type state struct {
-			done uint64
-			last int
-		}
-		tried := make(map[state]bool)
-		var search func(state) bool
-		search = func(s state) bool {
-			if s.done == 1<<len(ops)-1 {
-				return true
-			}
-			if tried[s] {
-				return false
-			}
-			tried[s] = true
-			for i, op := range ops {
-				ready := s.done&(1<<i) == 0
-				for j, other := range ops {
-					ready = ready && (s.done&(1<<j) != 0 || !h.precedes(other, op, skew))
-				}
-				next := state{s.done | 1<<i, op}
-				if h.Ops[op].Kind == uot.Read {
-					ready, next.last = ready && h.Source[op] == s.last, s.last
-				}
-				if ready && search(next) {
-					return true
-				}
-			}
-			return false
-		}
-		if !search(state{0, reference.Initial}) {
-			return false
+	ops := slices.Clone(h.Ops)
+	for _, read := range h.Reads {
+		if !slices.Contains(reads, read) {
+			ops[read].Status = uot.Failed
 		}
 	}
-	return true
+	return reference.Check(ops, model.Linearizable, reference.Options{Skew: skew}) != model.Violated
 }
 
 // LatestWrites returns the causally last of the writes that overwrite read's

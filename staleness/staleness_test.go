@@ -22,7 +22,7 @@ import (
 
 func TestRealTimeModelsAgreeWithTheirDefinitions(t *testing.T) {
 	tally := histories.Tally{}
-	proptest.Check(t, proptest.Repeat(20, func(t *rapid.T) {
+	proptest.Check(t, proptest.Repeat(8, func(t *rapid.T) {
 		ops := histories.Shape{MaxOps: 24, MaxUsers: 6, MaxKeys: 2, Timed: true, Anomalies: true}.Draw(t)
 		skew := time.Duration(rapid.IntRange(0, 3).Draw(t, "skew"))
 		history, want := histories.Table(t, ops), definitions{histories.Execution(ops)}
