@@ -59,11 +59,11 @@ type Options struct {
 	// the monotonic clock, so that it never steps.
 	Now func() time.Time
 
-	slot
+	slot //nolint:unused // journal.In reaches it through an interface
 }
 
 // A slot has the journal of a member of an audit group.
-type slot = journal.Slot
+type slot = journal.Slot //nolint:unused // see Options
 
 const defaultMaxKeys, defaultMaxUsers = 4096, 4096
 
