@@ -98,16 +98,16 @@ func TestModelsWithCandidateSourcesAgreeWithBruteForce(t *testing.T) {
 		return ops
 	})))
 	tally.RequireBothVerdicts(t, bySources...)
-	tally.Require(t, "exclusions true", "nested true", "overwritten with others true", "cycle with others true", "convergent conflict", "causal-memory conflict")
+	tally.Require(t, "exclusions true", "nested true", "convergent conflict", "causal-memory conflict")
 }
 
-// Every witness verifies, and few verdicts are left open.
 func TestLongerHistoriesWithRepeatsHaveProofs(t *testing.T) {
 	tally := histories.Tally{}
 	proptest.Check(t, func(t *rapid.T) {
 		checkWithRepeats(t, histories.Shape{MaxOps: 80, MaxUsers: 6, MaxKeys: 4, Anomalies: true, Repeats: true}.Draw(t), tally)
 	})
 	tally.RequireBothVerdicts(t, bySources...)
+	tally.Require(t, "overwritten with others true", "cycle with others true")
 }
 
 // A store that keeps convergent has a choice of sources that shows it: the true one.
