@@ -8,8 +8,8 @@ import (
 
 	"github.com/stretchr/testify/require"
 
+	"github.com/consistency/consistency/internal/polling"
 	"github.com/consistency/consistency/window"
-	"github.com/consistency/consistency/window/probe/internal/polling"
 )
 
 func TestAgentsAreLoggedInVersion1(t *testing.T) {

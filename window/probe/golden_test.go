@@ -10,8 +10,8 @@ import (
 
 	"github.com/stretchr/testify/require"
 
+	"github.com/consistency/consistency/internal/polling"
 	"github.com/consistency/consistency/window"
-	"github.com/consistency/consistency/window/probe/internal/polling"
 )
 
 var update = flag.Bool("update", false, "rewrite the golden file")

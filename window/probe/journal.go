@@ -11,9 +11,9 @@ import (
 	"sync"
 	"time"
 
+	"github.com/consistency/consistency/internal/polling"
 	"github.com/consistency/consistency/internal/text"
 	"github.com/consistency/consistency/window"
-	"github.com/consistency/consistency/window/probe/internal/polling"
 )
 
 // A journal takes the records of a live run, and passes each to the runState and

@@ -9,9 +9,9 @@ import (
 	"strings"
 	"time"
 
+	"github.com/consistency/consistency/internal/polling"
 	"github.com/consistency/consistency/internal/text"
 	"github.com/consistency/consistency/window"
-	"github.com/consistency/consistency/window/probe/internal/polling"
 )
 
 // A Store is a client of a key-value store. It must be safe for concurrent use,

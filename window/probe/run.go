@@ -8,10 +8,10 @@ import (
 	"sync"
 	"time"
 
+	"github.com/consistency/consistency/internal/polling"
 	"github.com/consistency/consistency/internal/refusal"
 	"github.com/consistency/consistency/internal/sleep"
 	"github.com/consistency/consistency/window"
-	"github.com/consistency/consistency/window/probe/internal/polling"
 )
 
 // Run writes to writer, reads from the zones, and returns what it measured.

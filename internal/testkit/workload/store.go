@@ -29,7 +29,7 @@ type Store struct {
 	Spoiled bool
 	// Stale is the chance that a read returns the value before the current one.
 	Stale float64
-	Seed    uint64
+	Seed  uint64
 }
 
 // History returns the operations, in the order of their starts.

@@ -9,8 +9,8 @@ import (
 	"sync"
 	"time"
 
+	"github.com/consistency/consistency/internal/polling"
 	"github.com/consistency/consistency/internal/sleep"
-	"github.com/consistency/consistency/window/probe/internal/polling"
 )
 
 const (

@@ -7,8 +7,8 @@ import (
 	"strconv"
 	"time"
 
+	"github.com/consistency/consistency/internal/polling"
 	"github.com/consistency/consistency/internal/text"
-	"github.com/consistency/consistency/window/probe/internal/polling"
 )
 
 // answer handles a hello.

@@ -10,9 +10,9 @@ import (
 	"strings"
 	"time"
 
+	"github.com/consistency/consistency/internal/polling"
 	"github.com/consistency/consistency/internal/text"
 	"github.com/consistency/consistency/window"
-	"github.com/consistency/consistency/window/probe/internal/polling"
 )
 
 // A Bus carries messages between the writer and its agents. The packages

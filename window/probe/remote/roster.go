@@ -10,10 +10,10 @@ import (
 	"sync"
 	"time"
 
+	"github.com/consistency/consistency/internal/polling"
 	"github.com/consistency/consistency/internal/sleep"
 	"github.com/consistency/consistency/internal/text"
 	"github.com/consistency/consistency/window/probe"
-	"github.com/consistency/consistency/window/probe/internal/polling"
 )
 
 const (

@@ -12,6 +12,7 @@ type Agent struct {
 
 // Agents stands for readers on other hosts. It lets package remote hand a
 // [Source] to package probe, with neither showing that type to its users.
+// The released name probe.Agents is an alias of it, so it keeps this import path.
 type Agents struct {
 	open func(now func() time.Time) (Source, error)
 }
