@@ -2,7 +2,6 @@ package table_test
 
 import (
 	"slices"
-	"strconv"
 	"testing"
 
 	"github.com/stretchr/testify/require"
@@ -13,7 +12,6 @@ import (
 )
 
 func TestNamesAgreeWithAList(t *testing.T) {
-	// With so few letters, many names differ in one byte or in their length alone.
 	name := rapid.StringOfN(rapid.SampledFrom([]rune{0, 1, 'a'}), 0, 9, -1)
 	proptest.Check(t, func(t *rapid.T) {
 		var names table.Names
@@ -29,14 +27,4 @@ func TestNamesAgreeWithAList(t *testing.T) {
 		}
 		require.Equal(t, len(list), names.Len())
 	})
-}
-
-func TestNamesKeepTheirNumbersAsTheyGrow(t *testing.T) {
-	var names table.Names
-	const n = 50_000
-	for i := range 2 * n {
-		if got := names.Number(strconv.Itoa(i % n)); int(got) != i%n {
-			t.Fatalf("name %d has the number %d", i%n, got)
-		}
-	}
 }

@@ -65,9 +65,7 @@ type Table struct {
 	chunks    []*chunk
 	rows      int
 	textBytes int64
-	staged    []byte      // see StageVectors
-	preparing bool        // see PrepareAhead
-	next      chan *chunk // gives the chunk that is being prepared, if one is
+	staged    []byte // see StageVectors
 	files     []fileRun
 	ids       Names // of the vectors' entries, which need not be users
 }
@@ -90,8 +88,9 @@ func (t *Table) Size() int64 {
 func (t *Table) Add(row Row, value, expect, file string, logical, physical vclock.Clock) {
 	if t.rows%chunkRows == 0 {
 		next := new(chunk)
-		if n := len(t.chunks); n > 0 {
-			next = t.nextChunk(t.chunks[n-1])
+		if n := len(t.chunks); n > 0 { // it will need about as much room as the last
+			next.rows = make([]Row, 0, chunkRows)
+			next.text.Grow(t.chunks[n-1].text.Len() * 9 / 8)
 		}
 		t.chunks = append(t.chunks, next)
 	}

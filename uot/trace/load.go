@@ -90,8 +90,6 @@ func Read(ctx context.Context, r io.Reader, name string, opts Options) (*uot.Tab
 // LoadSources is [Load] for any mix of files and streams.
 func LoadSources(ctx context.Context, opts Options, sources ...Source) (*uot.Table, error) {
 	r := &reader{ctx: ctx, opts: opts, table: new(uot.Table)}
-	r.rows().PrepareAhead(true)
-	defer r.rows().PrepareAhead(false)
 	if err := r.read(sources); err != nil {
 		return nil, err
 	}
