@@ -38,6 +38,9 @@ const (
 	hasVectors    // the row's text is its value and both vectors, each after its length
 )
 
+// MaxRows leaves the numbers of rows within an int32.
+const MaxRows = 1 << 30
+
 // Rows are kept in chunks, so that a growing table copies next to nothing.
 const (
 	chunkBits = 14

@@ -7,8 +7,10 @@ import (
 	"strconv"
 	"strings"
 
+	"github.com/consistency/consistency/internal/table"
 	"github.com/consistency/consistency/internal/text"
 	"github.com/consistency/consistency/uot"
+	"github.com/consistency/consistency/vclock"
 )
 
 // abortedTxn is the transaction of an operation that failed.
@@ -118,6 +120,16 @@ func (p *plumeFile) take(op *plumeOp) error {
 }
 
 func (p *plumeFile) emitOp(op *plumeOp, status uot.Status) error {
+	if rows := p.rows(); p.yield == nil && op.value != p.initial.value && isDigits(op.value) && rows.Len() < table.MaxRows {
+		// Nothing can be wrong with such an operation, and nearly all are such. Going
+		// by way of a uot.Op would make a whole check a tenth slower.
+		row := table.Row{
+			User: rows.Users.Number(op.user), Key: rows.Keys.Number(op.key),
+			Line: int32(min(op.line, maxLines)), Kind: uint8(op.kind), Status: uint8(status),
+		}
+		rows.Add(row, op.value, "", p.in.name, vclock.Clock{}, vclock.Clock{})
+		return p.countOperation(p.in.position(op.line))
+	}
 	value := datum{op.value, bare}
 	p.op = uot.Op{User: op.user, Kind: op.kind, Key: op.key, Value: op.value, Status: status, Pos: p.in.position(op.line)}
 	if _, err := p.text(value, fieldValue); err != nil {

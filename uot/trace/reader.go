@@ -227,10 +227,16 @@ func (r *reader) emit() error {
 			r.table = new(uot.Table)
 		}
 	}
-	if r.operations++; r.operations%progressEvery == 0 && r.opts.OnProgress != nil {
+	return r.countOperation(op.Pos)
+}
+
+// countOperation is called after each operation is added to the table.
+func (r *reader) countOperation(pos uot.Position) error {
+	r.operations++
+	if r.operations%progressEvery == 0 && r.opts.OnProgress != nil {
 		r.opts.OnProgress(r.operations)
 	}
-	return r.checkMemory(op.Pos)
+	return r.checkMemory(pos)
 }
 
 // rebuild replaces the table by one with the operations that edit adds for each.
