@@ -71,33 +71,33 @@ func newUTF16Reader(r io.Reader, bigEndian bool) io.Reader {
 	}}
 }
 
-// A mender makes its source valid UTF-8 whose lines end in LF or CRLF.
-type mender struct {
+// A normalizer makes its source valid UTF-8 whose lines end in LF or CRLF.
+type normalizer struct {
 	converter
 	// The first line end decides whether a carriage return alone ends a line.
 	// In a file of LF or CRLF it is data.
 	sawLineEnd, loneCR bool
 	lines              int // line ends so far
 	guessed            int // see Reader.Guessed
-	mended             []byte
+	decoded            []byte
 }
 
-func newMender(r io.Reader) *mender {
-	m := new(mender)
-	m.converter = converter{source: r, convert: m.mend}
-	return m
+func newNormalizer(r io.Reader) *normalizer {
+	n := new(normalizer)
+	n.converter = converter{source: r, convert: n.normalize}
+	return n
 }
 
-func (m *mender) mend(in []byte, last bool) ([]byte, int, error) {
+func (n *normalizer) normalize(in []byte, last bool) ([]byte, int, error) {
 	if !last {
 		in = in[:len(in)-undecided(in)]
 	}
-	m.mendLineEnds(in)
+	n.normalizeLineEnds(in)
 	out := in
 	if !utf8.Valid(in) {
-		out = m.mendBytes(in)
+		out = n.decodeWindows1252(in)
 	}
-	m.lines += bytes.Count(in, []byte{'\n'})
+	n.lines += bytes.Count(in, []byte{'\n'})
 	return out, len(in), nil
 }
 
@@ -114,14 +114,14 @@ func undecided(b []byte) int {
 	return 0
 }
 
-func (m *mender) mendLineEnds(b []byte) {
+func (n *normalizer) normalizeLineEnds(b []byte) {
 	lone := func(i int) bool { return b[i] == '\r' && (i+1 == len(b) || b[i+1] != '\n') }
-	if !m.sawLineEnd {
+	if !n.sawLineEnd {
 		if i := bytes.IndexAny(b, "\r\n"); i >= 0 {
-			m.sawLineEnd, m.loneCR = true, lone(i)
+			n.sawLineEnd, n.loneCR = true, lone(i)
 		}
 	}
-	for i := 0; m.loneCR && i < len(b); i++ {
+	for i := 0; n.loneCR && i < len(b); i++ {
 		if lone(i) {
 			b[i] = '\n'
 		}
@@ -132,19 +132,19 @@ func (m *mender) mendLineEnds(b []byte) {
 // them is the character with its own number.
 var windows1252 = []rune("€\u0081‚ƒ„…†‡ˆ‰Š‹Œ\u008dŽ\u008f\u0090‘’“”•–—˜™š›œ\u009džŸ")
 
-func (m *mender) mendBytes(in []byte) []byte {
-	m.mended = m.mended[:0]
+func (n *normalizer) decodeWindows1252(in []byte) []byte {
+	n.decoded = n.decoded[:0]
 	for i := 0; i < len(in); {
 		char, size := utf8.DecodeRune(in[i:])
 		if char == utf8.RuneError && size == 1 {
 			if char = rune(in[i]); char < 0xa0 {
 				char = windows1252[char-0x80]
 			}
-			if m.guessed == 0 {
-				m.guessed = 1 + m.lines + bytes.Count(in[:i], []byte{'\n'})
+			if n.guessed == 0 {
+				n.guessed = 1 + n.lines + bytes.Count(in[:i], []byte{'\n'})
 			}
 		}
-		m.mended, i = utf8.AppendRune(m.mended, char), i+size
+		n.decoded, i = utf8.AppendRune(n.decoded, char), i+size
 	}
-	return m.mended
+	return n.decoded
 }

@@ -23,11 +23,11 @@ var ErrCut = errors.New("the file is cut off")
 
 const bufferSize = 64 << 10
 
-// A Reader reads a text file as UTF-8. It is not safe for concurrent use.
+// A Reader reads a text file as UTF-8.
 type Reader struct {
 	ctx    context.Context
 	source io.Reader
-	text   *mender // nil before the first Read
+	text   *normalizer // nil before the first Read
 	err    error
 }
 
@@ -46,7 +46,7 @@ func (r *Reader) Read(p []byte) (int, error) {
 	if r.err == nil && r.text == nil {
 		var decoded io.Reader
 		if decoded, r.err = decode(interruptible(r.ctx, r.source)); r.err == nil {
-			r.text = newMender(decoded)
+			r.text = newNormalizer(decoded)
 		}
 	}
 	if r.err != nil {

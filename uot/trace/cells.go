@@ -7,15 +7,20 @@ import (
 )
 
 // This file has the syntax of CSV: RFC 4180, with any spaces around a cell.
+// Package encoding/csv cannot read it, since it gives the same for these two rows, of
+// which the first is a read of nothing and the second a read of empty text:
+//
+//	bob,read,cart,
+//	bob,read,cart,""
 
 // row parses the row at the input's cursor.
-func (s *sheet) row() bool {
+func (s *csvFile) row() bool {
 	s.start = s.in.at
 	return s.parseRow(&s.in.cursor, s.in.ended)
 }
 
 // parseRow parses a row into s.cells. If last is true, no text follows c's.
-func (s *sheet) parseRow(c *cursor, last bool) bool {
+func (s *csvFile) parseRow(c *cursor, last bool) bool {
 	s.cells = s.cells[:0]
 	if strings.HasPrefix(c.text[c.at:], "\ufeff") {
 		c.at += len("\ufeff")
@@ -43,18 +48,18 @@ func (s *sheet) parseRow(c *cursor, last bool) bool {
 	return c.fail("the row has more than " + text.Count(maxColumns) + " cells")
 }
 
-func (s *sheet) isSpace(b byte) bool {
+func (s *csvFile) isSpace(b byte) bool {
 	return b == ' ' || b == '\r' || b == '\t' && s.separator != '\t'
 }
 
-func (s *sheet) skipSpace(c *cursor) {
+func (s *csvFile) skipSpace(c *cursor) {
 	for s.isSpace(c.peek()) {
 		c.at++
 	}
 }
 
 // parseCell parses a cell without the spaces around it.
-func (s *sheet) parseCell(c *cursor) (datum, bool) {
+func (s *csvFile) parseCell(c *cursor) (datum, bool) {
 	s.skipSpace(c)
 	text, start, separator := c.text, c.at, s.separator
 	if c.peek() != '"' {

@@ -18,17 +18,17 @@ const (
 	formulaMarks = "=+-@\t\r"
 )
 
-// A sheet is the state of reading one CSV file.
-type sheet struct {
+// A csvFile is the state of reading one CSV file.
+type csvFile struct {
 	*reader
-	separator byte
-	columns   []field
-	cells     []datum // of the row in hand
-	start     int     // of the row in hand, in the window
-	complete  bool    // the row in hand has its line end
-	fewest    int     // cells in a row so far
-	doubted   bool    // a row has looked like a comment
-	lastWidth int     // of the last column's latest cell that was not empty
+	separator      byte
+	columns        []field
+	cells          []datum // of the row in hand
+	start          int     // of the row in hand, in the window
+	complete       bool    // the row in hand has its line end
+	fewest         int     // cells in a row so far
+	commentNoticed bool    // a row has looked like a comment
+	lastWidth      int     // of the last column's latest cell that was not empty
 
 	// Where quotes tell nothing, a read of "" is one that found nothing, which
 	// is a safe guess unless the empty text is also written.
@@ -36,7 +36,7 @@ type sheet struct {
 }
 
 func (r *reader) readCSV() error {
-	s := &sheet{reader: r}
+	s := &csvFile{reader: r}
 	switch format, err := s.findHeader(); {
 	case err != nil || format == "":
 		return err
@@ -51,7 +51,7 @@ func (r *reader) readCSV() error {
 				return in.errorf(line, "a quote in this row is never closed")
 			}
 			r.noticeCut(line, cutRecord)
-			r.keepCut(line, in.text[in.at:], s.sketchRow)
+			r.keepCut(line, in.text[in.at:], s.parsePartialRow)
 			return nil
 		} else if err != nil {
 			return err
@@ -66,7 +66,7 @@ func (r *reader) readCSV() error {
 // findHeader moves past the header and all above it. The header is the first
 // line with the required names between some separator. If a line shows another
 // format first, findHeader stops before it. It returns "" for a file of blank lines.
-func (s *sheet) findHeader() (Format, error) {
+func (s *csvFile) findHeader() (Format, error) {
 	in := &s.in
 	firstLine, first := 0, ""
 	var nearest error // what is wrong with the first line that is like a header
@@ -124,7 +124,7 @@ func (s *sheet) findHeader() (Format, error) {
 var requiredColumns = [...]field{fieldUser, fieldOp, fieldKey, fieldValue}
 
 // isHeader reports whether the row in hand has two of the required names.
-func (s *sheet) isHeader() bool {
+func (s *csvFile) isHeader() bool {
 	var found []field
 	for _, cell := range s.cells {
 		if f := s.naming.field(cell.text); slices.Contains(requiredColumns[:], f) && !slices.Contains(found, f) {
@@ -134,7 +134,7 @@ func (s *sheet) isHeader() bool {
 	return len(found) >= 2
 }
 
-func (s *sheet) takeHeader(line int) error {
+func (s *csvFile) takeHeader(line int) error {
 	header := record{naming: s.naming, line: line}
 	s.columns = s.columns[:0]
 	for _, cell := range s.cells {
@@ -165,7 +165,7 @@ func looksCommented(s string) bool { return strings.HasPrefix(s, "#") || strings
 
 func isFilled(d datum) bool { return d.text != "" }
 
-func (s *sheet) takeRow(line int) error {
+func (s *csvFile) takeRow(line int) error {
 	cells, rec := s.cells, &s.record
 	if !slices.ContainsFunc(cells, isFilled) || len(cells) == 1 && isComment(cells[0].text) {
 		return nil
@@ -201,12 +201,12 @@ func (s *sheet) takeRow(line int) error {
 			return err
 		}
 	}
-	if first := cells[0]; first.shape == bare && looksCommented(first.text) && !s.doubted {
-		s.doubted = true
+	if first := cells[0]; first.shape == bare && looksCommented(first.text) && !s.commentNoticed {
+		s.commentNoticed = true
 		s.noticef(s.in.position(line), "CSV has no comments, so this row and any like it are read as operations")
 	}
 	if rec.fields[fieldOp].shape == quoted {
-		if err := s.distrustQuotes(rec, kind); err != nil {
+		if err := s.ignoreQuotes(rec, kind); err != nil {
 			return err
 		}
 	}
@@ -228,11 +228,11 @@ func (s *sheet) takeRow(line int) error {
 // tableBorder matches the lines that psql, mysql and Markdown put around the rows of a table.
 var tableBorder = regexp.MustCompile(`^\s*([-+|=: ]*--[-+|=: ]*|\(\d+ rows?\)|\d+ rows? in set.*)\s*$`)
 
-func (s *sheet) isTableBorder() bool { return tableBorder.MatchString(s.in.text[s.start:s.in.at]) }
+func (s *csvFile) isTableBorder() bool { return tableBorder.MatchString(s.in.text[s.start:s.in.at]) }
 
 // checkWidth takes a row that leaves out optional cells at its end, or has empty
 // ones past the last column.
-func (s *sheet) checkWidth(line int) error {
+func (s *csvFile) checkWidth(line int) error {
 	have, want := len(s.cells), len(s.columns)
 	s.fewest = min(s.fewest, have)
 	isRequired := func(f field) bool { return slices.Contains(requiredColumns[:], f) }
@@ -244,7 +244,7 @@ func (s *sheet) checkWidth(line int) error {
 
 // isCut reports whether the row in hand, which has no line end, shows that more
 // was to come.
-func (s *sheet) isCut() bool {
+func (s *csvFile) isCut() bool {
 	last := len(s.cells) - 1
 	cell := s.cells[last].text
 	switch {
@@ -282,9 +282,9 @@ func (s *sheet) isCut() bool {
 	return false
 }
 
-// distrustQuotes takes the quotes off a row that has them even around its
+// ignoreQuotes takes the quotes off a row that has them even around its
 // operation. Whatever saved it quotes all text, and its quotes tell nothing.
-func (s *sheet) distrustQuotes(rec *record, kind uot.Kind) error {
+func (s *csvFile) ignoreQuotes(rec *record, kind uot.Kind) error {
 	for f := range rec.fields {
 		if d := &rec.fields[f]; d.shape == quoted && d.text != "" {
 			d.shape = bare

@@ -14,50 +14,50 @@ import (
 
 // A crash that cuts off a write leaves reads of a value that nobody wrote, and
 // one that cuts off a send leaves receives of a message that nobody sent. This
-// file finds those orphans. It excuses only the ones that the text before the cut
-// fits, so that a value which the store made up is still a violation.
+// file calls them orphans. It marks as unknown only those that the text before the
+// cut fits, so that a value which the store made up is still a violation.
 
-// A stub is what is left of a text: all of it, or only its start.
-type stub struct {
+// A prefix is what is left of a text: all of it, or only its start.
+type prefix struct {
 	text  string
 	whole bool
 }
 
-func (s stub) fits(text string) bool {
+func (s prefix) fits(text string) bool {
 	return text == s.text || !s.whole && strings.HasPrefix(text, s.text)
 }
 
 // A cut is the end of a file, and what it shows of the record that was being
-// written. Its zero stubs fit anything.
+// written. Its zero prefixes fit anything.
 type cut struct {
 	pos                    uot.Position
-	op, key, value, status stub
+	op, key, value, status prefix
 	kept                   bool // it is a CSV row that may well be whole, and is in the table
 	row                    int  // where in the table, if so
 	writes, sends          bool // what op and status allow
 }
 
-// A sketch is the fields of an incomplete record, which are empty where it does
+// A partialRecord is the fields of an incomplete record, which are empty where it does
 // not show them.
-type sketch struct{ op, key, value, status string }
+type partialRecord struct{ op, key, value, status string }
 
 // keepCut keeps what rest, the text of a record up to the end of the file, shows.
 // It has the record parsed with two different endings. A field that is the same
 // with both is whole, and of any other the start that they share is known.
-func (r *reader) keepCut(line int, rest string, parse func(text string) sketch) *cut {
+func (r *reader) keepCut(line int, rest string, parse func(text string) partialRecord) *cut {
 	rest = strings.TrimRight(rest, padding)
 	a, b := parse(rest+`0"`), parse(rest+`.1"`)
 	c := &cut{
 		pos: r.in.position(line),
-		op:  stubOf(a.op, b.op), key: stubOf(a.key, b.key), value: stubOf(a.value, b.value), status: stubOf(a.status, b.status),
+		op:  commonPrefix(a.op, b.op), key: commonPrefix(a.key, b.key), value: commonPrefix(a.value, b.value), status: commonPrefix(a.status, b.status),
 	}
 	r.cuts = append(r.cuts, c)
 	return c
 }
 
-func stubOf(a, b string) stub {
+func commonPrefix(a, b string) prefix {
 	if a == b {
-		return stub{strings.Clone(a), a != ""}
+		return prefix{strings.Clone(a), a != ""}
 	}
 	n := 0
 	for n < min(len(a), len(b)) && a[n] == b[n] {
@@ -66,7 +66,7 @@ func stubOf(a, b string) stub {
 	// The cut may have split an escape or a character, or left an apostrophe that guards nothing yet.
 	start, _, _ := strings.Cut(a[:n], `\`)
 	start = strings.TrimRightFunc(start, func(char rune) bool { return char > unicode.MaxASCII || char == '\'' })
-	return stub{text: strings.Clone(start)}
+	return prefix{text: strings.Clone(start)}
 }
 
 // mayBe reports whether the record may be an operation of one of the kinds, which happened.
@@ -74,7 +74,7 @@ func (c *cut) mayBe(among ...uot.Kind) bool {
 	if status, ok := statuses.find(c.status.text); ok && status == uot.Failed {
 		return false
 	}
-	op := stub{strings.ToLower(strings.TrimPrefix(strings.TrimSpace(c.op.text), ":")), c.op.whole}
+	op := prefix{strings.ToLower(strings.TrimPrefix(strings.TrimSpace(c.op.text), ":")), c.op.whole}
 	for _, k := range kinds {
 		if slices.Contains(among, k.meaning) && op.fits(k.word) {
 			return true
@@ -83,8 +83,8 @@ func (c *cut) mayBe(among ...uot.Kind) bool {
 	return false
 }
 
-// sketchMap parses the start of a JSON object or an EDN map.
-func (r *reader) sketchMap(text string, format Format) sketch {
+// parsePartialMap parses the start of a JSON object or an EDN map.
+func (r *reader) parsePartialMap(text string, format Format) partialRecord {
 	rec := record{naming: r.naming}
 	if c := (&cursor{text: text}); format == EDN {
 		ednParser{c, &r.strings}.record(&rec, new(layout))
@@ -93,7 +93,7 @@ func (r *reader) sketchMap(text string, format Format) sketch {
 	}
 	f := &rec.fields
 	if format == JSONLines || format == anyJSON && jsonFormatOf(&rec) == JSONLines && f[fieldValue].shape != list {
-		return sketch{f[fieldOp].text, f[fieldKey].text, f[fieldValue].text, f[fieldStatus].text}
+		return partialRecord{f[fieldOp].text, f[fieldKey].text, f[fieldValue].text, f[fieldStatus].text}
 	}
 	elements := func(d datum) (parts [3]datum) {
 		if c := (&cursor{text: d.text}); format == EDN {
@@ -103,7 +103,7 @@ func (r *reader) sketchMap(text string, format Format) sketch {
 		}
 		return parts
 	}
-	s := sketch{f[fieldF].text, f[fieldKey].text, f[fieldValue].text, f[fieldType].text}
+	s := partialRecord{f[fieldF].text, f[fieldKey].text, f[fieldValue].text, f[fieldType].text}
 	if strings.HasPrefix(strings.ToLower(strings.TrimLeft(s.op, ": ")), "t") {
 		s.op = "" // a transaction, whose value tells
 	}
@@ -121,7 +121,7 @@ func (r *reader) sketchMap(text string, format Format) sketch {
 
 // keepRow keeps the row in hand, which has no line end, as a cut. Its last quote
 // may close a cell, or be the first of two.
-func (s *sheet) keepRow(line int, kept bool) {
+func (s *csvFile) keepRow(line int, kept bool) {
 	rest := s.in.text[s.start:]
 	if s.cells[len(s.cells)-1].shape == quoted && strings.HasSuffix(rest, `"`) {
 		if kept { // then only a longer cell is of interest
@@ -130,13 +130,13 @@ func (s *sheet) keepRow(line int, kept bool) {
 			rest = rest[:len(rest)-1]
 		}
 	}
-	c := s.keepCut(line, rest, s.sketchRow)
+	c := s.keepCut(line, rest, s.parsePartialRow)
 	c.kept, c.row = kept, s.operations
 }
 
-// sketchRow parses the start of a CSV row.
-func (s *sheet) sketchRow(text string) sketch {
-	other := sheet{reader: s.reader, separator: s.separator}
+// parsePartialRow parses the start of a CSV row.
+func (s *csvFile) parsePartialRow(text string) partialRecord {
+	other := csvFile{reader: s.reader, separator: s.separator}
 	other.parseRow(&cursor{text: text}, true)
 	var f [ignored + 1]string
 	for i, cell := range other.cells[:min(len(other.cells), len(s.columns))] {
@@ -144,15 +144,15 @@ func (s *sheet) sketchRow(text string) sketch {
 			f[s.columns[i]] = cell.text[1:]
 		}
 	}
-	return sketch{f[fieldOp], f[fieldKey], f[fieldValue], f[fieldStatus]}
+	return partialRecord{f[fieldOp], f[fieldKey], f[fieldValue], f[fieldStatus]}
 }
 
-// sketchPlume parses the start of a Plume operation.
-func sketchPlume(text string) sketch {
+// parsePartialPlume parses the start of a Plume operation.
+func parsePartialPlume(text string) partialRecord {
 	op, rest, _ := strings.Cut(text, "(")
 	key, rest, _ := strings.Cut(rest, ",")
 	value, _, _ := strings.Cut(rest, ",")
-	return sketch{op: op, key: strings.TrimSpace(key), value: strings.TrimSpace(value)}
+	return partialRecord{op: op, key: strings.TrimSpace(key), value: strings.TrimSpace(value)}
 }
 
 // messages is the key of the versions that sends make.
@@ -195,7 +195,7 @@ func (r *reader) reviewCuts() error {
 			if shortened, err := r.isShortened(c); err != nil {
 				return err
 			} else if shortened {
-				r.excuse(orphans[at:at+1], "this operation has a source only if its last cell is cut off, so it is not checked")
+				r.markUnknown(orphans[at:at+1], "this operation has a source only if its last cell is cut off, so it is not checked")
 				orphans = slices.Delete(orphans, at, at+1)
 			}
 		}
@@ -225,7 +225,7 @@ func (r *reader) reviewCuts() error {
 	if len(versions) > len(used) {
 		others = orphans
 	} else if len(fitting) > 0 {
-		r.excuse(fitting, "the source of this operation may be what is cut off at %s, so it is not checked (%s in all)",
+		r.markUnknown(fitting, "the source of this operation may be what is cut off at %s, so it is not checked (%s in all)",
 			first.pos, text.Plural(len(fitting), "operation"))
 	}
 	if at := slices.IndexFunc(r.cuts, isSure); at >= 0 && len(others) > 0 {
@@ -243,7 +243,7 @@ type orphan struct {
 	needs version
 }
 
-func (r *reader) excuse(orphans []orphan, format string, args ...any) {
+func (r *reader) markUnknown(orphans []orphan, format string, args ...any) {
 	for _, o := range orphans {
 		r.rows().Row(o.row).Status = uint8(uot.Unknown)
 	}

@@ -74,7 +74,7 @@ func (p ednParser) record(r *record, l *layout) bool {
 				return ok
 			}
 			// A gap that ends in a space cannot be the start of a longer key.
-			if f = r.named(key.text); p.peek() == ' ' && (f != ignored || r.stray == "") {
+			if f = r.named(key.text); p.peek() == ' ' && (f != ignored || r.misspelt == "") {
 				l.learn(n, p.text[start:p.at+1], f)
 			}
 		}

@@ -191,8 +191,8 @@ func (r *reader) noticeIgnored(rec *record) {
 		}
 	}
 	const ifTime = "if it tells when each operation started or ended, say so with --field start=%s or --field end=%[1]s"
-	if rec.stray != "" && lacks(nearestField(rec.stray)) {
-		notice(rec.stray, "was %q meant?", nearestField(rec.stray))
+	if rec.misspelt != "" && lacks(nearestField(rec.misspelt)) {
+		notice(rec.misspelt, "was %q meant?", nearestField(rec.misspelt))
 	}
 	lacksTimes := lacks(fieldStart) && lacks(fieldEnd)
 	if rec.fields[fieldTime].shape != absent && lacksTimes {
@@ -238,23 +238,23 @@ func (r *reader) status(rec *record) (uot.Status, error) {
 	return uot.Unknown, nil
 }
 
-// nearestField returns the optional field that name would be but for one slip
-// of the keys. A required field needs no such care: it would be missed.
+// nearestField returns the optional field that name would be but for one typing
+// error. A misspelt required field needs no notice, since its absence is an error.
 func nearestField(name string) field {
 	if len(name) < 5 || !strings.ContainsRune("slpSLP", rune(name[0])) {
 		return ignored
 	}
 	for _, f := range [...]field{fieldStatus, fieldStart, fieldLogical, fieldPhysical} {
-		if oneSlipApart(name, f.String()) {
+		if oneEditApart(name, f.String()) {
 			return f
 		}
 	}
 	return ignored
 }
 
-// oneSlipApart reports whether a is the lower-case b with one letter added,
+// oneEditApart reports whether a is the lower-case b with one letter added,
 // dropped or changed, or with two neighbours swapped.
-func oneSlipApart(a, b string) bool {
+func oneEditApart(a, b string) bool {
 	for a != "" && b != "" && a[0]|0x20 == b[0] {
 		a, b = a[1:], b[1:]
 	}

@@ -48,7 +48,7 @@ func (p jsonParser) record(r *record, l *layout) bool {
 			if !p.name(&name) {
 				return false
 			}
-			if f = r.named(name); f != ignored || r.stray == "" {
+			if f = r.named(name); f != ignored || r.misspelt == "" {
 				l.learn(n, p.text[start:p.at], f)
 			}
 		}

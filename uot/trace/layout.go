@@ -2,16 +2,20 @@ package trace
 
 import "strings"
 
-// A layout remembers what stood between the values of the last record: a comma,
-// a name, a colon. One program wrote all the records of a file, so the next one
-// nearly always has the same bytes there. Comparing two machine words then does
-// the work of parsing the name and looking it up.
+// A layout remembers what stood between the values of the last record. After
+//
+//	{"user":"ann","op":"read"}
+//
+// gap 0 is {"user": and stands for the user, and gap 1 is ,"op": and stands for the
+// operation. One program wrote all the records of a file, so the next one nearly
+// always has the same bytes there. Comparing two machine words then does the work of
+// parsing the name and looking it up, which saves a sixth of a whole check.
 type layout [16]gap
 
 // A gap is the text before a value, from the end of the value before it.
 type gap struct {
-	words, masks [2]uint64
-	size         int // 0 if no text is remembered
+	words, masks [2]uint64 // the text, and 0xff for each byte that it has
+	size         int       // 0 if no text is remembered
 	field        field
 }
 

@@ -41,7 +41,7 @@ func (r *reader) takeLogLine(line string, last *layout) (taken bool, err error) 
 		switch {
 		case !parsed && !strings.HasSuffix(c.text, "\n") && strings.Trim(line, padding) == "":
 			r.noticeCut(rec.line, cutRecord)
-			r.keepCut(rec.line, c.text, func(text string) sketch { return r.sketchMap(text, JSONLines) })
+			r.keepCut(rec.line, c.text, func(text string) partialRecord { return r.parsePartialMap(text, JSONLines) })
 			return true, nil
 		case !parsed && r.namesOp(c.text[:c.at]+line[:indexAnyOrEnd(line, "{")]):
 			return false, r.in.errorf(rec.line, "%s", c.fault)

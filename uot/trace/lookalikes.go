@@ -10,7 +10,7 @@ import (
 	"github.com/consistency/consistency/uot"
 )
 
-// Slips happen in files that people type or edit, and those are small.
+// Typing errors happen in files that people type or edit, and those are small.
 const (
 	maxLookalikes = 4096 // users, and keys, that are compared
 	maxTypedName  = 200  // bytes

@@ -60,7 +60,7 @@ func (r *reader) readMaps(format Format) error {
 			if format == EDN && holdsLaterRecords(in.text[in.at:]) {
 				return in.errorf(in.line, "the record that starts here lacks a closing bracket or quote")
 			}
-			return r.dropCutRecord("{#", func(text string) sketch { return r.sketchMap(text, format) })
+			return r.dropCutRecord("{#", func(text string) partialRecord { return r.parsePartialMap(text, format) })
 		}
 	}
 }
@@ -76,7 +76,7 @@ func jsonFormatOf(rec *record) Format {
 
 // dropCutRecord leaves out the rest of the file, where a parser ran into its
 // end. A record starts with one of the given bytes.
-func (r *reader) dropCutRecord(starts string, parse func(text string) sketch) error {
+func (r *reader) dropCutRecord(starts string, parse func(text string) partialRecord) error {
 	in := &r.in
 	if first := in.peek(); first != 0 && strings.IndexByte(starts, first) < 0 {
 		return in.errorf(in.line, "%s", in.fault)

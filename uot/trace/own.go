@@ -177,7 +177,7 @@ func (r *reader) checkOwnFields(rec *record) error {
 	if rec.fields[fieldEnd].shape == absent {
 		rec.fields[fieldEnd] = rec.fields[fieldEndAlias]
 	}
-	if rec.stray != "" || rec.hints != 0 || rec.fields[fieldTime].shape != absent {
+	if rec.misspelt != "" || rec.hints != 0 || rec.fields[fieldTime].shape != absent {
 		r.noticeIgnored(rec)
 	}
 	return nil

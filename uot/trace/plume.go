@@ -63,7 +63,7 @@ func (r *reader) readPlume() error {
 			err = in.parse(parseOp)
 		}
 		if errors.Is(err, errCut) {
-			more, err = false, r.dropCutRecord("rwRW", sketchPlume)
+			more, err = false, r.dropCutRecord("rwRW", parsePartialPlume)
 		}
 		if err != nil {
 			return err

@@ -27,22 +27,22 @@ func (d datum) isBlank() bool { return d.isNothing() || d.text == "" || isNullWo
 
 // A record is the fields of one object, map or row.
 type record struct {
-	naming *naming
-	fields [ignored]datum
-	twice  uint32 // a bit for each field that was given more than once
-	hints  uint32 // a bit for each of [hints] that names an ignored field
-	stray  string // an ignored name that is nearly that of an optional field
-	line   int
+	naming   *naming
+	fields   [ignored]datum
+	twice    uint32 // a bit for each field that was given more than once
+	hints    uint32 // a bit for each of [hints] that names an ignored field
+	misspelt string // an ignored name that is nearly that of an optional field
+	line     int
 }
 
 // reset empties r for the record that starts on the line.
 func (r *record) reset(line int) { *r = record{naming: r.naming, line: line} }
 
-// named returns the field that name stands for, and notes a stray name.
+// named returns the field that name stands for, and notes a misspelt name.
 func (r *record) named(name string) field {
 	f := r.naming.field(name)
 	if f == ignored && nearestField(name) != ignored {
-		r.stray = name
+		r.misspelt = name
 	}
 	return f
 }

@@ -13,7 +13,8 @@ import (
 )
 
 // A read of a value that nobody wrote violates every model. This file finds the
-// innocent reasons for one: the value stands for "nothing", or is spelt in two ways.
+// cases in which the store is not at fault: the value stands for "nothing", or is spelt
+// in two ways.
 
 // nullWords are what programs write into a cell for "nothing".
 var nullWords = vocabulary[bool]{
@@ -38,22 +39,23 @@ type initial struct {
 	written, read map[string]uot.Position
 	// The rows that read or expect each value that may stand for "nothing" if
 	// nobody writes it.
-	suspects    map[suspect][]int32
-	nothingRead bool  // some operation reads or expects nothing, and its file says so outright
-	held        int64 // bytes
+	placeholders map[placeholder][]int32
+	nothingRead  bool  // some operation reads or expects nothing, and its file says so outright
+	held         int64 // bytes
 }
 
-type suspect struct {
+// A placeholder is a value that may stand for "nothing".
+type placeholder struct {
 	value string
 	// customary says that the value stands for "nothing" in the read's format.
-	// In another, a notice is all that it earns.
+	// In another format it only gets a notice.
 	customary bool
 }
 
 func newInitial(named *string) initial {
 	i := initial{
 		value: "0", named: named != nil,
-		written: map[string]uot.Position{}, read: map[string]uot.Position{}, suspects: map[suspect][]int32{},
+		written: map[string]uot.Position{}, read: map[string]uot.Position{}, placeholders: map[placeholder][]int32{},
 	}
 	if i.named {
 		i.value = *named
@@ -98,11 +100,11 @@ func (r *reader) isInitial(d datum, checked bool) bool {
 	case known:
 		i.note(i.read, &r.op)
 	case d.text == i.value:
-		r.suspect(suspect{d.text, r.format.mayStartAtZero()})
+		r.notePlaceholder(placeholder{d.text, r.format.mayStartAtZero()})
 	case d.shape == list && d.text == emptyList:
-		r.suspect(suspect{emptyList, true})
+		r.notePlaceholder(placeholder{emptyList, true})
 	case d.text == "" || isNullWord(d.text):
-		r.suspect(suspect{d.text, r.format == CSV && d.shape == bare})
+		r.notePlaceholder(placeholder{d.text, r.format == CSV && d.shape == bare})
 	}
 	return known
 }
@@ -114,18 +116,18 @@ func (i *initial) note(first map[string]uot.Position, op *uot.Op) {
 	}
 }
 
-// suspect notes that r.op, which is about to be added, reads or expects s.
-func (r *reader) suspect(s suspect) {
+// notePlaceholder notes that r.op, which is about to be added, reads or expects s.
+func (r *reader) notePlaceholder(s placeholder) {
 	if r.yield == nil {
 		s.value = r.strings.clone(s.value)
-		r.initial.suspects[s] = append(r.initial.suspects[s], int32(r.operations))
+		r.initial.placeholders[s] = append(r.initial.placeholders[s], int32(r.operations))
 		r.initial.held += 8
 	}
 }
 
 // reviewValues applies the rules that need the whole history.
 func (r *reader) reviewValues() error {
-	for _, review := range [...]func() error{r.reviewListCells, r.reviewSuspects, r.reviewWrittenInitial} {
+	for _, review := range [...]func() error{r.reviewListCells, r.reviewPlaceholders, r.reviewWrittenInitial} {
 		if err := review(); err != nil {
 			return err
 		}
@@ -139,7 +141,6 @@ func (r *reader) reviewValues() error {
 	return r.refuseRespeltValues()
 }
 
-// The kinds that [reader.each] is asked for most.
 var (
 	readKinds  = []uot.Kind{uot.Read}
 	writeKinds = []uot.Kind{uot.Write, uot.CompareAndSet}
@@ -191,8 +192,8 @@ func (r *reader) reviewListCells() error {
 				return err
 			}
 			op.Value, op.List = d.text, d.shape == list
-			if s := (suspect{emptyList, true}); op.Value == emptyList && op.Status == uot.OK {
-				r.initial.suspects[s] = append(r.initial.suspects[s], int32(i))
+			if s := (placeholder{emptyList, true}); op.Value == emptyList && op.Status == uot.OK {
+				r.initial.placeholders[s] = append(r.initial.placeholders[s], int32(i))
 			}
 		}
 		return into.Add(op)
@@ -230,9 +231,9 @@ type version struct {
 	value string
 }
 
-func (r *reader) reviewSuspects() error {
-	suspects, rows := r.initial.suspects, r.rows()
-	if len(suspects) == 0 {
+func (r *reader) reviewPlaceholders() error {
+	placeholders, rows := r.initial.placeholders, r.rows()
+	if len(placeholders) == 0 {
 		return nil
 	}
 	written, writtenAnywhere := map[version]int64{}, map[string]bool{} // with the earliest start
@@ -250,10 +251,10 @@ func (r *reader) reviewSuspects() error {
 	}); err != nil {
 		return err
 	}
-	byFirstRead := func(a, b suspect) int { return cmp.Compare(suspects[a][0], suspects[b][0]) }
-	for _, s := range slices.SortedFunc(maps.Keys(suspects), byFirstRead) {
+	byFirstRead := func(a, b placeholder) int { return cmp.Compare(placeholders[a][0], placeholders[b][0]) }
+	for _, s := range slices.SortedFunc(maps.Keys(placeholders), byFirstRead) {
 		var unwritten, early []int32
-		for _, i := range suspects[s] {
+		for _, i := range placeholders[s] {
 			row := rows.Row(int(i))
 			start, isWritten := written[version{row.Key, s.value}]
 			if !isWritten {
@@ -285,7 +286,7 @@ func (r *reader) reviewSuspects() error {
 // showsInitial reports whether a row that reads or expects s is evidence that s is
 // the initial value. A compare-and-set from 0 is none if it may not have swapped,
 // or if reads show that keys start with nothing.
-func (r *reader) showsInitial(row *table.Row, s suspect) bool {
+func (r *reader) showsInitial(row *table.Row, s placeholder) bool {
 	swapped := row.Status == uint8(uot.OK) && row.Flags&table.NotSwapped == 0
 	return row.Kind == uint8(uot.Read) || s.value != "0" || swapped && !r.initial.nothingRead
 }

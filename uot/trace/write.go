@@ -107,7 +107,7 @@ func (w *writer) flush() error {
 	return err
 }
 
-// write writes an operation, or an annotation in the guise of one.
+// write writes an operation, or an annotation that is given as one.
 func (w *writer) write(op *uot.Op) error {
 	if t := op.Start; !t.IsZero() && (t.Before(time.Unix(0, math.MinInt64)) || t.After(time.Unix(0, math.MaxInt64))) {
 		return errors.New("its time is outside the years 1678 to 2261")
