@@ -22,9 +22,6 @@ import (
 // may read or check it at once, but none while another adds to it.
 type Table table.Handle
 
-// maxOps leaves operations' numbers within an int32.
-const maxOps = 1 << 30
-
 func (t *Table) rows() *table.Table { return (*table.Handle)(t).Table() }
 
 // NewTable returns a table of the given operations.
@@ -43,8 +40,8 @@ func NewTable(ops ...Op) (*Table, error) {
 func (t *Table) Add(op Op) error {
 	rows := t.rows()
 	reason := op.fault()
-	if rows.Len() == maxOps {
-		reason = fmt.Sprintf("a history holds at most %s operations", text.Count(maxOps))
+	if rows.Len() == table.MaxRows {
+		reason = fmt.Sprintf("a history holds at most %s operations", text.Count(table.MaxRows))
 	}
 	if reason != "" {
 		if op.Pos == (Position{}) {
