@@ -33,16 +33,23 @@ func auditCandidates(ctx context.Context, x *analysis.Graph, models []model.Mode
 		results: make(map[model.Model]model.Result), suspects: make(map[model.Model][]model.Violation),
 		report: &Report{proofs: make(map[model.Model]func(model.Violation) witness.Witness)},
 	}
-	steps := []func(){s.guessCausal, s.eliminate, s.guessOrdered, s.guessLinearization, s.search}
+	s.whileOpen(s.guessCausal, s.eliminate)
+	var cancel context.CancelFunc
+	s.ctx, cancel = analysis.LimitSearch(ctx)
+	defer cancel()
+	s.whileOpen(s.guessLinearization, s.guessAgain, s.search)
+	for _, m := range models {
+		s.report.Results = append(s.report.Results, s.results[m])
+	}
+	return s.report
+}
+
+func (s *sourceSearch) whileOpen(steps ...func()) {
 	for _, step := range steps {
 		if len(s.open) > 0 {
 			step()
 		}
 	}
-	for _, m := range models {
-		s.report.Results = append(s.report.Results, s.results[m])
-	}
-	return s.report
 }
 
 // check runs the exact check on a choice of sources.
@@ -61,12 +68,13 @@ func (s *sourceSearch) settle(result model.Result) {
 	s.open = slices.DeleteFunc(slices.Clone(s.open), func(m model.Model) bool { return m == result.Model })
 }
 
-// try settles the open models that a choice keeps.
-func (s *sourceSearch) try(choice analysis.Choice, err error) {
+// try settles the open models that a choice keeps, and returns its check.
+func (s *sourceSearch) try(choice analysis.Choice, err error) *Report {
 	if err != nil || slices.Contains(choice, analysis.None) {
-		return
+		return new(Report)
 	}
-	for _, result := range s.check(choice, s.open).Results {
+	r := s.check(choice, s.open)
+	for _, result := range r.Results {
 		known, tried := s.suspects[result.Model]
 		if len(result.Violations) == 0 {
 			s.settle(result)
@@ -74,6 +82,7 @@ func (s *sourceSearch) try(choice analysis.Choice, err error) {
 			s.suspects[result.Model] = result.Violations
 		}
 	}
+	return r
 }
 
 func (s *sourceSearch) goal(m model.Model) analysis.Goal {
@@ -82,13 +91,34 @@ func (s *sourceSearch) goal(m model.Model) analysis.Goal {
 
 func (s *sourceSearch) guessCausal() { s.try(s.Guess(s.ctx, s.goal(model.Causal))) }
 
-// guessOrdered is for convergent and causal-memory, which need an order of the writes.
-// Time suggests one.
-func (s *sourceSearch) guessOrdered() {
-	for _, goal := range []analysis.Goal{{LastWriterWins: true}, {ByTime: true}} {
-		if slices.Contains(s.open, model.Convergent) || slices.Contains(s.open, model.CausalMemory) {
-			goal.MaxMemory = s.options.MaxMemory
-			s.try(s.Guess(s.ctx, goal))
+// guessAgain makes a few more guesses. Where one has a violation, the next avoids a source
+// that led to it. Convergent and causal-memory need an order of the writes, and time
+// suggests one.
+func (s *sourceSearch) guessAgain() {
+	const guesses = 6
+	violations := min(200, 20_000_000/len(s.Ops)) // each witness may search the whole history
+	goal := s.goal(model.Causal)
+	goal.ByTime = goal.ByTime || slices.Contains(s.open, model.Convergent) || slices.Contains(s.open, model.CausalMemory)
+	goal.Avoid = make(map[analysis.Assumption]bool)
+	for range guesses {
+		r := s.try(s.Guess(s.ctx, goal))
+		avoided := len(goal.Avoid)
+		for _, result := range r.Results {
+			if len(result.Violations) > violations {
+				continue // too many to get round
+			}
+			for _, v := range result.Violations {
+				if s.ctx.Err() != nil {
+					return
+				}
+				w := r.Witness(v)
+				if assumed := s.Assumptions(&w); len(assumed) > 0 {
+					goal.Avoid[assumed[0]] = true
+				}
+			}
+		}
+		if len(goal.Avoid) == avoided {
+			return
 		}
 	}
 }
@@ -102,14 +132,11 @@ func (s *sourceSearch) guessLinearization() {
 // search decides the open models one by one, the strongest first, since a choice that
 // keeps one of those keeps the weaker ones too.
 func (s *sourceSearch) search() {
-	ctx, cancel := analysis.LimitSearch(s.ctx)
-	defer cancel()
-	s.ctx = ctx
 	for _, m := range slices.Backward(model.All()) {
 		if !slices.Contains(s.open, m) {
 			continue
 		}
-		choice, proof, err := s.Decide(ctx, m, s.goal(m), func(choice analysis.Choice) (*witness.Witness, error) {
+		choice, proof, err := s.Decide(s.ctx, m, s.goal(m), func(choice analysis.Choice) (*witness.Witness, error) {
 			r := s.check(choice, []model.Model{m})
 			if len(r.Results[0].Violations) == 0 {
 				return nil, nil
@@ -124,7 +151,7 @@ func (s *sourceSearch) search() {
 		case err == nil:
 			s.try(choice, nil)
 		case !errors.Is(err, analysis.ErrUndecided):
-			s.settle(model.Result{Model: m, Reason: analysis.Reason(ctx, err)})
+			s.settle(model.Result{Model: m, Reason: analysis.Reason(s.ctx, err)})
 		}
 	}
 }

@@ -16,24 +16,23 @@ import (
 	"github.com/consistency/consistency/uot"
 )
 
-// A simRun is a workload on MiniStorage. One operation takes effect each millisecond, and
+// A simRun is a workload on MiniStorage in its causal mode. One operation takes effect each millisecond, and
 // half of them are writes.
 type simRun struct {
 	ops, users, keys, replicas int
 	lag                        time.Duration // the most
 	deletes                    float64       // the share of the writes
-	values                     int           // how many there are, or 0 for a new one each time
-	eventual, untimed          bool
+	untimed                    bool
 }
 
 func (r simRun) String() string {
-	return fmt.Sprintf("users=%d,keys=%d,replicas=%d,lag=%v,values=%d", r.users, r.keys, r.replicas, r.lag, r.values)
+	return fmt.Sprintf("users=%d,keys=%d,replicas=%d,lag=%v", r.users, r.keys, r.replicas, r.lag)
 }
 
 func (r simRun) history(t testing.TB) *uot.Table {
 	now := time.Unix(1, 0)
 	cluster, err := sim.New(sim.Options{
-		Replicas: r.replicas, Causal: !r.eventual, Lag: sim.RandomLag(0, r.lag), Now: func() time.Time { return now }, DiscardApplyLog: true,
+		Replicas: r.replicas, Causal: true, Lag: sim.RandomLag(0, r.lag), Now: func() time.Time { return now }, DiscardApplyLog: true,
 	})
 	require.NoError(t, err)
 	clients, ends := make([]*sim.Client, r.users), make([]time.Time, r.users)
@@ -45,9 +44,6 @@ func (r simRun) history(t testing.TB) *uot.Table {
 		now = now.Add(time.Millisecond)
 		user := random.IntN(r.users)
 		op := uot.Op{User: "u" + strconv.Itoa(user), Kind: uot.Write, Key: "k" + strconv.Itoa(random.IntN(r.keys)), Value: strconv.Itoa(i)}
-		if r.values > 0 {
-			op.Value = strconv.Itoa(random.IntN(r.values))
-		}
 		switch dice := random.Float64(); {
 		case dice < 0.5:
 			var found bool
@@ -81,10 +77,10 @@ var simRuns = []simRun{
 	{users: 100, keys: 10, replicas: 5, lag: 200 * time.Millisecond},
 }
 
-func TestACausalStoreWithDeletesIsFoundCausal(t *testing.T) {
+func TestACausalStoreWithDeletesIsFoundCausalAndConvergent(t *testing.T) {
 	for i, run := range simRuns {
 		run.ops, run.deletes, run.untimed = 10_000, 0.2, i == 1
-		report, err := causal.Audit(t.Context(), run.history(t), causal.Options{})
+		report, err := causal.Audit(t.Context(), run.history(t), causal.Options{Models: append(model.Default(), model.Convergent)})
 		require.NoError(t, err)
 		for _, result := range report.Results {
 			require.Equal(t, model.Result{Model: result.Model, Verdict: model.OK}, result, run)

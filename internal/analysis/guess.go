@@ -3,7 +3,6 @@ package analysis
 import (
 	"context"
 	"fmt"
-	"math"
 	"slices"
 	"sort"
 
@@ -14,10 +13,11 @@ import (
 // A Goal says which sources a guess should avoid. The zero value avoids those that are
 // overwritten in the read's causal past.
 type Goal struct {
-	// ByTime also avoids those that ended before a write in that past started.
+	// ByTime also avoids those that ended before a write in that past started, or in a
+	// history without times, those that are listed before one.
 	ByTime bool
-	// LastWriterWins also avoids those that started before such a write did.
-	LastWriterWins bool
+	// Avoid has more sources to avoid.
+	Avoid map[Assumption]bool
 	// Fresh, if set, replaces all that: it says which sources are good for a read.
 	// Prefer then has a good source for each, which is taken unless it closes a cycle.
 	Fresh  func(read, source Node) bool
@@ -236,162 +236,10 @@ func (g *guesser) overwrites(write, source Node) bool {
 
 // outdates is the part of overwrites that needs no edges.
 func (g *guesser) outdates(write, source Node) bool {
-	switch {
-	case g.LastWriterWins && g.timed:
-		return g.startOf(source) < g.startOf(write)
-	case g.LastWriterWins:
+	if g.ByTime && !g.timed {
 		return source == Initial || g.position[source] < g.position[write]
 	}
 	return g.ByTime && g.endOf(source) < g.startOf(write)
-}
-
-// lastKnown lists, last placed first, up to most writes of read's key that are in its past
-// and were placed after since. It looks at few writes, and says whether that found all.
-func (g *guesser) lastKnown(found []Node, read, since Node, most int) (_ []Node, all bool) {
-	placed := g.keys[g.Ops[read].Key].placed
-	for i, write := range slices.Backward(placed) {
-		if since >= 0 && g.position[write] <= g.position[since] {
-			break
-		}
-		if len(found) == most || len(placed)-i > maxChains {
-			return found, false
-		}
-		if g.knows(read, write) {
-			found = append(found, write)
-		}
-	}
-	return found, true
-}
-
-// overwriter returns a write in read's past that overwrites source, or None. Where many
-// users write the key it looks at the recent writes only, and is then not sure of None.
-func (g *guesser) overwriter(read, source Node) (_ Node, sure bool) {
-	var all bool
-	g.known, all = g.lastKnown(g.known[:0], read, source, maxChains)
-	key := &g.keys[g.Ops[read].Key]
-	if !all && key.Writes == nil {
-		key.WriteSet = g.newWriteSet(g.keyWrites.Of(g.Ops[read].Key), g.chainOf)
-	}
-	for _, write := range g.known {
-		if g.overwrites(write, source) {
-			return write, true
-		}
-	}
-	if all || len(key.Chains) > maxChains {
-		return None, all
-	}
-	for _, chain := range key.Chains {
-		if n := g.seen(read, chain); n > 0 && g.overwrites(chain[n-1], source) {
-			return chain[n-1], true
-		}
-	}
-	return None, true
-}
-
-// pick returns a candidate that is not overwritten in read's past, or None.
-func (g *guesser) pick(read Node) Node {
-	delete(g.guesses, read)
-	value := g.Doubts[g.DoubtOf(read)].value
-	// The last few writes in the past overwrite most candidates, and are quick to find.
-	g.recent, _ = g.lastKnown(g.recent[:0], read, Initial, 4)
-	perhaps := None // a candidate that is not known to be overwritten
-	costsNothing := func(source Node) bool {
-		overwrites := func(write Node) bool { return g.overwrites(write, source) }
-		if slices.ContainsFunc(g.recent, overwrites) || !g.allowed(read, source) {
-			return false
-		}
-		overwriter, sure := g.overwriter(read, source)
-		if !sure {
-			perhaps = max(perhaps, source)
-		}
-		return sure && overwriter == None
-	}
-	usable := func(source Node) bool {
-		return g.allowed(read, source) && !slices.ContainsFunc(g.recent, func(write Node) bool { return g.outdates(write, source) })
-	}
-	for _, write := range g.recent {
-		if g.valueOf[write] == value+1 && costsNothing(write) {
-			return write
-		}
-	}
-
-	g.options = g.options[:0]
-	free := None
-	consider := func(seen, unseen []Node) {
-		if n := len(seen); n > 0 && (free == None || g.position[seen[n-1]] > g.position[free]) && costsNothing(seen[n-1]) {
-			free = seen[n-1]
-		}
-		g.addFirst(unseen, usable)
-	}
-	if chains := g.values[value].Chains; len(chains) <= maxChains {
-		for _, chain := range chains {
-			n := g.seen(read, chain)
-			consider(chain[:n], chain[n:])
-		}
-	} else {
-		writes := g.ofValue[value]
-		for i := len(writes) - 1; i >= 0; i-- {
-			if i < len(writes)-maxRecent {
-				i = min(i, maxRecent-1)
-			}
-			if g.knows(read, writes[i]) {
-				consider(writes[i:i+1], nil)
-			} else {
-				consider(nil, writes[i:i+1])
-			}
-		}
-	}
-	switch {
-	case free != None:
-		return free
-	case costsNothing(Initial):
-		return Initial
-	case len(g.options) == 0:
-		return perhaps
-	}
-	return g.bestOption(read)
-}
-
-// addFirst adds to the options the first usable write of a chain that is placed.
-func (g *guesser) addFirst(chain []Node, usable func(Node) bool) {
-	for _, write := range chain[:min(len(chain), maxChains)] {
-		if g.position[write] == unplaced {
-			return
-		}
-		if usable(write) {
-			g.options = append(g.options, write)
-			return
-		}
-	}
-}
-
-// bestOption returns the earliest of the options that were taken back least often.
-func (g *guesser) bestOption(read Node) Node {
-	best, least, setbacks := None, math.MaxInt, 0
-	for _, write := range g.options {
-		n := g.setbacks[Assumption{read, write}]
-		if n < least || n == least && g.position[write] < g.position[best] {
-			best, least = write, n
-		}
-		setbacks += n
-	}
-	if len(g.options) > 1 {
-		g.guesses[read] = &guess{len(g.options), setbacks}
-	}
-	return best
-}
-
-// lastAllowed returns the candidate that was placed last, or None.
-func (g *guesser) lastAllowed(read Node) Node {
-	for _, write := range slices.Backward(g.ofValue[g.Doubts[g.DoubtOf(read)].value]) {
-		if g.allowed(read, write) {
-			return write
-		}
-	}
-	if g.allowed(read, Initial) {
-		return Initial
-	}
-	return None
 }
 
 // repair takes back a guess if read is stale because of it.
