@@ -75,7 +75,7 @@ func (s *sourceSearch) runRound(previous *round, choice analysis.Choice, models 
 		known := len(s.results[m].Violations)
 		switch {
 		case len(found) > known:
-			s.report.proofs[m] = r.witness
+			s.report.proofs[m] = r.proof
 			s.settleViolated(r.graph, m, found, reason)
 		case known > 0:
 		case exact.InDoubt == 0:

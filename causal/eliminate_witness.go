@@ -6,15 +6,15 @@ import (
 	"github.com/consistency/consistency/witness"
 )
 
-// witness returns the proof of a violation that this round found. It starts with the
+// proof returns the witness of a violation that this round found. It starts with the
 // exclusions that left one source to each read in doubt that the proof goes through.
-func (r *round) witness(v model.Violation) witness.Witness {
+func (r *round) proof(v model.Violation) witness.Witness {
 	s := r.search
 	var own []witness.Exclusion
 	var w witness.Witness
 	eliminated := analysis.None // the read, if it has no candidate left
 	if analysis.Listed(r.Results, v) {
-		w = r.Report.Witness(v)
+		w = r.Witness(v)
 		s.Complete(&w)
 	} else {
 		eliminated = s.NodeOf[v.Index]

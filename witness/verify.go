@@ -166,7 +166,8 @@ func (v *verifier) sourceless() error {
 	if all := v.allCandidates(v.Read); len(all) > 0 {
 		return fmt.Errorf("the history has %v", all[0].Op)
 	}
-	if failed := v.writers.of[value]; v.Cause == model.Unwritten && len(failed) > 0 && !(isWrite(v.Read.Op) && written(v.Read.Op) == value) {
+	failed, writesItself := v.writers.of[value], isWrite(v.Read.Op) && written(v.Read.Op) == value
+	if v.Cause == model.Unwritten && len(failed) > 0 && !writesItself {
 		return fmt.Errorf("the history has %v", failed[0].Op)
 	}
 	return nil
