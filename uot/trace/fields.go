@@ -69,7 +69,7 @@ const (
 
 var hints = vocabulary[hint]{
 	{"timestamp", tellsTime}, {"ts", tellsTime}, {"t", tellsTime}, {"datetime", tellsTime}, {"createdat", tellsTime},
-	{"startms", tellsTime}, {"startus", tellsTime}, {"started", tellsTime}, {"call", tellsTime}, {"timems", tellsTime}, {"timens", tellsTime},
+	{"startms", tellsTime}, {"startmicros", tellsTime}, {"started", tellsTime}, {"call", tellsTime}, {"timems", tellsTime}, {"timens", tellsTime},
 	{"success", tellsTrue}, {"succeeded", tellsTrue}, {"successful", tellsTrue}, {"ok", tellsTrue}, {"acked", tellsTrue},
 	{"error", tellsError}, {"err", tellsError}, {"errormessage", tellsError}, {"errorcode", tellsError}, {"exception", tellsError},
 	{"failed", tellsError}, {"failure", tellsError}, {"timeout", tellsError}, {"timedout", tellsError},

@@ -84,6 +84,7 @@ var timeSamples = []struct {
 	{times: []string{"1709287200000"}, unit: time.Millisecond, skew: 1, want: 1709287200e9},
 	{times: []string{"1709287200000"}, unit: time.Nanosecond, skew: 1, want: 1709287200000},
 	{times: []string{"2024-03-01T10:00:00Z", "1709287200000.5"}, unit: time.Millisecond, want: 1709287200000500000},
+	{times: []string{"100", "60000"}, skew: time.Millisecond, want: 60000, notice: "the whole history is shorter than the skew"},
 	{times: []string{"12.345"}, unit: time.Second, want: 12345e6},
 	{times: []string{"1709287200", "5000000000", "1709287200000"}, skew: 1, want: 1709287200000},
 	{times: []string{"1709287200", "1709287200000"}, unit: time.Nanosecond, want: 1709287200000, notice: "like milliseconds"},

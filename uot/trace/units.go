@@ -76,11 +76,26 @@ func (r *reader) reviewTimes() error {
 			name.long, name.short)
 	case t.first[count].Line != 0 && t.first[instant].Line != 0:
 		r.noticef(t.first[count], "this time is years before that at %s: are both in one unit, and on one clock?", t.first[instant])
+	case t.first[count].Line != 0 && r.opts.TimeUnit == 0 && r.opts.Skew > 0 && r.skewSpansHistory():
+		r.noticef(t.first[count], "as nanoseconds, the whole history is shorter than the skew: if its times have another unit, name it with --time-unit")
 	}
 	if t.wholeSeconds {
 		return r.scaleWholeSeconds()
 	}
 	return nil
+}
+
+// skewSpansHistory reports whether all starts lie within the skew of the first.
+func (r *reader) skewSpansHistory() bool {
+	var first time.Time
+	for _, op := range r.table.All() {
+		if first.IsZero() {
+			first = op.Start
+		} else if !op.Start.IsZero() && op.Start.Sub(first).Abs() > r.opts.Skew {
+			return false
+		}
+	}
+	return r.yield == nil
 }
 
 // scaleWholeSeconds corrects the times that were read before a fraction showed
