@@ -1,5 +1,5 @@
 // Package reference is the library's specification, as code that is written to be
-// read. It suits histories of a few dozen operations. For larger ones, and for
+// read. It takes exponential time, and suits a dozen or two operations. For more, and for
 // explanations, use the root package, whose property tests compare it with this one.
 //
 // [Check] decides any model by trying everything that its definition allows. An

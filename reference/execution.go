@@ -8,7 +8,7 @@ import (
 	"github.com/consistency/consistency/vclock"
 )
 
-// Two sources are no operation.
+// The values of [Execution.Source] that are not the index of an operation.
 const (
 	Initial  = -1 // the key's initial, empty state, which precedes every operation
 	NoSource = -2 // the operation reads nothing, or no write produced its value

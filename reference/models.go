@@ -7,7 +7,7 @@ import (
 )
 
 // Keeps reports whether the execution keeps a session guarantee, causal, convergent,
-// causal-memory or read-after-write. It panics for any other model.
+// causal-memory or read-after-write. It must not be given another model.
 func (e *Execution) Keeps(m model.Model) bool {
 	switch {
 	case e.HappensBefore.Cyclic():
@@ -23,6 +23,9 @@ func (e *Execution) Keeps(m model.Model) bool {
 // Violations returns the reads that violate a session guarantee, causal or
 // read-after-write, if happens-before has no cycle. It panics for any other model.
 func (e *Execution) Violations(m model.Model) []int {
+	if !slices.Contains(model.Default(), m) && m != model.ReadAfterWrite {
+		panic("reference: " + string(m) + " is not defined read by read")
+	}
 	var found []int
 	for _, read := range e.Reads {
 		if e.Source[read] == NoSource || slices.ContainsFunc(e.Writes, func(write int) bool { return e.forbids(m, write, read) }) {
@@ -56,10 +59,9 @@ func (e *Execution) forbids(m model.Model, write, read int) bool {
 		})
 	case model.Causal:
 		return overwrites && e.HappensBefore[write][read]
-	case model.ReadAfterWrite:
+	default: // read-after-write
 		return e.precedes(source, write) && e.precedes(write, read)
 	}
-	panic("reference: " + string(m) + " is not defined read by read")
 }
 
 // overwrites reports whether write has the key of read, and happens after its source.
