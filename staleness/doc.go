@@ -22,4 +22,9 @@
 // own write, or two values of a key each have an operation that precedes one of
 // the other's. Audit sorts the operations by time and finds both in one sweep,
 // in O(n log n) at worst, however many users overlap.
+//
+// A key with compare-and-set, appends, or a read that several writes could explain
+// takes a search, which is exact but may run out of time or memory. Keys are searched
+// on all cores and in rounds of growing effort, so a hard one does not hide a
+// violation on another.
 package staleness

@@ -39,14 +39,16 @@ func overlap[S set](a, b *S) (n int) {
 	return n
 }
 
-// A config is all that the future can tell of one order of the operations so far.
+// A config is a configuration: what later steps need to know of one order of the
+// operations so far. Suppose that write(1), write(2) and read(1) are pending, and
+// write(2) has taken effect. Then the value is 2, and the other two are left and covered.
 type config[S set] struct {
 	value state
 	// lastWrite is the step of the last write in the order, rounded down to the start
 	// of a write that timed out.
 	lastWrite int32
-	// doomedAt is a step that the configuration is known not to get past.
-	doomedAt int32
+	// failsBy is a step that the configuration is known not to get past.
+	failsBy int32
 	// left has the pending operations that are not in the order yet.
 	left S
 	// covered has those that were pending at the last write. They can still be put
@@ -67,16 +69,6 @@ const (
 	onlyReads                   // a write, and reads of it
 	notObserved                 // a write or an append that nothing has observed
 )
-
-// A link is the last entry of an order.
-type link struct {
-	previous *link
-	// op is an operation, or if timedOut a group of them.
-	op       int32
-	timedOut bool
-	// hidden says that it stands just before the last write that is not hidden.
-	hidden bool
-}
 
 // dominates reports whether a can go on in every way that b can.
 func (s *sweep[S]) dominates(a, b *config[S]) bool {

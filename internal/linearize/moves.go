@@ -24,13 +24,6 @@ func (s *sweep[S]) observe(c *config[S], value state, among *S, hidden bool) (re
 	return reads, refusals
 }
 
-func (c *config[S]) record(entry link) {
-	if c.order != nil {
-		entry.previous = c.order
-		c.order = new(entry)
-	}
-}
-
 // hideReturning tries to put the returning operation just before the last write.
 // Suppose that write(1), write(2) and read(1) are pending, and write(2) takes effect.
 // The other two may have come just before it. The sweep does not branch on that
@@ -44,7 +37,7 @@ func (s *sweep[S]) hideReturning(c config[S], timeouts bool) {
 	case r.kind == Read:
 		found := false
 		for slot := range both(&c.left, &s.kinds[Write]) {
-			if has(&c.covered, slot) && s.equals(s.calls[s.pending[slot]].gives, r.needs) && !s.hasCoveredTwin(&c, slot) {
+			if has(&c.covered, slot) && s.equals(s.calls[s.pending[slot]].gives, r.needs) && !s.hasCoveredEqual(&c, slot) {
 				s.hide(c, slot)
 				found = true
 			}
@@ -55,9 +48,9 @@ func (s *sweep[S]) hideReturning(c config[S], timeouts bool) {
 	}
 }
 
-func (s *sweep[S]) hasCoveredTwin(c *config[S], slot int32) bool {
-	for twin := range both(&c.left, &s.earlier[slot]) {
-		if has(&c.covered, twin) {
+func (s *sweep[S]) hasCoveredEqual(c *config[S], slot int32) bool {
+	for equal := range both(&c.left, &s.earlier[slot]) {
+		if has(&c.covered, equal) {
 			return true
 		}
 	}
@@ -111,7 +104,7 @@ func (s *sweep[S]) tryUpdates(c *config[S]) {
 				to = s.appended[[2]int32{c.value, update.gives}]
 				worthwhile = s.worthAppending(c, to, worthwhile)
 			}
-			if !worthwhile || s.hasBetterTwin(c, kind, slot) {
+			if !worthwhile || s.hasBetterEqual(c, kind, slot) {
 				continue
 			}
 			next := *c
@@ -124,11 +117,11 @@ func (s *sweep[S]) tryUpdates(c *config[S]) {
 	}
 }
 
-// hasBetterTwin reports whether an equal update that returns earlier is left, to be
+// hasBetterEqual reports whether an equal update that returns earlier is left, to be
 // used first. A covered append is no better than one that must still take effect.
-func (s *sweep[S]) hasBetterTwin(c *config[S], kind Kind, slot int32) bool {
-	for twin := range both(&c.left, &s.earlier[slot]) {
-		if kind != Append || !has(&c.covered, twin) || has(&c.covered, slot) {
+func (s *sweep[S]) hasBetterEqual(c *config[S], kind Kind, slot int32) bool {
+	for equal := range both(&c.left, &s.earlier[slot]) {
+		if kind != Append || !has(&c.covered, equal) || has(&c.covered, slot) {
 			return true
 		}
 	}
@@ -179,21 +172,21 @@ func (s *sweep[S]) tryTimeouts(c *config[S]) {
 			try(e.group, e.to)
 		}
 	}
-	spoil := s.refusals && s.appending && c.value != unneeded
+	toUnneeded := s.refusals && s.appending && c.value != unneeded
 	for _, g := range s.candidateGroups(c) {
 		s.work.done++
 		switch group := &s.groups[g]; {
 		case group.lastNeeded < s.step:
 		case group.kind == Write && c.sinceWrite == observed && s.leadsOn(c, group.gives):
 			try(g, group.gives)
-		case group.kind == Append && spoil && s.lastNeeded[s.appended[[2]int32{c.value, group.gives}]] < s.step:
+		case group.kind == Append && toUnneeded && s.lastNeeded[s.appended[[2]int32{c.value, group.gives}]] < s.step:
 			try(g, unneeded)
 		}
 	}
 	if c.sinceWrite == observed && s.refusals && s.leadsOn(c, unneeded) {
 		try(unneededWrites, unneeded)
 	}
-	if spoil {
+	if toUnneeded {
 		try(unneededAppends, unneeded)
 	}
 }
@@ -244,11 +237,11 @@ func (s *sweep[S]) overwrite(c *config[S], value state) {
 		return
 	}
 	if last.first > s.step {
-		c.doomedAt = min(c.doomedAt, last.last)
+		c.failsBy = min(c.failsBy, last.last)
 	}
 	for slot := range both(&c.left, &c.left) {
 		if other := &s.calls[s.pending[slot]]; other.needs == value && other.needsValue() {
-			c.doomedAt = min(c.doomedAt, other.last)
+			c.failsBy = min(c.failsBy, other.last)
 		}
 	}
 }

@@ -19,7 +19,6 @@ import (
 	"fmt"
 	"math"
 	"math/bits"
-	"slices"
 	"unsafe"
 
 	"github.com/consistency/consistency/model"
@@ -94,17 +93,17 @@ func newSweeper(ops []Op, w *work, order bool) sweeper {
 	case s.slots <= maxPending:
 		return newSweep[[maxPending / 64]uint64](s, w, order)
 	}
-	return overcrowded{}
+	return noRoom{}
 }
 
-// overcrowded is the sweeper of operations that no set has room for.
-type overcrowded struct{}
+// noRoom is the sweeper of operations that no set has room for.
+type noRoom struct{}
 
-func (overcrowded) search([]Op, int32) Result { return Result{Err: ErrPending} }
-func (overcrowded) refutes(int32, int) bool   { return false }
+func (noRoom) search([]Op, int32) Result { return Result{Err: ErrPending} }
+func (noRoom) refutes(int32, int) bool   { return false }
 
 func newSweep[S set](s *schedule, w *work, order bool) *sweep[S] {
-	first := config[S]{lastWrite: -1, doomedAt: math.MaxInt32}
+	first := config[S]{lastWrite: -1, failsBy: math.MaxInt32}
 	if order {
 		first.order = new(link)
 	}
@@ -180,7 +179,8 @@ func (s *sweep[S]) widest() int {
 	if len(s.groups) > 0 {
 		each += int64(unsafe.Sizeof(usage{})) * int64(bits.Len(uint(len(s.groups))))
 	}
-	return int(s.work.memory / 2 / (each * int64(4*spare+2*len(s.saved))))
+	fixed := int64(unsafe.Sizeof(s.kinds[0])) * int64(s.slots*(1+2*len(s.saved)))
+	return int(max(0, s.work.memory/2-fixed) / (each * int64(4*spare+2*len(s.saved))))
 }
 
 // save keeps, for each level, the last two positions whose steps are multiples of
@@ -198,36 +198,6 @@ func (s *sweep[S]) save() {
 func (s *sweep[S]) restore(level int, step int32) {
 	level = min(level, len(s.saved))
 	s.copyFrom(&s.saved[level-1][max(step/distance(level)-1, 0)%2])
-}
-
-// unwind returns the operations of an order from the first to the last.
-func (s *schedule) unwind(last *link) []int32 {
-	var links []*link
-	for ; last != nil && last.previous != nil; last = last.previous {
-		links = append(links, last)
-	}
-	var order, sinceWrite []int32
-	taken, tried := make(map[int32]bool), make([]int, len(s.groups))
-	for _, l := range slices.Backward(links) {
-		op := l.op
-		if l.timedOut {
-			members := s.groups[l.op].members
-			for taken[members[tried[l.op]].op] {
-				tried[l.op]++
-			}
-			op = members[tried[l.op]].op
-			taken[op] = true
-		}
-		switch {
-		case l.hidden:
-			order = append(order, op)
-		case s.calls[op].kind == Write:
-			order, sinceWrite = append(order, sinceWrite...), append(sinceWrite[:0], op)
-		default:
-			sinceWrite = append(sinceWrite, op)
-		}
-	}
-	return append(order, sinceWrite...)
 }
 
 // work counts what a search and the searches within it have done.

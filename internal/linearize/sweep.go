@@ -167,7 +167,7 @@ func (s *sweep[S]) placeReturning(timeouts bool) {
 // to those that have yet to.
 func (s *sweep[S]) offer(c *config[S]) {
 	r := s.returning
-	if c.doomedAt <= s.target {
+	if c.failsBy <= s.target {
 		return
 	}
 	if !has(&c.left, r.slot) || r.reusable {
@@ -209,18 +209,18 @@ func (s *sweep[S]) keepBest() {
 		return
 	}
 	slices.SortStableFunc(s.configs, func(a, b config[S]) int {
-		return cmp.Or(cmp.Compare(b.doomedAt, a.doomedAt), cmp.Compare(a.used.total(), b.used.total()), s.debt(&a)-s.debt(&b))
+		return cmp.Or(cmp.Compare(b.failsBy, a.failsBy), cmp.Compare(a.used.total(), b.used.total()), s.unexplained(&a)-s.unexplained(&b))
 	})
 	s.work.done += 4 * len(s.configs)
 	s.configs, s.complete = s.configs[:s.width], false
 }
 
-// debt estimates how much c has left to explain. Once appends have built a value that
+// unexplained estimates how much c has left to explain. Once appends have built a value that
 // nothing needs, only a write can make the next read possible.
-func (s *sweep[S]) debt(c *config[S]) int {
-	debt := overlap(&c.left, &s.kinds[Read]) + overlap(&c.left, &s.kinds[Refusal]) + 2*overlap(&c.left, &s.kinds[Swap])
+func (s *sweep[S]) unexplained(c *config[S]) int {
+	unexplained := overlap(&c.left, &s.kinds[Read]) + overlap(&c.left, &s.kinds[Refusal]) + 2*overlap(&c.left, &s.kinds[Swap])
 	if s.appending && c.value == unneeded {
-		debt += s.slots
+		unexplained += s.slots
 	}
-	return debt
+	return unexplained
 }
