@@ -4,7 +4,6 @@ import (
 	"context"
 	"slices"
 	"testing"
-	"time"
 
 	"github.com/stretchr/testify/require"
 	"pgregory.net/rapid"
@@ -59,15 +58,52 @@ func TestShrinkingWhatNoOrderExplainsInventsNoFault(t *testing.T) {
 	require.Positive(t, smaller)
 }
 
-func TestALongChainOfSwapsShrinksToAFewOperations(t *testing.T) {
-	history := workload.Store{Ops: 5000, Users: 5, Swaps: 0.5, Timeouts: 0.02, Spoiled: true}.Table()
-	report, err := consistency.Check(t.Context(), history, consistency.Options{Skew: time.Nanosecond})
-	require.NoError(t, err)
-	require.Len(t, report.Results, 1, "with compare-and-set, the default is linearizable alone")
-	shrunk, err := report.Shrink(t.Context(), report.Violations[0])
-	require.NoError(t, err)
-	require.LessOrEqual(t, shrunk.Len(), 4)
-	again, err := consistency.Check(t.Context(), shrunk, onlyLinearizable)
-	require.NoError(t, err)
-	require.Equal(t, model.Violated, again.Verdict())
+func TestLongChainsOfSwapsShrinkToAFewOperations(t *testing.T) {
+	for _, w := range []workload.Store{
+		{Ops: 5000, Users: 5, Swaps: 0.5, Timeouts: 0.02, Spoiled: true},
+		{Ops: 20_000, Users: 10, Values: 5, Writes: 0.25, Swaps: 0.25, Timeouts: 0.05, Spoiled: true},
+	} {
+		report, err := consistency.Check(t.Context(), w.Table(), consistency.Options{})
+		require.NoError(t, err)
+		require.Len(t, report.Results, 1, "with compare-and-set, the default is linearizable alone")
+		shrunk, err := report.Shrink(t.Context(), report.Violations[0])
+		require.NoError(t, err)
+		require.LessOrEqual(t, shrunk.Len(), 8)
+		again, err := consistency.Check(t.Context(), shrunk, onlyLinearizable)
+		require.NoError(t, err)
+		require.Equal(t, model.Violated, again.Verdict())
+	}
+}
+
+func TestShrinkingLongerHistoriesKeepsTheViolationAndEveryWriteThatIsRead(t *testing.T) {
+	cut := 0
+	proptest.Check(t, proptest.Repeat(2, func(t *rapid.T) {
+		ops := workload.Store{
+			Ops: 200, Users: 4, Values: rapid.SampledFrom([]int{0, 3}).Draw(t, "values"), Writes: rapid.Float64Range(0, 0.1).Draw(t, "writes"),
+			Deletes: 0.01, Swaps: 0.5, Timeouts: 0.05, Stale: 0.03, Seed: rapid.Uint64().Draw(t, "seed"),
+		}.History()
+		for i := range ops {
+			ops[i].Pos.Line = i + 1
+		}
+		report, err := consistency.Check(context.Background(), histories.Table(t, ops), onlyLinearizable)
+		require.NoError(t, err)
+		if len(report.Violations) == 0 {
+			return
+		}
+		require.NoError(t, report.Witness(report.Violations[0]).Verify(report.History))
+		shrunk, err := report.Shrink(context.Background(), report.Violations[0])
+		require.NoError(t, err)
+		again, err := consistency.Check(context.Background(), shrunk, onlyLinearizable)
+		require.NoError(t, err)
+		require.Equal(t, model.Violated, again.Verdict())
+		for _, v := range again.Violations {
+			require.NotEqual(t, model.Unwritten, v.Cause)
+		}
+		for _, op := range shrunk.All() {
+			if op.Kind != ops[op.Pos.Line-1].Kind {
+				cut++
+			}
+		}
+	}))
+	require.Positive(t, cut)
 }

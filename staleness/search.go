@@ -8,6 +8,7 @@ import (
 	"runtime"
 	"slices"
 	"sync/atomic"
+	"time"
 
 	"github.com/consistency/consistency/internal/analysis"
 	"github.com/consistency/consistency/internal/linearize"
@@ -109,6 +110,16 @@ func (r *Report) searchKey(ctx context.Context, k *searchedKey, options lineariz
 	}
 	ops := linearize.Ops(r.graph.Rows, k.rows, r.skew)
 	result := linearize.Search(ctx, ops, options)
+	// A large skew makes many operations overlap. An order that keeps to a smaller one is
+	// easier to find, and keeps to the large one too.
+	for _, skew := range []time.Duration{0, r.skew / 64, r.skew / 8} {
+		if result.Verdict != model.Unknown || skew == r.skew || ctx.Err() != nil {
+			break
+		}
+		if easier := linearize.Search(ctx, linearize.Ops(r.graph.Rows, k.rows, skew), options); easier.Verdict == model.OK {
+			result = easier
+		}
+	}
 	if result.Verdict == model.Unknown && k.violated() {
 		k.result.Err = result.Err // an earlier round's proof still holds
 		return

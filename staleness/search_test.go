@@ -165,3 +165,9 @@ func TestASearchEndsUnknownAtItsLimits(t *testing.T) {
 	_, result = auditLinearizable(t, t.Context(), crowd, staleness.Options{})
 	require.Equal(t, model.Result{Model: model.Linearizable, Reason: `more than 8192 operations overlap on key "a"`}, result)
 }
+
+func TestASkewThatMakesEverythingOverlapStillGetsAVerdict(t *testing.T) {
+	ops := workload.Store{Ops: 10_000, Users: 5, Values: 5, Writes: 0.25, Swaps: 0.25}.History()
+	_, result := auditLinearizable(t, t.Context(), ops, staleness.Options{Skew: time.Second})
+	require.Equal(t, model.OK, result.Verdict, result.Reason)
+}

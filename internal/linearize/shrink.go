@@ -28,36 +28,63 @@ const (
 // the first. Where it can, Shrink then returns swaps as writes, which need no source.
 func Shrink(ctx context.Context, ops []Op, row int32, seeds []int32) ([]Op, error) {
 	shows := func(part []Op) bool {
+		if part == nil {
+			return false
+		}
 		w := &work{ctx: ctx, limit: trialWork + 100*len(part), memory: trialMemory}
 		result := newSweeper(part, w, false).search(part, lastOp)
 		return result.Verdict == model.Violated && part[result.Unexplained].Row == row
 	}
-	s := newShrinker(ops, indexOfRow(ops, row))
-	kept := s.withSources(seeds)
+	whole := newShrinker(ops, row)
+	s, kept := whole, whole.withSources(ctx, seeds, longChain)
 	for _, stay := range [][]int32{nil, seeds} {
-		if len(kept) <= longChain {
+		if kept != nil {
 			break
 		}
-		cut := *s
-		cut.ops = slices.Clone(ops)
-		for i, op := range ops {
-			if op.Kind == Swap && op.Row != row && !slices.Contains(stay, op.Row) {
-				cut.ops[i].Kind, cut.ops[i].Needs = Write, Value{}
-			}
-		}
-		if part := cut.withSources(seeds); shows(part) {
-			s, kept = &cut, part
-			break
+		cut := newShrinker(cutChains(ops, append([]int32{row}, stay...), seeds), row)
+		if part := cut.withSources(ctx, seeds, len(ops)); shows(part) {
+			s, kept = cut, part
 		}
 	}
+	if kept == nil {
+		kept = whole.withSources(ctx, seeds, len(ops))
+	}
 
-	for i := len(seeds) - 1; i >= 0 && len(seeds) <= maxSeeds && ctx.Err() == nil; i-- {
+	for i := len(seeds) - 1; i >= 0 && len(seeds) <= maxSeeds; i-- {
 		fewer := slices.Concat(seeds[:i], seeds[i+1:])
-		if part := s.withSources(fewer); shows(part) {
+		if part := s.withSources(ctx, fewer, len(kept)); shows(part) {
 			seeds, kept = fewer, part
 		}
 	}
-	return kept[1:], ctx.Err()
+	if ctx.Err() != nil {
+		return nil, ctx.Err()
+	}
+	return kept[1:], nil
+}
+
+// cutChains returns ops with each swap as a write, except those in the rows that stay.
+// Only the seeds and the goal are then left to see a write, so of equal writes that
+// timed out it keeps no more than they can use.
+func cutChains(ops []Op, stay, seeds []int32) []Op {
+	cut := slices.Clone(ops)
+	timedOut := make(map[Value][]*Op)
+	for i := range cut {
+		op := &cut[i]
+		if op.Kind == Swap && !slices.Contains(stay, op.Row) {
+			op.Kind, op.Needs = Write, Value{}
+		}
+		if op.Kind == Write && op.End == Never && !slices.Contains(seeds, op.Row) {
+			timedOut[op.Gives] = append(timedOut[op.Gives], op)
+		}
+	}
+	surplus := make(map[int32]bool)
+	for _, equal := range timedOut {
+		slices.SortStableFunc(equal, func(a, b *Op) int { return cmp.Compare(a.Start, b.Start) })
+		for _, op := range equal[min(len(equal), len(seeds)+1):] {
+			surplus[op.Row] = true
+		}
+	}
+	return slices.DeleteFunc(cut, func(op Op) bool { return surplus[op.Row] })
 }
 
 type shrinker struct {
@@ -73,8 +100,8 @@ type shrinker struct {
 
 type interval struct{ start, end int64 }
 
-func newShrinker(ops []Op, goal int32) *shrinker {
-	s := &shrinker{ops: ops, goal: goal, appending: hasLists(ops), givers: make(map[Value][]int32)}
+func newShrinker(ops []Op, row int32) *shrinker {
+	s := &shrinker{ops: ops, goal: indexOfRow(ops, row), appending: hasLists(ops), givers: make(map[Value][]int32)}
 	for i, op := range ops {
 		if !op.Kind.updates() {
 			continue
@@ -94,8 +121,8 @@ func newShrinker(ops []Op, goal int32) *shrinker {
 }
 
 // withSources returns the initial state, the goal, the operations in some rows, and
-// the possible sources of each that it returns.
-func (s *shrinker) withSources(rows []int32) []Op {
+// the possible sources of each that it returns. It returns nil if they are more than most.
+func (s *shrinker) withSources(ctx context.Context, rows []int32, most int) []Op {
 	since := map[int32]int64{0: math.MinInt64} // by kept operation: the earliest time at which it matters
 	var queue []int32
 	keep := func(op int32, from int64) {
@@ -113,6 +140,9 @@ func (s *shrinker) withSources(rows []int32) []Op {
 		keep(int32(i), math.MinInt64)
 	}
 	for ; len(queue) > 0; queue = queue[1:] {
+		if len(since) > most || ctx.Err() != nil {
+			return nil
+		}
 		if op := queue[0]; s.ops[op].Kind.tests() {
 			s.keepSources(op, since[op], keep)
 		}
@@ -129,6 +159,7 @@ func (s *shrinker) withSources(rows []int32) []Op {
 // fit its result, and that no write surely overwrote by then.
 func (s *shrinker) keepSources(reader int32, from int64, keep func(op int32, from int64)) {
 	needs := &s.ops[reader]
+	until := min(needs.End, s.ops[s.goal].End) // the violation is certain by then
 	overwritten := s.overwrites[sort.Search(len(s.overwrites), func(i int) bool { return s.overwrites[i].end >= from })-1].start
 
 	possible := make(map[Value]bool)
@@ -138,10 +169,10 @@ func (s *shrinker) keepSources(reader int32, from int64, keep func(op int32, fro
 		other, some := nearest[op.Gives]
 		switch {
 		case i == reader:
-		case op.End >= overwritten && op.Start <= needs.End:
+		case op.End >= overwritten && op.Start <= until:
 			keep(i, overwritten)
 			possible[op.Gives] = true
-		case !some || op.Start <= needs.End && (op.End > s.ops[other].End || s.ops[other].Start > needs.End):
+		case !some || op.Start <= until && (op.End > s.ops[other].End || s.ops[other].Start > until):
 			nearest[op.Gives] = i
 		}
 	}
