@@ -34,6 +34,7 @@ func TestReportsInChromium(t *testing.T) {
 		"stepping, filters and links": steppingFiltersAndLinks,
 		"the timeline by keyboard":    theTimelineByKeyboard,
 		"text stays text":             textStaysText,
+		"no order explains a swap":    noOrderExplainsASwap,
 		"times stay exact":            timesStayExact,
 		"the smallest histories":      theSmallestHistories,
 		"random histories":            randomHistoriesDraw,
@@ -204,12 +205,30 @@ const exerciseAudits = `(() => {
 	return seen;
 })()`
 
+func noOrderExplainsASwap(t *testing.T, browser context.Context) {
+	history, err := trace.Read(t.Context(), strings.NewReader(`{"user":"ann","op":"delete","key":"x","start":0,"end":5}
+{"user":"ann","op":"cas","key":"x","expect":null,"value":"<b>","start":10,"end":25}
+{"user":"bob","op":"cas","key":"x","expect":null,"value":"2","start":12,"end":27}`), "", trace.Options{})
+	require.NoError(t, err)
+	audit, err := consistency.Check(t.Context(), history, consistency.Options{})
+	require.NoError(t, err)
+	tab := openReport(t, browser, report.Check{Report: audit}.WriteHTML)
+	require.Equal(t, `could have held "<b>"`, tab.text(".plot .held"))
+	require.Contains(t, tab.text(".card.pending"), `nothing→"<b>"`)
+	require.Contains(t, tab.text(".operations"), `delete "x"`)
+	tab.requireSound()
+}
+
 func randomHistoriesDraw(t *testing.T, browser context.Context) {
 	drawn := rapid.Custom(histories.Shape{MaxOps: 20, MaxUsers: 4, MaxKeys: 2, Anomalies: true}.Draw)
+	calls := rapid.Custom(histories.Calls{MaxOps: 16, MaxKeys: 2, MaxOverlap: 3}.Draw)
 	var views []report.View
 	violations := 0
-	for seed := range 30 {
+	for seed := range 60 {
 		view := auditViewOf(t, drawn.Example(seed)...)
+		if seed%2 == 1 {
+			view = auditViewOf(t, calls.Example(seed)...)
+		}
 		views, violations = append(views, view), violations+min(12, len(view.Report.Violations))
 	}
 	require.Greater(t, violations, 20)
