@@ -12,7 +12,7 @@ import (
 	"github.com/consistency/consistency/witness"
 )
 
-// Check shows the audit of a history. It is safe for concurrent use.
+// Check shows the audit of a history.
 type Check struct {
 	Report *consistency.Report
 	// Explain is how many violations text and JSON tell in full. Zero means 3,

@@ -33,8 +33,8 @@ func (c Check) validate() error {
 
 type auditSection struct {
 	Tiles []tile
-	// Story is the opening violation as text, for a browser that runs no scripts.
-	Story string
+	// Explanation is the opening violation as text, for a browser that runs no scripts.
+	Explanation string
 }
 
 func (c Check) htmlSection() (section, error) {
@@ -66,7 +66,7 @@ func (c Check) htmlSection() (section, error) {
 	if err != nil {
 		return section{}, err
 	}
-	s.Notes, s.Audit.Story = append(s.Notes, scene.omissions()...), scene.openingStory()
+	s.Notes, s.Audit.Explanation = append(s.Notes, scene.omissions()...), scene.openingExplanation()
 	s.Data, err = scriptData(scene.data)
 	return s, err
 }

@@ -19,14 +19,14 @@ import (
 
 // The limits of a page. Together they keep it under 5 MiB, and quick to write.
 const (
-	maxPageData    = 4 << 20 // bytes in all
-	maxStoryData   = 2 << 20 // of which annotations and violations, give or take the last
-	maxAnnotations = 500
-	maxSentences   = 120 // of one violation
+	maxPageData      = 4 << 20 // bytes in all
+	maxViolationData = 2 << 20 // of which annotations and violations, give or take the last
+	maxAnnotations   = 500
+	maxSentences     = 120 // of one violation
 	// If all operations fit, violations are limited by their bytes. In a larger
 	// history they are fewer, as each needs room for its surroundings.
-	maxPageOps      = 30_000
-	maxLargeStories = 200
+	maxPageOps         = 30_000
+	maxExplainedOfMany = 200
 	// A witness is found by a search of the operations between a read and its source.
 	// Searches stop once they may have covered this many.
 	maxSearched = 20_000_000
@@ -114,7 +114,7 @@ func (s *scene) addAnnotations() {
 func (s *scene) addViolations() {
 	told, searched := make(map[int]bool), 0
 	for v := range s.byImportance {
-		if s.bytes > maxStoryData || searched > maxSearched || s.data.Total > maxPageOps && len(told) == maxLargeStories {
+		if s.bytes > maxViolationData || searched > maxSearched || s.data.Total > maxPageOps && len(told) == maxExplainedOfMany {
 			return
 		}
 		if !told[v.Index] {
@@ -185,7 +185,7 @@ func (s *scene) searchCost(v model.Violation) int {
 	switch read := s.NodeOf[v.Index]; {
 	case v.Cause == model.Cycle:
 	case v.Cause == model.Unexplained:
-		return maxSearched / maxLargeStories // a bounded search of one key
+		return maxSearched / maxExplainedOfMany // a bounded search of one key
 	case v.Model.NeedsTimes() || v.Cause == model.Unwritten || v.Cause == model.FailedWrite:
 		return 1 // there is no search
 	case v.Cause == model.Overwritten && v.Model != model.CausalMemory:
@@ -362,8 +362,8 @@ func (s *scene) omissions() []string {
 	return notes
 }
 
-// openingStory returns the sentences of the violation that the page opens with.
-func (s *scene) openingStory() string {
+// openingExplanation returns the sentences of the violation that the page opens with.
+func (s *scene) openingExplanation() string {
 	var b strings.Builder
 	for _, v := range s.data.Violations {
 		if v.Read != s.data.Opening {

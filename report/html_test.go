@@ -234,7 +234,7 @@ func TestALongWitnessLosesItsMiddle(t *testing.T) {
 	require.NoError(t, err)
 	requireWholeScene(t, s)
 	require.Len(t, s.data.Violations[0].Sentences, maxSentences+1)
-	require.Regexp(t, `(?s)u0 wrote.*\n122 steps left out here.\n.*But by then`, s.openingStory())
+	require.Regexp(t, `(?s)u0 wrote.*\n122 steps left out here.\n.*But by then`, s.openingExplanation())
 }
 
 func TestAnnotationsArePlacedByTimeOrElseByLine(t *testing.T) {

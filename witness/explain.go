@@ -160,7 +160,7 @@ type places struct{ oneFile bool }
 func (p places) tellEdge(e, previous *Edge) string {
 	to, later, that := p.didAt(e.To), "Later", "that"
 	if previous != nil && previous.Kind == Causal {
-		// The story has stepped back from a read to the write that it returned.
+		// The last sentence went back from a read to the write that it returned.
 		later, that = "After that write", "that write"
 	}
 	switch e.Kind {

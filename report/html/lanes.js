@@ -37,21 +37,21 @@ class Lanes {
   // The users of the violation come first. Of many others, some that are in view get a lane,
   // and first those who used the violation's key.
   layOutLanes() {
-    const { timeline, scene } = this, cast = [...new Set(this.steps.map((step) => step.op.user))];
+    const { timeline, scene } = this, involved = [...new Set(this.steps.map((step) => step.op.user))];
     const opsOf = (user) => user.ops.filter((op) => this.inView(op) && timeline.passes(op));
-    let others = scene.users.filter((user) => !cast.includes(user) && (!timeline.user || user === timeline.user));
+    let others = scene.users.filter((user) => !involved.includes(user) && (!timeline.user || user === timeline.user));
     const candidates = others.length;
     if (candidates > maxOtherLanes) {
       const weights = new Map(others.map((user) => [user, largest(opsOf(user).map((op) => this.onTopic(op) ? 2 : 1))]));
-      others = others.filter((user) => weights.get(user) > 0).sort((a, b) => weights.get(b) - weights.get(a)).slice(0, maxOtherLanes / (cast.length ? 2 : 1));
+      others = others.filter((user) => weights.get(user) > 0).sort((a, b) => weights.get(b) - weights.get(a)).slice(0, maxOtherLanes / (involved.length ? 2 : 1));
     }
     this.hiddenUsers = candidates - others.length;
 
-    const roomy = others.length <= (cast.length ? 4 : 12);
+    const roomy = others.length <= (involved.length ? 4 : 12);
     let top = this.top;
-    this.lanes = new Map([...cast, ...others].map((user) => {
-      const lane = { user, top, ops: opsOf(user), starring: cast.includes(user), labelled: roomy || cast.includes(user) };
-      if (lane.starring) {
+    this.lanes = new Map([...involved, ...others].map((user) => {
+      const lane = { user, top, ops: opsOf(user), hasCards: involved.includes(user), labelled: roomy || involved.includes(user) };
+      if (lane.hasCards) {
         const levels = largest(this.routes.filter((route) => route.arrow.to.user === user).map((route) => route.level));
         lane.cardTop = top + 16 + corridorHeight * levels;
         lane.track = lane.cardTop + cardHeight + 14;
@@ -66,7 +66,7 @@ class Lanes {
     this.height = top + (scene.ops.length < scene.total ? 18 : 2);
   }
 
-  // Operations on other keys than the violation's recede, or those outside its transactions.
+  // Operations on other keys than the violation’s are drawn paler. or those outside its transactions.
   onTopic(op) {
     return !this.violation || (op.transaction ? this.steps.some((step) => step.op.transaction === op.transaction) : op.key === this.violation.read.key);
   }
@@ -85,7 +85,7 @@ class Lanes {
 
   names(width) {
     return svg("g", {}, this.stripes(width), [...this.lanes.values()].map((lane) =>
-      text(lane.starring ? "strong" : "", 6, lane.starring ? lane.cardTop + 23 : lane.track + 4, "start", cut(lane.user.name, width - 8, 6.6))));
+      text(lane.hasCards ? "strong" : "", 6, lane.hasCards ? lane.cardTop + 23 : lane.track + 4, "start", cut(lane.user.name, width - 8, 6.6))));
   }
 
   picture() {
@@ -105,12 +105,12 @@ class Lanes {
     if (this.scale.timed) {
       labels.push(...ticks("duration", Math.max(0, from), to, this.width / 100).map((tick) => ({ x: this.x(tick.value), text: tick.text })));
     } else {
-      const visible = this.scene.ops.filter(this.inView), stars = this.steps.map((step) => step.op).filter(this.inView);
+      const visible = this.scene.ops.filter(this.inView), stepOps = this.steps.map((step) => step.op).filter(this.inView);
       const spread = (ops) => ops.length > 1 ? ops.at(-1).position - ops[0].position : 0;
-      const gaps = stars.slice(1).map((op, i) => op.position - stars[i].position).filter((gap) => gap > 0);
+      const gaps = stepOps.slice(1).map((op, i) => op.position - stepOps[i].position).filter((gap) => gap > 0);
       const step = Math.min(spread(visible) / 20 || Infinity, ...gaps, this.scene.span / 100);
       const zoomedOut = this.x(1) - this.x(0) < 70;
-      for (const op of stars.length && !zoomedOut ? stars : visible) {
+      for (const op of stepOps.length && !zoomedOut ? stepOps : visible) {
         const x = this.x(this.scale.start(op));
         if (labels.length === 0 || x - labels.at(-1).x >= 84) labels.push({ x, text: describeMoment(this.scene, op, step) });
       }
