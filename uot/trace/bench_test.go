@@ -90,6 +90,26 @@ func BenchmarkRead(b *testing.B) {
 	}
 }
 
+// BenchmarkTransactions reads transactions of four operations: of registers in Plume
+// text, and of lists of twenty elements in JSON Lines.
+func BenchmarkTransactions(b *testing.B) {
+	const n = 100_000
+	var plume, lists strings.Builder
+	list := "[" + strings.Repeat("123456,", 19) + "123456]"
+	for txn := range n {
+		user := txn % 100
+		fmt.Fprintf(&lists, `{"user":%d,"op":"begin","start":%d}`+"\n", user, txn)
+		for key := txn % 1000; key < txn%1000+2; key++ {
+			fmt.Fprintf(&plume, "r(%d,%d,%d,%d)\nw(%[1]d,%[5]d,%[3]d,%[4]d)\n", key, txn, user, txn, txn+1)
+			fmt.Fprintf(&lists, `{"user":%d,"op":"read","key":%d,"value":%s}`+"\n", user, key, list)
+			fmt.Fprintf(&lists, `{"user":%d,"op":"append","key":%d,"value":%d}`+"\n", user, key, txn)
+		}
+		fmt.Fprintf(&lists, `{"user":%d,"op":"commit","end":%d}`+"\n", user, txn)
+	}
+	b.Run("plume", func(b *testing.B) { benchmarkRead(b, plume.String(), 6*n) })
+	b.Run("lists", func(b *testing.B) { benchmarkRead(b, lists.String(), 6*n) })
+}
+
 // BenchmarkRecorded has what a recorder saves: dates, and two vectors of 16 users.
 func BenchmarkRecorded(b *testing.B) {
 	const n, noon = 50_000, 1709294400e9

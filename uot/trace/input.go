@@ -248,6 +248,9 @@ func (a *arena) since(start int) string { return a.block.String()[start:] }
 
 // clone returns a copy of s, which keeps no window alive.
 func (a *arena) clone(s string) string {
+	if s == "" {
+		return ""
+	}
 	start := a.reserve(len(s))
 	a.block.WriteString(s)
 	return a.since(start)

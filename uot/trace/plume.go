@@ -30,6 +30,9 @@ type plumeFile struct {
 	seen   numberSet
 	latest []latestTransaction // by the user's number
 
+	lastUser   string // that was looked up in the table
+	lastNumber int32
+
 	// Of the run of lines in hand, which have one user and one transaction.
 	txn     int64
 	line    int // of its last operation, or 0 if there is no run
@@ -123,8 +126,11 @@ func (p *plumeFile) emitOp(op *plumeOp, status uot.Status) error {
 	if rows := p.rows(); p.yield == nil && op.value != p.initial.value && isDigits(op.value) && rows.Len() < table.MaxRows {
 		// Nothing can be wrong with such an operation, and nearly all are such. Going
 		// by way of a uot.Op would make a whole check a tenth slower.
+		if op.user != p.lastUser {
+			p.lastUser, p.lastNumber = op.user, rows.Users.Number(op.user)
+		}
 		row := table.Row{
-			User: rows.Users.Number(op.user), Key: rows.Keys.Number(op.key),
+			User: p.lastNumber, Key: rows.Keys.Number(op.key),
 			Line: int32(min(op.line, maxLines)), Kind: uint8(op.kind), Status: uint8(status),
 		}
 		rows.Add(row, op.value, "", p.in.name, vclock.Clock{}, vclock.Clock{})
