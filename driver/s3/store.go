@@ -17,6 +17,7 @@ import (
 
 	"github.com/consistency/consistency/driver/internal/outcome"
 	"github.com/consistency/consistency/driver/internal/web"
+	"github.com/consistency/consistency/internal/perreader"
 	"github.com/consistency/consistency/internal/refusal"
 )
 
@@ -29,13 +30,17 @@ import (
 // if the only request was refused.
 type Store struct {
 	client         minio.Core
+	readers        *perreader.Clients[*reader]
 	bucket, prefix string
 }
 
 // NewStore returns a store whose objects in bucket are named prefix+key. End
 // the prefix with a slash to have them in a folder.
+//
+// If the client has credentials, and its transport is an [http.Transport], each reader
+// of a probe gets a copy of it, and so a connection of its own.
 func NewStore(client *minio.Client, bucket, prefix string) *Store {
-	return &Store{minio.Core{Client: client}, bucket, prefix}
+	return &Store{minio.Core{Client: client}, newReaders(client), bucket, prefix}
 }
 
 // Get returns the value of key, and whether it has one. A missing bucket is an
@@ -50,7 +55,11 @@ func (s *Store) get(ctx context.Context, key string) (value, etag string, found 
 	if err := web.CheckKey(key); err != nil {
 		return "", "", false, s.failure("get", err)
 	}
-	body, info, _, err := s.client.GetObject(ctx, s.bucket, s.prefix+key, minio.GetObjectOptions{})
+	client, err := s.clientFor(ctx)
+	if err != nil {
+		return "", "", false, s.failure("get", err)
+	}
+	body, info, _, err := client.GetObject(ctx, s.bucket, s.prefix+key, minio.GetObjectOptions{})
 	if minio.ToErrorResponse(err).Code == minio.NoSuchKey {
 		return "", "", false, nil
 	} else if err != nil {
@@ -64,7 +73,7 @@ func (s *Store) get(ctx context.Context, key string) (value, etag string, found 
 	return value, info.ETag, true, nil
 }
 
-// Put sets key to value.
+// Put sets key to value. Unless the client has MaxRetries at 1, it may do so twice.
 func (s *Store) Put(ctx context.Context, key, value string) error {
 	return s.put(ctx, key, value, strings.NewReader(value), minio.PutObjectOptions{})
 }

@@ -5,8 +5,11 @@ import (
 	"fmt"
 	"io"
 	"log"
+	"net"
 	"net/http"
 	"net/http/httptest"
+	"regexp"
+	"strings"
 	"sync/atomic"
 	"testing"
 	"time"
@@ -16,6 +19,7 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/consistency/consistency/driver/s3"
+	"github.com/consistency/consistency/internal/perreader"
 	"github.com/consistency/consistency/internal/refusal"
 	"github.com/consistency/consistency/internal/testkit/storetest"
 	"github.com/consistency/consistency/internal/testkit/testserver"
@@ -130,6 +134,41 @@ func TestStoreKeepsKeysUnderItsPrefix(t *testing.T) {
 	require.ErrorContains(t, store.Put(t.Context(), "../k", "v"), "path segment")
 	require.ErrorContains(t, store.Delete(t.Context(), ""), "path segment")
 	require.Zero(t, requests.Load())
+}
+
+func TestAReaderSendsWhatTheCallersClientWouldOnAConnectionOfItsOwn(t *testing.T) {
+	type request struct{ address, scope, from string }
+	requests := make(chan request, 1)
+	server := httptest.NewServer(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+		scope, _, _ := strings.Cut(r.Header.Get("Authorization"), ",")
+		requests <- request{r.Host + r.URL.Path, regexp.MustCompile(`\d{8}`).ReplaceAllString(scope, "date"), r.RemoteAddr}
+		w.Header().Set("Last-Modified", time.Now().UTC().Format(http.TimeFormat))
+	}))
+	defer server.Close()
+	// Whatever host a request names, it goes to the server.
+	transport := &http.Transport{DialContext: func(ctx context.Context, network, _ string) (net.Conn, error) {
+		return new(net.Dialer).DialContext(ctx, network, server.Listener.Addr().String())
+	}}
+	for _, lookup := range []minio.BucketLookupType{minio.BucketLookupAuto, minio.BucketLookupDNS} {
+		for _, key := range []string{"key", ""} {
+			client, err := minio.New(server.Listener.Addr().String(), &minio.Options{
+				Creds: credentials.NewStaticV4(key, key, ""), Region: "eu-west-1", BucketLookup: lookup, Transport: transport,
+			})
+			require.NoError(t, err)
+			store := s3.NewStore(client, "bucket", "prefix/")
+			get := func(ctx context.Context) request {
+				_, _, err := store.Get(ctx, "k")
+				require.NoError(t, err)
+				return <-requests
+			}
+			shared, own := get(t.Context()), get(perreader.With(t.Context(), perreader.NewID(t.Context())))
+			require.Equal(t, shared.address, own.address)
+			require.Equal(t, shared.scope, own.scope)
+			if key != "" {
+				require.NotEqual(t, shared.from, own.from)
+			}
+		}
+	}
 }
 
 // This example needs a server.

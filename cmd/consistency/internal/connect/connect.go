@@ -49,8 +49,8 @@ type keyValues interface {
 // A client is a driver's store, with its connections.
 type client struct {
 	keyValues
-	// prepare makes sure that the store is fit for a role. It may be nil.
-	prepare func(context.Context, Role) error
+	// prepare makes sure that the store is fit for its role. It may be nil.
+	prepare func(context.Context) error
 	close   func() error
 }
 
@@ -85,12 +85,12 @@ func open(ctx context.Context, rawURL string, role Role) (Store, error) {
 }
 
 // newClient does no I/O.
-func newClient(u *url.URL) (client, error) {
+func newClient(u *url.URL, role Role) (client, error) {
 	switch u.Scheme {
 	case "redis", "rediss":
-		return newRedis(u)
+		return newRedis(u, role)
 	case "postgres", "postgresql":
-		return newPostgres(u)
+		return newPostgres(u, role)
 	case "s3":
 		return newS3(u)
 	case "http", "https":
@@ -110,14 +110,14 @@ func (s *store) connect(ctx context.Context, u *url.URL, role Role) error {
 	if err != nil {
 		return err
 	}
-	shared, err := newClient(u)
+	shared, err := newClient(u, role)
 	if err != nil {
 		return err
 	}
 	s.clients.Shared = shared
 	// A URL that limits the connections has its readers share them.
 	if !u.Query().Has("pool_max_conns") && !u.Query().Has("pool_size") {
-		s.clients.New = func() (client, error) { return newClient(u) }
+		s.clients.New = func() (client, error) { return newClient(u, role) }
 		s.clients.Close = func(c client) { _ = c.close() } // its reader has ended
 	}
 
@@ -126,7 +126,7 @@ func (s *store) connect(ctx context.Context, u *url.URL, role Role) error {
 		err = errors.New("the Sentinels know no group of this master_name")
 	}
 	if err == nil && shared.prepare != nil {
-		err = shared.prepare(ctx, role)
+		err = shared.prepare(ctx)
 	}
 	if err != nil {
 		_ = s.Close() // err says more

@@ -21,7 +21,7 @@ type database struct {
 	table publication.Table
 }
 
-func newPostgres(u *url.URL) (client, error) {
+func newPostgres(u *url.URL, role Role) (client, error) {
 	config, err := parseLibpqURL(u)
 	if err != nil {
 		return client{}, err
@@ -39,17 +39,18 @@ func newPostgres(u *url.URL) (client, error) {
 		return client{}, err
 	}
 	d := database{postgres.NewStore(pool, postgres.StoreOptions{Table: table}), pool, publication.StoreTable(table)}
-	return client{d, d.prepare, func() error { pool.Close(); return nil }}, nil
+	c := client{d, nil, func() error { pool.Close(); return nil }}
+	if role == Writer {
+		c.prepare = d.prepareWriter
+	}
+	return c, nil
 }
 
 func (d database) queryRow(ctx context.Context, query string, args ...any) pgx.Row {
 	return d.pool.QueryRow(ctx, query, append([]any{pgx.QueryExecModeExec}, args...)...)
 }
 
-func (d database) prepare(ctx context.Context, role Role) error {
-	if role == Reader {
-		return nil
-	}
+func (d database) prepareWriter(ctx context.Context) error {
 	var readOnly string
 	if err := d.queryRow(ctx, "SHOW transaction_read_only").Scan(&readOnly); err != nil {
 		return err

@@ -10,9 +10,12 @@ import (
 	"testing"
 	"time"
 
+	"github.com/minio/minio-go/v7"
+	"github.com/minio/minio-go/v7/pkg/credentials"
 	"github.com/stretchr/testify/require"
 
 	httpdriver "github.com/consistency/consistency/driver/http"
+	"github.com/consistency/consistency/driver/s3"
 	"github.com/consistency/consistency/internal/perreader"
 	"github.com/consistency/consistency/internal/testkit/testserver"
 	"github.com/consistency/consistency/window"
@@ -43,7 +46,17 @@ func TestReadersReachEveryBackendOverHTTP2(t *testing.T) {
 		"s3": func(s *httptest.Server) probe.Store {
 			return mustOpen(t, "s3://key:secret@bucket?region=r&endpoint="+s.URL, Reader)
 		},
-		"the driver with a user's client": func(s *httptest.Server) probe.Store {
+		"the S3 driver with a user's client": func(s *httptest.Server) probe.Store {
+			client, err := minio.New(s.Listener.Addr().String(), &minio.Options{
+				Creds: credentials.NewStaticV4("key", "secret", ""), Region: "r", Secure: true, Transport: s.Client().Transport,
+			})
+			require.NoError(t, err)
+			store := s3.NewStore(client, "bucket", "")
+			_, _, err = store.Get(t.Context(), "warm")
+			require.NoError(t, err)
+			return store
+		},
+		"the HTTP driver with a user's client": func(s *httptest.Server) probe.Store {
 			base, err := url.Parse(s.URL + "/bucket")
 			require.NoError(t, err)
 			store := httpdriver.NewStore(s.Client(), base)

@@ -53,7 +53,7 @@ func showsNothing(t require.TestingT, shape, filler string) (accepted bool) {
 	u, err := parse(raw)
 	if err == nil {
 		var c client
-		if c, err = newClient(u); err == nil {
+		if c, err = newClient(u, Reader); err == nil {
 			go func() { _ = c.close() }() // a pool may take half a second
 			shown += u.Host + u.Path      // a client's errors may name these
 		}

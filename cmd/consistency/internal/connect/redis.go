@@ -32,19 +32,19 @@ func noNotices() *maintnotifications.Config {
 func namesSentinel(u *url.URL) bool { return u.Query().Has("master_name") }
 func namesCluster(u *url.URL) bool  { return u.Query().Has("read_only") || u.Query().Has("addr") }
 
-func newRedis(u *url.URL) (client, error) {
+func newRedis(u *url.URL, role Role) (client, error) {
 	silenceRedis()
 	switch {
 	case namesSentinel(u):
-		return newSentinelGroup(u)
+		return newSentinelGroup(u, role)
 	case namesCluster(u):
-		return newCluster(u)
+		return newCluster(u, role)
 	}
 	c, err := dialNode(u)
 	if err != nil {
 		return client{}, err
 	}
-	prepare := func(ctx context.Context, role Role) error {
+	prepare := func(ctx context.Context) error {
 		// A user who may not run INFO learns of a replica from the first write.
 		if role == Writer && strings.Contains(c.Info(ctx, "replication").Val(), "slave_read_only:1") {
 			return errReadOnly
@@ -108,7 +108,7 @@ func discoverRedis(ctx context.Context, u *url.URL) (*url.URL, error) {
 // groupName matches a group in a Sentinel's answer to INFO.
 var groupName = regexp.MustCompile(`:name=([^,]*),`)
 
-func newCluster(u *url.URL) (client, error) {
+func newCluster(u *url.URL, role Role) (client, error) {
 	if db := strings.Trim(u.Path, "/"); db != "" && db != "0" {
 		return client{}, errors.New("a cluster has only the database 0")
 	}
@@ -123,22 +123,22 @@ func newCluster(u *url.URL) (client, error) {
 	// A replica that is promoted goes on answering reads, so no error tells of that.
 	o.ClusterStateReloadInterval = time.Second
 	c := goredis.NewClusterClient(o)
+	if !o.ReadOnly || role == Writer {
+		return client{redis.NewStore(c), nil, c.Close}, nil
+	}
 
-	prepare := func(ctx context.Context, role Role) error {
-		if role == Writer || !o.ReadOnly {
-			return nil
-		}
-		// The client would read from the primary, and so find no window.
+	// The key of a run may fall on any shard.
+	prepare := func(ctx context.Context) error {
 		shards, err := c.ClusterSlots(ctx).Result() //nolint:staticcheck // CLUSTER SHARDS needs Redis 7
 		if slices.ContainsFunc(shards, func(shard goredis.ClusterSlot) bool { return len(shard.Nodes) < 2 }) {
 			return errors.New("a shard has no replica that is ready: to read from primaries, set read_only=false")
 		}
 		return err
 	}
-	return client{redis.NewStore(c), prepare, c.Close}, nil
+	return client{&clusterReplicas{Store: redis.NewStore(c), cluster: c}, prepare, c.Close}, nil
 }
 
-func newSentinelGroup(u *url.URL) (client, error) {
+func newSentinelGroup(u *url.URL, role Role) (client, error) {
 	o, err := goredis.ParseFailoverURL(u.String())
 	if err != nil {
 		return client{}, err
@@ -152,19 +152,16 @@ func newSentinelGroup(u *url.URL) (client, error) {
 	}
 	o.MaxRetries, o.DialerRetries, o.PoolSize = -1, 1, cmp.Or(o.PoolSize, maxConnections)
 	o.ContextTimeoutEnabled, o.ReadTimeout, o.WriteTimeout = true, cmp.Or(o.ReadTimeout, -1), cmp.Or(o.WriteTimeout, -1)
-	c := goredis.NewFailoverClient(o)
-
-	prepare := func(ctx context.Context, role Role) error {
-		switch {
-		case !o.ReplicaOnly:
-			return nil
-		case role == Writer:
-			return errors.New("replica_only is for reading: leave it out to write to the primary")
-		case strings.Contains(c.Info(ctx, "replication").Val(), "role:master"):
-			// The client has fallen back on the primary, and so would find no window.
-			return errors.New("the group has no replica that is ready: to read from the primary, leave out replica_only")
-		}
-		return nil
+	if !o.ReplicaOnly {
+		c := goredis.NewFailoverClient(o)
+		return client{redis.NewStore(c), nil, c.Close}, nil
 	}
-	return client{redis.NewStore(c), prepare, c.Close}, nil
+	if role == Writer {
+		return client{}, errors.New("replica_only is for reading: leave it out to write to the primary")
+	}
+	replicas := new(groupReplicas)
+	o.OnConnect = replicas.onConnect
+	c := goredis.NewFailoverClient(o)
+	replicas.Store = redis.NewStore(c)
+	return client{replicas, nil, c.Close}, nil
 }

@@ -1,6 +1,7 @@
 package connect
 
 import (
+	"errors"
 	"fmt"
 	"strings"
 	"testing"
@@ -36,6 +37,29 @@ func outlastsFailover(t *testing.T, key string, writer Store, readers ...Store) 
 	for _, reader := range readers {
 		storetest.Await(t, reader, key, "after")
 	}
+}
+
+// failsWithoutAReplica waits until reader has noticed that its replica is dead. No read
+// may succeed meanwhile.
+func failsWithoutAReplica(t *testing.T, reader Store, key string) {
+	t.Helper()
+	for deadline := time.Now().Add(time.Minute); time.Now().Before(deadline); time.Sleep(20 * time.Millisecond) {
+		_, _, err := reader.Get(t.Context(), key)
+		require.Error(t, err, "the primary has answered")
+		if errors.Is(err, errNoReplica) {
+			return
+		}
+	}
+	t.Fatal("the reader still tries its replica")
+}
+
+func TestASentinelGroupThatLosesItsReplicaIsNotReadFromItsPrimary(t *testing.T) {
+	t.Parallel()
+	primary := testserver.Redis(t)
+	replica := testserver.RedisReplica(t, primary.Addr)
+	reader := mustOpen(t, testserver.RedisSentinel(t, primary).URL+"?master_name=shop&replica_only=true", Reader)
+	replica.Kill()
+	failsWithoutAReplica(t, reader, "k")
 }
 
 func TestRedisCluster(t *testing.T) {
@@ -75,13 +99,18 @@ func TestRedisCluster(t *testing.T) {
 	plain := redis.NewStore(c)
 	storetest.Run(t, plain)
 
+	// A shard that loses its replica is not read from its primary.
+	orphaned, fromReplicas := primaries[2].Command("randomkey"), mustOpen(t, replicas[1].URL, Reader)
+	replicas[2].Kill()
+	failsWithoutAReplica(t, fromReplicas, orphaned)
+
 	key := primaries[0].Command("randomkey")
 	primaries[0].Kill()
 	outlastsFailover(t, key, writer, readers...)
 	storetest.Await(t, plain, key, "after")
 	require.Eventually(t, func() bool {
 		_, err := Open(t.Context(), replicas[1].URL, Reader)
-		return err != nil && strings.Contains(err.Error(), "a shard has no replica")
+		return err != nil && strings.Contains(err.Error(), "no replica that is ready")
 	}, 30*time.Second, 50*time.Millisecond)
 }
 
