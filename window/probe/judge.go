@@ -51,7 +51,7 @@ func (r *Result) Judge(limit time.Duration) (verdict model.Verdict, reason strin
 		return model.Unknown, "some of the readers' summaries were lost"
 	case slices.ContainsFunc(r.Runs, func(run RunInfo) bool { return run.Ending != Completed }):
 		return model.Unknown, fmt.Sprintf("the longest window so far was %v, but the run did not complete", longest)
-	case slices.ContainsFunc(r.Zones, stayedStale):
+	case slices.ContainsFunc(r.Zones, r.stayedStale):
 		return model.Violated, unfinished
 	case gap != "":
 		return model.Unknown, gap
@@ -65,10 +65,12 @@ func (r *Result) Judge(limit time.Duration) (verdict model.Verdict, reason strin
 	return model.OK, fmt.Sprintf("the longest of %s was %v", of, longest)
 }
 
-// stayedStale reports whether the zone has windows that are unfinished because
-// its readers got stale answers, and not because they got none.
-func stayedStale(zone window.Zone) bool {
-	return zone.FromAck.Unfinished > 0 && zone.FailedReads == 0 && zone.Gap.Length < zone.FromAck.Max.Duration
+// stayedStale reports whether the zone has windows that are unfinished because its
+// readers got stale answers, and not because they got none. That is so if the answers
+// went on for longer than any gap, which the time after a replica's death is too.
+func (r *Result) stayedStale(zone window.Zone) bool {
+	outlastsGap := func(w window.Window) bool { return w.Unfinished && w.From(window.Ack).Duration > zone.Gap.Length }
+	return zone.FromAck.Unfinished > 0 && zone.FromAck.Max.Duration > zone.Gap.Length && slices.ContainsFunc(r.Windows, outlastsGap)
 }
 
 // longGap describes a gap that is too long for limit, or returns "".

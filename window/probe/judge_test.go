@@ -60,6 +60,27 @@ func TestAReaderThatGetsNoAnswerLeavesTheVerdictUnknown(t *testing.T) {
 	}
 }
 
+func TestAReplicaThatNeverCatchesUpIsAViolationThoughSomeReadsFail(t *testing.T) {
+	for _, hangs := range []bool{true, false} {
+		synctest.Test(t, func(t *testing.T) {
+			cluster := newCluster(t, sim.Options{Lag: sim.ConstantLag(24 * time.Hour)})
+			result := measure(t.Context(), t, cluster.ClientAt(0), outage(cluster.ClientAt(1), 500*ms, 3*time.Second, hangs), probe.Options{Writes: 3})
+			require.Positive(t, result.FailedReads)
+			requireVerdict(t, result, 100*ms, model.Violated, "exceeded")
+			requireVerdict(t, result, time.Hour, model.Violated, "3 of 3 windows did not finish")
+		})
+	}
+}
+
+func TestALongWindowThatEndedDoesNotMakeALaterDeathAViolation(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		cluster := newCluster(t, sim.Options{Lag: sim.ConstantLag(8 * time.Second)})
+		options := probe.Options{Writes: 2, Interval: 10 * time.Second, Settle: time.Second}
+		result := measure(t.Context(), t, cluster.ClientAt(0), outage(cluster.ClientAt(1), 10100*ms, time.Hour, true), options)
+		requireVerdict(t, result, time.Minute, model.Unknown, "1 of 2 windows did not finish, and not all reads were answered")
+	})
+}
+
 func TestSlowOrRareReadsAreNoEvidence(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		slow := newCluster(t, sim.Options{Latency: 400 * ms}).Client()
