@@ -2,6 +2,7 @@ package uot
 
 import (
 	"cmp"
+	"crypto/rand"
 	"maps"
 	"slices"
 	"strings"
@@ -103,20 +104,25 @@ func NewRecorder(options Options) *Recorder {
 
 // User returns the user with the given name, and adds it if it is new.
 //
-// In mode OnlineOnly the empty name, as of an anonymous request, gives a new user
-// each time, which is called "anonymous" and which the recorder does not keep. In
-// the other modes a table needs a name, and User panics if it is empty.
+// The empty name, as of an anonymous request, gives a new user each time. In mode
+// OnlineOnly it is called "anonymous", and the recorder does not keep it. In mode
+// Stamped it has a table, and so a random name that starts with "anonymous-". In mode
+// Plain, which is for tests, User panics.
 //
 // The online checks stay right when a restarted process uses a name again. For
 // an offline audit, the tables of two processes must not share a name.
 func (r *Recorder) User(name string) *User {
 	if name == "" {
-		if r.options.Mode != OnlineOnly {
+		switch r.options.Mode {
+		case Plain:
 			panic("uot: a user needs a name")
+		case OnlineOnly:
+			u := newUser(r, "anonymous")
+			u.gone = true
+			return u
+		default:
+			name = "anonymous-" + rand.Text()[:16]
 		}
-		u := newUser(r, "anonymous")
-		u.gone = true
-		return u
 	}
 	r.mu.Lock()
 	defer r.mu.Unlock()

@@ -53,6 +53,11 @@ func TestAnonymousUsersShareNothing(t *testing.T) {
 	require.Len(t, read(t, first, "k", uot.Reply{}), 1)
 	require.Equal(t, uot.Counters{Reads: 2, Writes: 1, ReadYourWrites: 1}, recorder.Counters())
 	require.Panics(t, func() { uot.NewRecorder(uot.Options{}).User("") })
+
+	stamped := uot.NewRecorder(uot.Options{Mode: uot.Stamped})
+	put(t, stamped.User(""), "k", "v")
+	require.Empty(t, read(t, stamped.User(""), "k", uot.Reply{}))
+	require.NotEqual(t, stamped.History().At(0).User, stamped.History().At(1).User)
 }
 
 func TestAnAlarmNamesTheWriteThatWasMissed(t *testing.T) {
@@ -64,7 +69,11 @@ func TestAnAlarmNamesTheWriteThatWasMissed(t *testing.T) {
 		if mode != uot.Plain {
 			want = fmt.Sprintf(`ann write "k" = %q`, current.Stamp.ID())
 		}
-		missed := read(t, ann, "k", old)[0].Missed
+		alarm := read(t, ann, "k", old)[0]
+		missed := alarm.Missed
+		if mode != uot.Plain {
+			require.Contains(t, alarm.String(), fmt.Sprintf("after writing a newer value, %q", current.Stamp.ID()))
+		}
 		require.Equal(t, want, missed.String())
 		_, physical := current.Stamp.Vectors()
 		require.EqualValues(t, physical.Get("ann"), missed.Start.UnixNano())

@@ -23,7 +23,8 @@ type Violation struct {
 	Missed Op
 }
 
-// String tells the violation in one sentence.
+// String tells the violation in one sentence. If that names the source by the ID of its
+// stamp, it names the missed write likewise.
 func (v Violation) String() string {
 	got, why := text.Quote(v.Read.Value), "a newer value"
 	if v.Read.Missing {
@@ -42,6 +43,9 @@ func (v Violation) String() string {
 		why = "after writing " + why
 	default:
 		why = "after reading " + why
+	}
+	if v.Missed.Kind == Write && v.Missed.Value != "" && v.Read.Value == v.Source.ID() && !v.Read.Missing {
+		why += ", " + text.Quote(v.Missed.Value)
 	}
 	return fmt.Sprintf("%s: %s read %s from %s, %s", v.Model, text.Printable(v.Read.User), got, text.Quote(v.Read.Key), why)
 }
