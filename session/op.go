@@ -163,9 +163,10 @@ func (op *Op) recordRead(got mark) {
 // value. If so, a read of nothing with no version is suspect, though no proven
 // violation: read again from the primary.
 //
-// It is a violation if only this session deletes the key, and does so when it has
-// no other request under way. Declare that by passing [NeverWritten] to [Op.Read]
-// whenever ExpectsValue is true.
+// If only this session deletes the key, have such a read judged by passing
+// [NeverWritten] to [Op.Read] whenever ExpectsValue is true. The alarm is false if the
+// session missed its own delete: one that timed out, overlapped this request, or whose
+// token was lost.
 func (op *Op) ExpectsValue() bool {
 	latest := higher(op.before.written(), op.before.read)
 	return latest.set && !latest.deleted
