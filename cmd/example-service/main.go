@@ -8,7 +8,8 @@
 //	curl -b jar -c jar http://127.0.0.1:8080/documents/cart
 //	curl http://127.0.0.1:8080/metrics
 //
-// It creates the table example_documents on the primary.
+// It creates the table example_documents on the primary, unless that database has a
+// publication for logical replication.
 package main
 
 import (

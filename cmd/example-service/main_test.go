@@ -27,6 +27,11 @@ const (
 
 func TestService(t *testing.T) {
 	primary := testserver.Postgres(t)
+	primary.SQL("CREATE PUBLICATION everything FOR ALL TABLES")
+	_, err := openStore(t.Context(), primary.URL, "", "")
+	require.ErrorContains(t, err, "run this on every subscriber")
+	primary.SQL("DROP PUBLICATION everything")
+
 	t.Run("a correct store raises no alarm", func(t *testing.T) { testCorrectStore(t, primary.URL) })
 
 	standby, cache := testserver.PostgresStandby(t, primary.Addr, 20*time.Millisecond), testserver.Redis(t)

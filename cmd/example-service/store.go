@@ -58,7 +58,15 @@ func openStore(ctx context.Context, primaryURL, standbyURL, redisURL string) (*s
 		}
 		s.cache = redis.NewClient(options)
 	}
-	_, err = primary.Exec(ctx, createTable)
+	// A new table can join a publication, and stop the subscribers that lack it.
+	var risky bool
+	err = primary.QueryRow(ctx, `SELECT to_regclass('example_documents') IS NULL AND EXISTS (SELECT FROM pg_publication)`).Scan(&risky)
+	if risky {
+		return nil, errors.New("the database has a publication: use another, or run this on every subscriber and then here: " + createTable)
+	}
+	if err == nil {
+		_, err = primary.Exec(ctx, createTable)
+	}
 	if err != nil {
 		return nil, fmt.Errorf("creating the table: %w", err)
 	}
