@@ -2,6 +2,7 @@ package isolation
 
 import (
 	"context"
+	"math"
 	"slices"
 
 	"github.com/consistency/consistency/internal/analysis"
@@ -125,39 +126,49 @@ func (s *schedule) unwind(closing step) []step {
 // whether there is one. Tentative edges are added only when no other is left, so a
 // pair of versions is never tentative if its order is known or chosen.
 func (s *schedule) findPending(n node) bool {
-	before := len(s.pending)
-	for _, e := range slices.Backward(s.into.Of(n)) {
-		if s.position[s.edges[e].from] < 0 {
-			s.pending = append(s.pending, s.stepOf(e))
-		}
-	}
-	t := s.txnAt(n)
+	before, t := len(s.pending), s.txnAt(n)
+	s.pending = s.appendCertain(s.pending, n, math.MaxInt32)
 	if t == none || s.chosen == nil || len(s.pending) > before {
 		return len(s.pending) > before
-	}
-	for _, c := range s.chosen[t] {
-		s.addPending(n, c.earlier, c.later, c)
-	}
-	if len(s.pending) > before {
-		return true
 	}
 	for v := s.firstVersion[t]; v < s.firstVersion[t+1]; v++ {
 		earlier := s.previous[v]
 		if n == s.start(t) {
 			earlier = s.latest[s.versions[v].key]
 		}
-		s.addPending(n, earlier, v, tentative)
+		s.pending = s.appendChosen(s.pending, n, math.MaxInt32, earlier, v, tentative)
 	}
 	return len(s.pending) > before
 }
 
-func (s *schedule) addPending(n node, earlier, later int32, c *choice) {
-	s.scratch = s.appendOrder(s.scratch[:0], earlier, later)
-	for _, e := range s.scratch {
-		if e.to == n && s.position[e.from] < 0 {
-			s.pending = append(s.pending, step{e, c})
+// appendCertain appends the edges into n that the graph has or a choice adds, unless
+// they come from a node that is placed before the given position.
+func (s *schedule) appendCertain(steps []step, n node, since int32) []step {
+	if t := s.txnAt(n); t != none && s.chosen != nil {
+		for _, c := range s.chosen[t] {
+			steps = s.appendChosen(steps, n, since, c.earlier, c.later, c)
 		}
 	}
+	for _, e := range slices.Backward(s.into.Of(n)) {
+		if !s.placedBefore(s.edges[e].from, since) {
+			steps = append(steps, s.stepOf(e))
+		}
+	}
+	return steps
+}
+
+func (s *schedule) appendChosen(steps []step, n node, since, earlier, later int32, c *choice) []step {
+	s.scratch = s.appendOrder(s.scratch[:0], earlier, later)
+	for _, e := range s.scratch {
+		if e.to == n && !s.placedBefore(e.from, since) {
+			steps = append(steps, step{e, c})
+		}
+	}
+	return steps
+}
+
+func (s *schedule) placedBefore(n node, position int32) bool {
+	return s.position[n] >= 0 && s.position[n] < position
 }
 
 func (s *schedule) place(n node) {
@@ -175,6 +186,9 @@ func (s *schedule) place(n node) {
 func (s *schedule) choose(c *choice) {
 	writer := s.versions[c.later].txn
 	s.chosen[writer] = append(s.chosen[writer], c)
+	if s.position[s.start(writer)] >= 0 && s.previous[c.later] == c.earlier {
+		return // the schedule has that order already
+	}
 	for s.position[s.start(writer)] >= 0 {
 		n := s.placed[len(s.placed)-1]
 		s.position[n], s.placed = unplaced, s.placed[:len(s.placed)-1]

@@ -61,6 +61,11 @@ func (g *dependencyGraph) search(ctx context.Context, maxSteps int, maxMemory in
 		switch {
 		case len(open) > 1:
 			doubtful := slices.MaxFunc(open, func(a, b edge) int { return s.inversion(a) - s.inversion(b) })
+			if closed := s.closedBy(doubtful.later, doubtful.earlier); closed != nil {
+				_, restsOn = reasons(closed)
+				next = &choice{doubtful.earlier, doubtful.later, closed, restsOn}
+				break
+			}
 			next = &choice{doubtful.later, doubtful.earlier, nil, []int{len(guesses)}}
 			guesses, dependents = append(guesses, next), append(dependents, nil)
 		case len(open) == 1:
@@ -82,6 +87,32 @@ func (g *dependencyGraph) search(ctx context.Context, maxSteps int, maxMemory in
 		memory += next.size()
 	}
 	return nil, errMemory
+}
+
+// closedBy returns a cycle that putting two versions in the given order would close
+// with no tentative edge, or nil if a short look finds none. The writer of the later
+// version must be placed.
+func (s *schedule) closedBy(earlier, later int32) []step {
+	const mostVisits = 1 << 14
+	for _, closing := range s.appendOrder(nil, earlier, later) {
+		via, queue := map[node]step{closing.from: {closing, tentative}}, []node{closing.from}
+		for i := 0; i < min(len(queue), mostVisits); i++ {
+			if queue[i] == closing.to {
+				cycle := []step{via[closing.to]}
+				for cycle[len(cycle)-1].choice != tentative {
+					cycle = append(cycle, via[cycle[len(cycle)-1].to])
+				}
+				return cycle
+			}
+			// What was placed before the goal cannot come after it.
+			for _, in := range s.appendCertain(s.pending[:0], queue[i], max(0, s.position[s.start(s.versions[later].txn)])) {
+				if _, seen := via[in.from]; !seen {
+					via[in.from], queue = in, append(queue, in.from)
+				}
+			}
+		}
+	}
+	return nil
 }
 
 // reasons returns the tentative edges of a cycle, and the guesses that its others rest on.
