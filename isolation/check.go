@@ -47,13 +47,18 @@ func (c *checker) findings(level model.Model) []finding {
 	return slices.CompactFunc(all, func(a, b finding) bool { return a.row == b.row })
 }
 
-// check decides the given levels. All that takes polynomial time comes first, so that
-// no search can hold it back.
+// check decides the given levels. The searches that may take exponential time come
+// last, so that they hold no other verdict back.
 func (c *checker) check(ctx context.Context, levels []model.Model) {
 	needed := make(map[model.Model]bool)
 	for _, level := range levels {
 		for ; level != ""; level = c.weaker(level) {
 			needed[level] = true
+		}
+	}
+	if needed[model.SnapshotIsolation] && !c.small {
+		for _, level := range c.quickOrder(ctx, needed[model.Serializable]) {
+			needed[level] = false
 		}
 	}
 	var open []model.Model // those that need a search, from strong to weak
@@ -79,6 +84,33 @@ func (c *checker) check(ctx context.Context, levels []model.Model) {
 			return // it holds, and so do the weaker ones
 		}
 	}
+}
+
+// quickOrder returns the levels that a short search shows to hold. It looks for an order
+// that also keeps to each user's order and to real time. Most databases do, even at a
+// level that does not ask for it, and those edges leave far fewer orders to try.
+func (c *checker) quickOrder(ctx context.Context, serializable bool) []model.Model {
+	ctx, cancel := analysis.LimitSearch(analysis.LeaveTime(ctx, true))
+	defer cancel()
+	finds := func(level model.Model, times bool) bool {
+		const stepsPerNode = 20
+		g := c.newGraph(rules{level, true, times, c.options.Skew})
+		cycle, err := g.search(ctx, stepsPerNode*int(g.nodes), c.options.MaxMemory)
+		return cycle == nil && err == nil
+	}
+	upTo := func(level model.Model) []model.Model {
+		return model.IsolationLevels()[:slices.Index(model.IsolationLevels(), level)+1]
+	}
+	switch timed := c.untimed == ""; {
+	case len(c.faults) > 0 || len(c.findLostUpdates()) > 0: // the graphs leave these reads out
+	case serializable && timed && finds(model.Serializable, true):
+		return upTo(model.StrictSerializable)
+	case serializable && !timed && finds(model.Serializable, false):
+		return upTo(model.Serializable)
+	case timed && finds(model.SnapshotIsolation, true), finds(model.SnapshotIsolation, false):
+		return upTo(model.SnapshotIsolation)
+	}
+	return nil
 }
 
 func (c *checker) rules(level model.Model) rules {
@@ -124,9 +156,6 @@ func (c *checker) findForbidden(ctx context.Context, level model.Model) error {
 
 // searchLevel decides a level whose graph has no cycle.
 func (c *checker) searchLevel(ctx context.Context, level model.Model) error {
-	if !c.small && c.holdsStrongly(ctx, level) {
-		return nil
-	}
 	g := c.newGraph(c.rules(level))
 	if err := g.derive(ctx, c.options.MaxMemory); err != nil {
 		return err
@@ -144,14 +173,4 @@ func (c *checker) searchLevel(ctx context.Context, level model.Model) error {
 	}
 	c.found[level] = found
 	return err
-}
-
-// holdsStrongly reports whether a short search finds an order that also keeps to real
-// time and to each user's order. Most databases do, even at a level that does not ask
-// for it, and those edges leave far fewer orders to try.
-func (c *checker) holdsStrongly(ctx context.Context, level model.Model) bool {
-	const stepsPerNode = 20
-	g := c.newGraph(rules{level, true, c.untimed == "", c.options.Skew})
-	cycle, err := g.search(ctx, stepsPerNode*int(g.nodes), c.options.MaxMemory)
-	return cycle == nil && err == nil
 }

@@ -13,6 +13,9 @@ import (
 // findCycles returns a short cycle in each strongly connected component of g, unless
 // one of the known findings is in that component already.
 func (g *dependencyGraph) findCycles(ctx context.Context, known []finding) ([]finding, error) {
+	if !slices.ContainsFunc(g.edges, func(e edge) bool { return e.from >= e.to }) {
+		return nil, nil // the transactions are listed in an order that explains them
+	}
 	g.index()
 	in := func(buffer []node, n node) []node {
 		for _, e := range g.into.Of(n) {

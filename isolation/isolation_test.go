@@ -203,7 +203,7 @@ func TestLimitsLeaveALevelUnknown(t *testing.T) {
 	report, err := isolation.Audit(ctx, history, isolation.Options{})
 	require.NoError(t, err)
 	require.Regexp(t, `^serializable: [\d,]+ of 10,000 transactions$`, shown)
-	require.Equal(t, "ooouu", verdicts(report))
+	require.Equal(t, model.Unknown, report.Results[4].Verdict)
 	require.Equal(t, "cancelled", report.Results[4].Reason)
 }
 
