@@ -50,6 +50,9 @@ func (c *checker) findings(level model.Model) []finding {
 // check decides the given levels. The searches that may take exponential time come
 // last, so that they hold no other verdict back.
 func (c *checker) check(ctx context.Context, levels []model.Model) {
+	if c.untimed != "" && slices.Contains(levels, model.StrictSerializable) {
+		levels = append(slices.Clip(levels), model.Serializable) // a violation of that needs no times
+	}
 	needed := make(map[model.Model]bool)
 	for _, level := range levels {
 		for ; level != ""; level = c.weaker(level) {
@@ -124,8 +127,6 @@ func (c *checker) findForbidden(ctx context.Context, level model.Model) error {
 		c.found[level] = c.faults
 	case level == model.SnapshotIsolation:
 		c.found[level] = c.findLostUpdates()
-	case level == model.StrictSerializable && c.untimed != "" && len(c.findings(level)) > 0:
-		return nil
 	case level == model.StrictSerializable && c.untimed != "":
 		return errors.New(c.untimed)
 	}
@@ -133,15 +134,15 @@ func (c *checker) findForbidden(ctx context.Context, level model.Model) error {
 		return ctx.Err()
 	}
 	const bytesPerEdge = 64 // with the slack of a growing slice, and its index
-	g := visibility{dependencyGraph: c.newGraph(c.rules(level))}
+	g := visibility{dependencyGraph: c.newGraph(c.rules(level)), wrong: make([]bool, len(c.reads))}
 	g.maxEdges = len(g.edges) + int(min(c.options.MaxMemory/bytesPerEdge, 1<<30))
 	var err error
 	switch level {
 	case model.ReadAtomic:
-		if g.sessions {
+		err = g.seeDirectly(ctx)
+		if g.sessions && err == nil {
 			g.seeSession()
 		}
-		err = g.seeDirectly(ctx)
 	case model.TransactionalCausal:
 		err = g.seeCausally(ctx)
 	}

@@ -148,7 +148,7 @@ func (d *deriver) addsPaths(earlier, later int32) bool {
 func (d *deriver) path(from, to node) []step {
 	var path []step
 	for goal := d.position[from]; to != from; to = path[len(path)-1].from {
-		best, nearest := int32(none), d.position[to]
+		best, nearest := none, d.position[to]
 		for _, e := range d.into.Of(to) {
 			if p := d.position[d.edges[e].from]; p < nearest && (p == goal || p > goal && d.ancestors[p%reach].has(goal)) {
 				best, nearest = e, p

@@ -66,9 +66,9 @@ func (g *dependencyGraph) finding(cycle []step) finding {
 		} else {
 			older.because = append(rest, p.assumed(e.earlier, e.later))
 		}
-		return g.cycleFinding(g.missedWrite(g.rules, read, e.earlier), read.row, g.missed(g.rules, read, e.earlier, []dependency{older}))
+		return g.cycleFinding(g.missedWrite(read, e.earlier), read.row, g.missed(g.rules, read, e.earlier, []dependency{older}))
 	}
-	dependencies := p.dependencies(g.endingWith(cycle, func(s step) bool { return s.kind != session && g.txnAt(s.to) != none && s.kind != link }))
+	dependencies := p.dependencies(endingWith(cycle, func(s step) bool { return s.kind != session && g.txnAt(s.to) != none && s.kind != link }))
 	cause := anomaly(dependencies)
 	if p.cases {
 		cause = model.NoOrder
@@ -77,7 +77,7 @@ func (g *dependencyGraph) finding(cycle []step) finding {
 }
 
 // endingWith rotates a cycle so that it ends with the last of the steps that match.
-func (g *dependencyGraph) endingWith(cycle []step, match func(step) bool) []step {
+func endingWith(cycle []step, match func(step) bool) []step {
 	for i, s := range slices.Backward(cycle) {
 		if match(s) {
 			return slices.Concat(cycle[i+1:], cycle[:i+1])
@@ -89,7 +89,7 @@ func (g *dependencyGraph) endingWith(cycle []step, match func(step) bool) []step
 // lastRead returns the last read of a cycle that missed a write. If there is none,
 // it returns another read that the cycle rests on.
 func lastRead(cycle []dependency) int32 {
-	missed, saw := int32(none), int32(none)
+	missed, saw := none, none
 	for _, d := range cycle {
 		switch d.kind {
 		case witness.ReadWrite:
@@ -157,8 +157,8 @@ func (p *prover) order(s step) dependency {
 	default:
 		if p.proofs[c] == nil {
 			// A cycle that refutes a guess need not have that guess among its own steps.
-			cycle := p.endingWith(c.cycle, func(s step) bool { return p.txnAt(s.to) != none })
-			p.proofs[c] = p.dependencies(p.endingWith(cycle, func(s step) bool { return s.choice == tentative }))
+			cycle := endingWith(c.cycle, func(s step) bool { return p.txnAt(s.to) != none })
+			p.proofs[c] = p.dependencies(endingWith(cycle, func(s step) bool { return s.choice == tentative }))
 		}
 		d.because = p.proofs[c]
 	}

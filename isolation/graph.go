@@ -82,7 +82,8 @@ type dependencyGraph struct {
 	derived []*choice
 
 	firstStart, firstReads node
-	hasReads               []bool // by version: whether an edge leads to its reads node
+	saw                    seenSet // see missedWrite
+	hasReads               []bool  // by version: whether an edge leads to its reads node
 }
 
 // start returns the node at which t takes its snapshot. Only snapshot isolation has

@@ -77,11 +77,6 @@ type history struct {
 	versionOf []int32
 }
 
-// An undecidable says why the levels have no meaning for a history.
-type undecidable string
-
-func (u undecidable) Error() string { return string(u) }
-
 // newHistory returns a *uot.InputError for a malformed history. Any other error says why
 // the levels are unknown.
 func newHistory(ctx context.Context, a *analysis.Analysis) (*history, error) {

@@ -99,6 +99,11 @@ func TestAProofByCasesShowsOnlyItsOwnTransactions(t *testing.T) {
 	require.NoError(t, w.Verify(history))
 }
 
+func TestStrictSerializableWithoutTimesIsViolatedIfSerializableIs(t *testing.T) {
+	report := audit(t, histories.Table(t, parse(needsCases)), isolation.Options{Models: []model.Model{model.StrictSerializable}})
+	require.Equal(t, "v", verdicts(report))
+}
+
 func TestWhatHasNoSingleMeaningIsUnknown(t *testing.T) {
 	for reason, lines := range map[string]string{
 		`"1" is written to key "x" at operation 2 and at operation 4, so the read at operation 5`: "a B w:x=1 C; b w:x=1; c r:x=1",

@@ -55,7 +55,7 @@ func (h *history) fault(row int32, writes, listedBy []int32) finding {
 	found := func(cause model.Cause, source, overwriter int32) finding {
 		return finding{cause: cause, row: row, txn: none, source: source, overwriter: overwriter}
 	}
-	own, last := h.ownWrite[row], int32(none)
+	own, last := h.ownWrite[row], none
 	for _, write := range writes {
 		switch {
 		case write == none:
@@ -72,7 +72,7 @@ func (h *history) fault(row int32, writes, listedBy []int32) finding {
 	if own != none && own != last {
 		return found(model.InternalRead, last, own)
 	}
-	before := int32(none)
+	before := none
 	for _, write := range writes {
 		v := &h.versions[h.versionOf[write]]
 		if v.txn != h.txnOf[row] && listedBy[v.last] != row {

@@ -160,7 +160,7 @@ func (h *history) findSources(ctx context.Context) (lists, error) {
 
 // findAmbiguity returns an error if a value that was read has two writes.
 func (h *history) findAmbiguity() error {
-	first := int32(none)
+	first := none
 	for row := range h.repeated {
 		if h.observer[row] != none && (first == none || row < first) {
 			first = row

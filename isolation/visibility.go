@@ -16,6 +16,7 @@ import (
 type visibility struct {
 	*dependencyGraph
 	found    []finding
+	wrong    []bool // by read: whether it has a finding
 	maxEdges int
 }
 
@@ -25,8 +26,12 @@ func (g *visibility) see(r, seen int32) {
 	switch source, other := &g.versions[returned], &g.versions[seen]; {
 	case source.rank < other.rank:
 		h, rules, read := g.history, g.rules, g.reads[r]
+		if g.wrong[r] {
+			return
+		}
+		g.wrong[r] = true
 		g.found = append(g.found, finding{
-			cause: h.missedWrite(rules, read, seen), row: read.row, txn: read.txn, source: none, overwriter: none,
+			cause: g.missedWrite(read, seen), row: read.row, txn: read.txn, source: none, overwriter: none,
 			cycle: func() []dependency { return h.missed(rules, read, seen, nil) },
 		})
 	case source.rank == unranked && seen != returned:
@@ -155,7 +160,7 @@ func (g *visibility) seeAgainst(ctx context.Context, s *schedule) error {
 	// transaction's past, or of that transaction if it writes the key.
 	latest, writes := slices.Repeat([]int32{none}, len(s.placed)), make([]bool, len(s.placed))
 	inPast := func(p int32) int32 {
-		last := int32(none)
+		last := none
 		for _, before := range past.of(p) {
 			last = max(last, latest[before])
 		}
@@ -240,17 +245,32 @@ func (h *history) readFrom(t, writer, key int32) (row, version int32) {
 }
 
 // missedWrite names the anomaly of a read that is older than a version whose writer it sees.
-func (h *history) missedWrite(r rules, read read, missed int32) model.Cause {
-	if r.level == model.TransactionalCausal {
+func (g *dependencyGraph) missedWrite(read read, missed int32) model.Cause {
+	if g.level == model.TransactionalCausal {
 		return model.CausalityViolation
 	}
-	switch _, seen := h.readFrom(read.txn, h.versions[missed].txn, h.versions[missed].key); seen {
-	case none:
-		return model.CausalityViolation
-	case missed:
+	if g.saw.versions == nil || g.saw.reader != read.txn {
+		g.saw = seenSet{read.txn, make(map[int32]bool), make(map[int32]bool)}
+		for _, r := range g.readsOf(read.txn) {
+			for v := range g.seen(r) {
+				g.saw.versions[v], g.saw.writers[g.versions[v].txn] = true, true
+			}
+		}
+	}
+	switch {
+	case g.saw.versions[missed]:
 		return model.NonRepeatableRead
+	case g.saw.writers[g.versions[missed].txn]:
+		return model.FracturedRead
 	}
-	return model.FracturedRead
+	return model.CausalityViolation
+}
+
+// A seenSet is what one transaction read. The last one is kept, since a transaction that
+// scans the whole store may have a great many anomalies.
+type seenSet struct {
+	reader            int32
+	versions, writers map[int32]bool
 }
 
 // missed returns the cycle of such a read: the path by which it sees the writer, and

@@ -41,7 +41,7 @@ func (all *Transactions) RowsOf(t int32) []int32 { return all.members.Of(t) }
 // Untimed returns why real time cannot be checked, or "" if each transaction that may
 // have committed has a start, and each that did has an end.
 func (all *Transactions) Untimed(rows *table.Table) string {
-	lacking, some := int32(None), false
+	lacking, some := None, false
 	for _, t := range all.List {
 		hasStart, hasEnd := rows.Row(int(t.First)).Flags&table.HasStart != 0, rows.Row(int(t.Last)).Flags&table.HasEnd != 0
 		some = some || hasStart || hasEnd
