@@ -30,7 +30,7 @@ type Options struct {
 	// Skew is θ: the most by which any two users' clocks differ.
 	Skew time.Duration
 
-	slot
+	slot //nolint:unused // package analysis fills and reads it
 }
 
 type slot = analysis.Slot

@@ -38,7 +38,7 @@ type Options struct {
 	// edges, and the search's proofs. Past it a verdict is unknown. Zero means 4 GiB.
 	MaxMemory int64
 
-	slot
+	slot //nolint:unused // package analysis fills and reads it
 }
 
 type slot = analysis.Slot

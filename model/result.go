@@ -37,8 +37,7 @@ func (v *Verdict) UnmarshalText(data []byte) error {
 	return fmt.Errorf("model: %q is not a verdict", data)
 }
 
-// A Result is what a check found for one model. It is plain data, which many
-// goroutines may read.
+// A Result is what a check found for one model.
 type Result struct {
 	Model   Model
 	Verdict Verdict
@@ -57,7 +56,7 @@ type Result struct {
 	InDoubt, InDoubtMissing int
 }
 
-// A Violation is one read that breaks one model. It is plain data.
+// A Violation is one read that breaks one model.
 type Violation struct {
 	Model Model
 	Cause Cause

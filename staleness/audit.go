@@ -25,7 +25,7 @@ type Options struct {
 	// a few hundred for each operation. Zero means 4 GiB.
 	MaxMemory int64
 
-	slot
+	slot //nolint:unused // package analysis fills and reads it
 }
 
 type slot = analysis.Slot

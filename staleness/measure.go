@@ -56,7 +56,7 @@ type MeasureOptions struct {
 	// Measure returns an error. Zero means 4 GiB.
 	MaxMemory int64
 
-	slot
+	slot //nolint:unused // package analysis fills and reads it
 }
 
 // Measure returns the staleness of the reads with the given indexes in the

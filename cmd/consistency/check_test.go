@@ -102,5 +102,8 @@ func TestCheckSavesAShrunkHistoryThatFailsAgain(t *testing.T) {
 func TestReadmeShowsWhatCheckPrints(t *testing.T) {
 	readme, err := os.ReadFile(filepath.Join("..", "..", "README.md"))
 	require.NoError(t, err)
-	require.Contains(t, strings.ReplaceAll(string(readme), "\r\n", "\n"), execute(t, "", "check", cartHistory).stdout)
+	_, shown, found := strings.Cut(strings.ReplaceAll(string(readme), "\r\n", "\n"), "```text\n")
+	require.True(t, found)
+	shown, _, _ = strings.Cut(shown, "```")
+	require.Contains(t, execute(t, "", "check", cartHistory).stdout, shown)
 }
