@@ -14,6 +14,7 @@ import (
 	"github.com/consistency/consistency/internal/table"
 	"github.com/consistency/consistency/internal/testkit/histories"
 	"github.com/consistency/consistency/internal/testkit/proptest"
+	"github.com/consistency/consistency/internal/testkit/workload"
 	"github.com/consistency/consistency/model"
 	"github.com/consistency/consistency/reference"
 	"github.com/consistency/consistency/uot"
@@ -40,7 +41,7 @@ func requireLinearization(t require.TestingT, history []uot.Op, ops []Op, order 
 	latestStart := int64(math.MinInt64)
 	for n, i := range order[1:] {
 		require.LessOrEqual(t, latestStart, ops[i].End)
-		require.NotContains(t, order[:n+1], i)
+		require.False(t, slices.Contains(order[:n+1], i))
 		latestStart = max(latestStart, ops[i].Start)
 		op := history[ops[i].Row]
 		op.Status, op.Start, op.End = uot.OK, time.Unix(0, int64(n)), time.Unix(0, int64(n))
@@ -125,5 +126,20 @@ func TestTimeoutsThatAreReadTakeLinearWork(t *testing.T) {
 			ops = append(ops, update, read)
 		}
 		require.Equal(t, Result{Verdict: model.OK}, Search(t.Context(), ops, Options{Work: 100 * len(ops), Memory: 1 << 20}), name)
+	}
+}
+
+func TestOrdersAreLegalWithHundredsOfPendingOperations(t *testing.T) {
+	for _, w := range []workload.Store{
+		{Users: 150, Values: 4, Writes: 0.25, Swaps: 0.25, Timeouts: 0.05},
+		{Users: 400, Writes: 0.3, Deletes: 0.1},
+		{Users: 12, Values: 30, Writes: 0.2, Swaps: 0.3, Timeouts: 0.3},
+		{Users: 20, Writes: 0.05, Appends: 0.4, Lists: true, Timeouts: 0.1},
+	} {
+		w.Ops = 800
+		ops := opsOf(w.Table(), 0)
+		got := Search(t.Context(), ops, Options{Work: math.MaxInt, Memory: 1 << 30, Order: true})
+		require.Equal(t, model.OK, got.Verdict, w)
+		requireLinearization(t, w.History(), ops, got.Order)
 	}
 }
