@@ -8,7 +8,8 @@
 // To read the code, start with graph.go, which has the dependency graph and the
 // cycles that each level forbids. The three weak levels take polynomial time
 // (visibility.go). The three strong ones are NP-complete where reads do not show the
-// order of a key's versions, and then need a search (search.go).
+// order of a key's versions. The orders that are forced are then derived (derive.go),
+// and the rest are searched for (search.go).
 package isolation
 
 import (
