@@ -9,6 +9,7 @@ import (
 	"testing"
 	"time"
 
+	"github.com/consistency/consistency/internal/polling"
 	"github.com/consistency/consistency/internal/text"
 	"github.com/consistency/consistency/model"
 	"github.com/consistency/consistency/report"
@@ -22,13 +23,14 @@ import (
 //
 // The options are those of [probe.Run], with two defaults that suit a test:
 // writes are 100 ms apart, and the last one's window gets 2 s more than the limit
-// to end.
+// to end. Under a limit of 40 ms, readers also poll faster by default, down to every 1 ms.
 func RequireWindow(t testing.TB, store Store, limit time.Duration, options probe.Options, zones ...probe.Zone) {
 	t.Helper()
 	if store == nil || limit < 0 {
 		t.Fatalf("consistencytest: a window needs a store, and a limit that is not negative")
 	}
 	options.Interval = cmp.Or(options.Interval, 100*time.Millisecond)
+	options.Poll = cmp.Or(options.Poll, polling.IntervalFor(limit))
 	options.Settle = cmp.Or(options.Settle, max(limit, limit+2*time.Second+2*options.Interval+8*options.Poll))
 	var log bytes.Buffer
 	if options.Log == nil {

@@ -27,3 +27,10 @@ func TestRequireWindowNeedsAnswers(t *testing.T) {
 	})
 	require.Contains(t, got.failure, `the verdict is unknown: a reader in zone "default" got no answer for 510ms`)
 }
+
+func TestRequireWindowPollsOftenEnoughForAShortLimit(t *testing.T) {
+	got := inBubble(t, func(s testing.TB) {
+		consistencytest.RequireWindow(s, newMapStore(), 5*time.Millisecond, probe.Options{Writes: 2})
+	})
+	require.Empty(t, got.failure)
+}

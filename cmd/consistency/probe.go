@@ -10,6 +10,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/consistency/consistency/cmd/consistency/internal/targets"
+	"github.com/consistency/consistency/internal/polling"
 	"github.com/consistency/consistency/internal/text"
 	"github.com/consistency/consistency/report"
 	"github.com/consistency/consistency/window"
@@ -167,10 +168,14 @@ func (f *probeFlags) run(cmd *cobra.Command) error {
 }
 
 // allowForGate gives the last window the time that --max-window allows it, up to
-// half a minute, so that it is not failed for being unfinished.
+// half a minute, so that it is not failed for being unfinished. It also has readers
+// poll often enough to show that a short limit is kept.
 func (f *probeFlags) allowForGate(cmd *cobra.Command) {
 	const usual, most = 5 * time.Second, 28 * time.Second
 	o, limit := &f.options, f.output.maxWindow
+	if !cmd.Flags().Changed("poll") {
+		o.Poll = cmp.Or(polling.IntervalFor(limit), o.Poll)
+	}
 	margin := max(2*time.Second, 4*o.Poll) // in which the readers show that the window has ended
 	if o.Settle == 0 && limit > 0 && limit > usual-margin {
 		o.Settle = max(min(limit, most)+margin, 2*o.Interval, 8*o.Poll)

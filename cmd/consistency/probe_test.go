@@ -65,6 +65,12 @@ func TestMaxWindowIsAGate(t *testing.T) {
 	}
 }
 
+func TestAShortLimitLowersOnlyTheDefaultPoll(t *testing.T) {
+	const args = "probe --writes 2 --interval 50ms --write sim:?lag=2ms --max-window 5ms"
+	require.Equal(t, 0, simulate(t, strings.Fields(args)...).status)
+	require.Equal(t, 3, simulate(t, strings.Fields(args+" --poll 10ms")...).status)
+}
+
 func TestAnInterruptedProbePrintsItsResult(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		ctx, cancel := context.WithTimeout(t.Context(), 2500*time.Millisecond)
