@@ -100,7 +100,9 @@ func TestStoresThatNeverReplicateGetANoteAndFailOnceUsersRoam(t *testing.T) {
 		})
 	}
 	const note = "Nobody read a write that was made through another store"
-	require.Contains(t, run(consistencytest.Workload{}, newMapStore(), newMapStore(), newMapStore()).log.String(), note)
+	a, b, c := newMapStore(), newMapStore(), newMapStore()
+	require.Contains(t, run(consistencytest.Workload{}, a, b, c).log.String(), note)
+	require.Zero(t, len(a.values)+len(b.values)+len(c.values), "keys are left")
 
 	got := run(consistencytest.Workload{Roam: 0.1}, newMapStore(), newMapStore(), newMapStore())
 	require.Contains(t, got.failure, "the store broke read-your-writes")

@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"context"
 	"crypto/rand"
+	"errors"
 	"fmt"
 	"maps"
 	"slices"
@@ -45,9 +46,9 @@ type Recording struct {
 	stores   storeLog
 
 	mu        sync.Mutex
-	keys      map[string]string  // from the test's to the store's
-	written   map[string]Deleter // the made-up keys that can be removed
-	values    map[string]int     // how many each user of a workload has written
+	keys      map[string]string      // from the test's to the store's
+	written   map[writtenKey]Deleter // the made-up keys that can be removed
+	values    map[string]int         // how many each user of a workload has written
 	errors    int
 	firstErr  string
 	workloads int
@@ -66,7 +67,7 @@ func New(t testing.TB, options Options) *Recording {
 	r := &Recording{
 		t: t, options: options, prefix: "consistencytest-" + strings.ToLower(rand.Text()[:12]) + "-",
 		recorder: uot.NewRecorder(uot.Options{Now: risingClock()}),
-		keys:     make(map[string]string), written: make(map[string]Deleter), values: make(map[string]int), lists: make(map[int]int),
+		keys:     make(map[string]string), written: make(map[writtenKey]Deleter), values: make(map[string]int), lists: make(map[int]int),
 	}
 	t.Cleanup(r.removeKeys)
 	return r
@@ -130,18 +131,33 @@ func (r *Recording) noteError(user *uot.User, action string, err error) {
 	}
 }
 
-// removeKeys deletes the keys that the test made up, until one refuses.
+// A writtenKey is a key, and the number of a store through which it was written.
+type writtenKey struct {
+	key   string
+	store int
+}
+
+// removeKeys deletes the keys that the test made up. It does so through each store that
+// wrote them, since the stores may not replicate, until that store refuses.
 func (r *Recording) removeKeys() {
 	r.t.Helper()
 	r.mu.Lock()
 	written := r.written
-	r.written = make(map[string]Deleter)
+	r.written = make(map[writtenKey]Deleter)
 	r.mu.Unlock()
-	for _, key := range slices.Sorted(maps.Keys(written)) {
-		err := doWithin(context.Background(), r.options.Timeout, func(ctx context.Context) error { return written[key].Delete(ctx, key) })
+	refused := make(map[int]bool)
+	byKey := func(a, b writtenKey) int { return cmp.Or(cmp.Compare(a.key, b.key), cmp.Compare(a.store, b.store)) }
+	for _, w := range slices.SortedFunc(maps.Keys(written), byKey) {
+		if refused[w.store] {
+			continue
+		}
+		err := doWithin(context.Background(), r.options.Timeout, func(ctx context.Context) error { return written[w].Delete(ctx, w.key) })
 		if err != nil {
 			r.t.Logf("consistencytest: keys that begin with %q are left in the store: %s", r.prefix, text.Printable(err.Error()))
-			return
+			refused[w.store] = true
+		}
+		if errors.Is(err, errHung) {
+			return // each of the other stores might take as long
 		}
 	}
 }

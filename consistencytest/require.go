@@ -133,7 +133,7 @@ func (r *Recording) audit(options consistency.Options) *audit {
 
 	if r.stores.unshared() {
 		notes = append(notes, "Nobody read a write that was made through another store, so this does not show that the stores replicate. "+
-			"Set Workload.Roam to move users between them.")
+			"Users move between stores only with Workload.Roam.")
 	}
 
 	options.OrderedWrites, options.Sessions = r.options.OrderedWrites, r.options.Sessions

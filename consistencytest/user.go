@@ -96,7 +96,7 @@ func (u *User) startWrite(key, value string) string {
 	if d, ok := u.store.(Deleter); ok && r.options.Key == nil {
 		r.mu.Lock()
 		defer r.mu.Unlock()
-		r.written[storeKey] = d
+		r.written[writtenKey{storeKey, u.number}] = d
 	}
 	return storeKey
 }
