@@ -17,6 +17,7 @@ type checker struct {
 	options Options
 	small   bool // whether the history is a part of one that is being minimized
 
+	graph   *dependencyGraph          // of the last level that findForbidden looked at
 	found   map[model.Model][]finding // what each level forbids beyond the next weaker one
 	stopped map[model.Model]string    // why a level's check did not finish
 }
@@ -75,6 +76,7 @@ func (c *checker) check(ctx context.Context, levels []model.Model) {
 		}
 	}
 
+	c.graph = nil
 	ctx, cancel := analysis.LimitSearch(ctx)
 	defer cancel()
 	for i, level := range open {
@@ -134,7 +136,12 @@ func (c *checker) findForbidden(ctx context.Context, level model.Model) error {
 		return ctx.Err()
 	}
 	const bytesPerEdge = 64 // with the slack of a growing slice, and its index
-	g := visibility{dependencyGraph: c.newGraph(c.rules(level)), wrong: make([]bool, len(c.reads))}
+	if level == model.ReadAtomic && c.graph != nil {
+		c.graph.level = level // it starts with the edges of read-committed
+	} else {
+		c.graph = c.newGraph(c.rules(level))
+	}
+	g := visibility{dependencyGraph: c.graph, wrong: make([]bool, len(c.reads))}
 	g.maxEdges = len(g.edges) + int(min(c.options.MaxMemory/bytesPerEdge, 1<<30))
 	var err error
 	switch level {

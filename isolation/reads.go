@@ -35,9 +35,11 @@ func (h *history) judgeReads(ctx context.Context, s lists) error {
 			if own == none && len(writes) == 0 && h.keys[k].deleted {
 				return fmt.Errorf("%s is deleted, so the read of nothing at %s has no single source", h.keyName(row), h.RowName(row))
 			}
-			fault := h.fault(row, writes, listedBy)
-			if fault.cause == "" && h.keys[k].list {
-				fault = h.rankVersions(row, writes)
+			var fault finding
+			if h.keys[k].list {
+				fault = h.listFault(row, writes, listedBy)
+			} else {
+				fault = h.registerFault(row, writes)
 			}
 			if fault.cause != "" {
 				h.faults = append(h.faults, fault)
@@ -50,44 +52,63 @@ func (h *history) judgeReads(ctx context.Context, s lists) error {
 	return nil
 }
 
-// fault returns the anomaly that a read shows by itself, or a finding without a cause.
-func (h *history) fault(row int32, writes, listedBy []int32) finding {
-	found := func(cause model.Cause, source, overwriter int32) finding {
-		return finding{cause: cause, row: row, txn: none, source: source, overwriter: overwriter}
+func faultOf(cause model.Cause, read, source, overwriter int32) finding {
+	return finding{cause: cause, row: read, txn: none, source: source, overwriter: overwriter}
+}
+
+// registerFault returns the anomaly that a read of a register shows by itself, or a
+// finding without a cause. The read did not return its transaction's own last write.
+func (h *history) registerFault(row int32, writes []int32) finding {
+	own := h.ownWrite[row]
+	if len(writes) == 0 {
+		if own != none {
+			return faultOf(model.InternalRead, row, none, own)
+		}
+		return finding{}
 	}
+	switch write := writes[0]; {
+	case write == none:
+		return faultOf(model.Unwritten, row, none, none)
+	case h.versionOf[write] == none:
+		return faultOf(model.G1a, row, write, none)
+	case own != none || h.versions[h.versionOf[write]].txn == h.txnOf[row]:
+		return faultOf(model.InternalRead, row, write, own)
+	case h.versions[h.versionOf[write]].last != write:
+		return faultOf(model.G1b, row, write, h.versions[h.versionOf[write]].last)
+	}
+	return finding{}
+}
+
+// listFault is the same for a read of a list. If that is sound, it ranks its versions.
+func (h *history) listFault(row int32, writes, listedBy []int32) finding {
 	own, last := h.ownWrite[row], none
 	for _, write := range writes {
 		switch {
 		case write == none:
-			return found(model.Unwritten, none, none)
+			return faultOf(model.Unwritten, row, none, none)
 		case h.versionOf[write] == none:
-			return found(model.G1a, write, none)
+			return faultOf(model.G1a, row, write, none)
 		case listedBy[write] == row:
-			return found(model.DuplicateElement, write, none)
-		case own == none && h.txnOf[write] == h.txnOf[row]:
-			return found(model.InternalRead, write, none)
+			return faultOf(model.DuplicateElement, row, write, none)
+		case h.txnOf[write] == h.txnOf[row] && h.ownWrite[write] == own:
+			return faultOf(model.InternalRead, row, write, none) // the reader's own next append
 		}
 		listedBy[write], last = row, write
 	}
 	if own != none && own != last {
-		return found(model.InternalRead, last, own)
+		return faultOf(model.InternalRead, row, last, own)
 	}
 	before := none
 	for _, write := range writes {
-		v := &h.versions[h.versionOf[write]]
-		if v.txn != h.txnOf[row] && listedBy[v.last] != row {
-			return found(model.G1b, write, v.last)
+		if v := &h.versions[h.versionOf[write]]; v.txn != h.txnOf[row] && listedBy[v.last] != row {
+			return faultOf(model.G1b, row, write, v.last)
 		}
-		if earlier := h.ownWrite[write]; h.keys[v.key].list && earlier != none && earlier != before {
-			return found(model.TornList, write, earlier)
-		}
-		// A list cannot end with the reader's own append and have a later one of its appends.
-		if v.txn == h.txnOf[row] && h.ownWrite[write] == own {
-			return found(model.InternalRead, write, none)
+		if earlier := h.ownWrite[write]; earlier != none && earlier != before {
+			return faultOf(model.TornList, row, write, earlier)
 		}
 		before = write
 	}
-	return finding{}
+	return h.rankVersions(row, writes)
 }
 
 // rankVersions extends the known order of a list's versions by a read of it. If the
@@ -120,8 +141,8 @@ func shownBy(read, earlier, later int32) dependency {
 // own. If there is none, r keeps the initial version that it has.
 func (h *history) addRead(r read, writes []int32) {
 	for _, write := range slices.Backward(writes) {
-		if h.txnOf[write] != r.txn {
-			r.version = h.versionOf[write]
+		if v := h.versionOf[write]; h.versions[v].txn != r.txn {
+			r.version = v
 			break
 		}
 	}
