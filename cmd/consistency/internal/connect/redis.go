@@ -122,8 +122,9 @@ func newCluster(u *url.URL, role Role) (client, error) {
 	o.ContextTimeoutEnabled, o.MaintNotificationsConfig = true, noNotices()
 	// A replica that is promoted goes on answering reads, so no error tells of that.
 	o.ClusterStateReloadInterval = time.Second
+	o.ReadOnly = o.ReadOnly && role == Reader // a writer reads what it wrote
 	c := goredis.NewClusterClient(o)
-	if !o.ReadOnly || role == Writer {
+	if !o.ReadOnly {
 		return client{redis.NewStore(c), nil, c.Close}, nil
 	}
 

@@ -66,7 +66,7 @@ func TestRedisCluster(t *testing.T) {
 	t.Parallel()
 	primaries, replicas := testserver.RedisCluster(t)
 	writer := mustOpen(t, replicas[0].URL+"/0", Writer) // any node leads to the cluster
-	storetest.Run(t, writer)
+	require.False(t, servesGets(replicas, func() { storetest.Run(t, writer) }))
 	var keys []string // which fall on every shard
 	for i := range 20 {
 		keys = append(keys, fmt.Sprint("key", i))
