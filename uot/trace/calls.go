@@ -2,6 +2,7 @@ package trace
 
 import (
 	"cmp"
+	"regexp"
 	"strings"
 
 	"github.com/consistency/consistency/internal/text"
@@ -15,6 +16,9 @@ import (
 const transaction = uot.Begin
 
 const jepsenOperations = "read, write, delete, cas, append and txn"
+
+// namesKey matches a map such as {:key "a", :value 1}.
+var namesKey = regexp.MustCompile(`[{,\s](:key\s|"key"\s*:)`)
 
 // parseCall returns the call of an entry. The process's open invocation may be empty.
 func (r *reader) parseCall(rec *record, invocation *entry) (c call, err error) {
@@ -57,6 +61,10 @@ func (r *reader) parseCall(rec *record, invocation *entry) (c call, err error) {
 		return c, r.makeCanonical(&c)
 	case len(parts) == 2 && r.isKeyAndValue(&c, parts, invocation):
 		c.key, value = parts[0], parts[1]
+	case c.kind == uot.Delete && len(parts) == 1: // [key]
+		c.key = parts[0]
+	case value.shape == object && c.key.shape == absent && invocation.key.shape == absent && namesKey.MatchString(value.text):
+		return c, r.faultf("the :value is %s, which seems to name a key: record it as [key value]", text.Quote(value.text))
 	case c.kind == uot.Delete && value.isScalar() && c.key.shape == absent && invocation.kind == 0 && r.jepsen.oneRegister.Line == 0:
 		c.key = value
 	}
@@ -147,11 +155,13 @@ func (r *reader) microOperation(d datum) (c call, err error) {
 	switch {
 	case !hasKey(c.kind):
 		return c, r.refuseOperation(parts[0].text, "r, w, append, delete and cas")
-	case len(parts) != 3 && (len(parts) != 2 || c.kind != uot.Delete), parts[1].isNothing():
+	case len(parts) == 2 && !parts[1].isNothing() && (c.kind == uot.Read || c.kind == uot.Delete):
+		return call{kind: c.kind, key: parts[1]}, nil
+	case len(parts) != 3 || parts[1].isNothing():
 		return c, r.refuseMicroOperation(d)
 	}
 	c.key = parts[1]
-	return c, r.setArgument(&c, parts[len(parts)-1])
+	return c, r.setArgument(&c, parts[2])
 }
 
 func (r *reader) refuseMicroOperation(d datum) error {

@@ -209,7 +209,7 @@ func (p ednParser) word(d *datum) bool {
 				word = number // 1N, +1 and 1 are one number
 			}
 		}
-		*d = datum{word, bare}
+		*d = datum{narrowDigits(word), bare}
 	}
 	return true
 }

@@ -50,7 +50,7 @@ func (r *reader) takeJepsen(rec *record) error {
 		return r.annotate(uot.Annotation{Time: e.time, Text: describeFault(rec), Pos: e.pos})
 	}
 	j.orderIsTime = j.orderIsTime && e.time.IsZero()
-	if rec.fields[fieldF].shape == absent && rec.fields[fieldValue].shape == list { // as Elle allows
+	if rec.fields[fieldF].shape == absent && (rec.fields[fieldValue].shape == list || rec.fields[fieldValue].shape == null) { // as Elle allows
 		rec.fields[fieldF] = datum{"txn", quoted}
 	}
 	for _, f := range [...]field{fieldProcess, fieldType, fieldF} {

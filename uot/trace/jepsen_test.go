@@ -57,7 +57,7 @@ var jepsenSamples = []sample{
 	{name: "compare-and-set", content: edn("1 invoke cas [nil 1]", "1 ok cas [nil 1]", "1 invoke cas [1 2]", "1 fail cas [1 2]", "1 invoke cas [1 3]", "1 info cas :timed-out", "1 invoke cas [5 6]", "1 ok cas false"),
 		want: "1 cas '' from nothing to '1'; 1 cas '' from '1' to '2' (fail); 1 cas '' from '1' to '3' (unknown); 1 cas '' from '5' to '6' (not swapped)"},
 	{name: "compare-and-set of a key", content: edn("1 ok cas [x [1 2]]", "1 ok cas [x 2 3]", "1 ok cas [3 nil] :key 3"), want: "1 cas 'x' from '1' to '2'; 1 cas 'x' from '2' to '3'; 1 cas '3' from '3' to nothing"},
-	{name: "deletes", content: edn("1 ok delete [x nil]", "1 ok delete x", "1 ok delete nil :key x", "1 ok write [x nil]"), want: strings.Repeat("1 delete 'x'; ", 3) + "1 delete 'x'"},
+	{name: "deletes", content: edn("1 ok delete [x nil]", "1 ok delete x", "1 ok delete [x]", "1 ok delete nil :key x", "1 ok write [x nil]"), want: strings.Repeat("1 delete 'x'; ", 4) + "1 delete 'x'"},
 	{name: "delete of the one register", content: edn("1 ok write 1", "1 invoke delete nil", "1 ok delete 1"), want: "1 write '' = '1'; 1 delete ''"},
 	{name: "appends to a key", content: edn("1 ok append [x 1]", "1 ok read [x [1 2]]", "1 ok read [y []]"), want: "1 append 'x' += '1'; 1 read 'x' = [1,2]; 1 read 'y' = nothing"},
 	{name: "appends to one list", content: edn("1 invoke append 1", "2 invoke read nil", "2 ok read [1 2]", "1 ok append 1"), want: "2 read '' = [1,2]; 1 append '' += '1'"},
@@ -68,6 +68,10 @@ var jepsenSamples = []sample{
 	{name: "transactions", content: edn("1 invoke txn [[:r x nil] [:append x 1]]", "1 ok txn [[:r x [5]] [:append x 1]]", "1 ok txn []"), want: "1 begin; 1 read 'x' = [5]; 1 append 'x' += '1'; 1 commit"},
 	{name: "transactions that fail or time out", content: edn("1 invoke txn [[:r x nil] [:w x 1]]", "1 fail txn nil", "1 invoke txn [[:r x nil] [:w x 2]]"),
 		want: "1 begin; 1 read 'x' = nothing (fail); 1 write 'x' = '1'; 1 abort; 1 begin; 1 read 'x' = nothing (unknown); 1 write 'x' = '2'; 1 commit (unknown)"},
+	{name: "reads that are invoked without a value", content: edn("1 invoke txn [[:r x]]", "1 ok txn [[:r x 1]]", "1 invoke txn [[:r x] [:w x 2]]"),
+		want: "1 read 'x' = '1'; 1 begin; 1 read 'x' = nothing (unknown); 1 write 'x' = '2'; 1 commit (unknown)"},
+	{name: "a failure with no :f", content: lines("{:type :invoke, :process :p, :value [[:w :x 1]]}", "{:type :fail, :process :p, :value nil}"), want: written + " (fail)"},
+	{name: "full-width digits", content: edn("1 invoke write [２ 3]", "１ ok write [2 ３]"), want: "1 write '2' = '3'"},
 	{name: "a read of several keys", content: edn("1 invoke read nil", "1 ok read [[:r x 1] [:r y nil]]"), want: "1 begin; 1 read 'x' = '1'; 1 read 'y' = nothing; 1 commit"},
 
 	{name: "0 is swapped", content: edn("1 info cas [0 2]", "1 ok cas [0 1]"), want: "1 cas '' from nothing to '2' (unknown); 1 cas '' from nothing to '1'", notice: "f:2: \"0\" is read and never written"},
@@ -75,9 +79,11 @@ var jepsenSamples = []sample{
 	{name: "0 is written by a swap", content: edn("1 ok cas [nil 0]", "1 ok read 0"), want: "1 cas '' from nothing to '0'; 1 read '' = '0'"},
 	{name: "0 is never written", content: edn(":p ok write [x 1]", ":q ok read [x 0]"), want: nothing, notice: `f:2: "0" is read and never written, so it is taken as the initial value (1 read)`},
 	{name: "0 is written later", content: edn("1 ok read 0", "2 ok write 0"), want: "1 read '' = '0'; 2 write '' = '0'"},
-	{name: "0 is written after it is read", content: edn("1 invoke read nil", "1 ok read 0", "2 invoke write 0", "2 ok write 0"), want: "1 read '' = '0'; 2 write '' = '0'",
-		notice: `f:2: "0" is read before anybody writes it: if it is the initial value, say so with --initial "0"`},
-	{name: "0 is written elsewhere", content: edn("1 ok read [x 0]", "2 ok write [y 0]"), want: "1 read 'x' = '0'; 2 write 'y' = '0'", notice: `--initial "0"`},
+	{name: "0 is read early, and so is nil", content: edn("1 ok read nil", "1 invoke read nil", "1 ok read 0", "2 invoke write 0", "2 ok write 0"), want: "1 read '' = nothing; 1 read '' = '0'; 2 write '' = '0'",
+		notice: `f:3: "0" is read before anybody writes it: if it is the initial value, say so with --initial "0"`},
+	{name: "0 is written elsewhere", content: edn("1 ok read [x 0]", "2 ok write [y 0]"), want: "1 read 'x' = nothing; 2 write 'y' = '0'", notice: "f:1: " + zeroNotice},
+	{name: "0 is written elsewhere, and nil is read", content: edn("1 ok read [x 0]", "2 ok write [y 0]", "2 ok read [z nil]"), want: "1 read 'x' = '0'; 2 write 'y' = '0'; 2 read 'z' = nothing", notice: `--initial "0"`},
+	{name: "0 is read during its write", content: edn("2 invoke write 0", "1 invoke read nil", "1 ok read 0"), want: "1 read '' = '0'; 2 write '' = '0' (unknown)"},
 	{name: "another initial value", content: edn("1 ok read 0", "1 ok read -1"), opts: initial("-1"), want: "1 read '' = '0'; 1 read '' = nothing"},
 	{name: "0.0", content: edn("1 ok read 0.0"), err: `--initial "0.0"`},
 
@@ -91,6 +97,10 @@ var jepsenSamples = []sample{
 
 	{name: "set", content: edn("1 ok read nil", "1 invoke add 1"), err: `f:2: the operation is "add", and sets and counters are not supported`},
 	{name: "read of a set", content: edn("1 ok txn [[:r 1 #{1 2}]]"), err: `f:1: the value "#{1 2}" is a set`},
+	{name: "a set that is written to", content: edn("1 ok write [x 1]", "1 ok write [x 2]", "2 ok read [x (1 2)]"), err: "f:3: this reads a list or a map, but nothing appends"},
+	{name: "a bank without transfers", content: edn("1 ok read {0 5, 1 5}"), err: "f:1: this reads a list or a map"},
+	{name: "a key within a map", content: edn(`1 ok put {:key "a", :value 1}`), err: "seems to name a key"},
+	{name: "a micro-operation that does not say what it read", content: edn("1 ok txn [[:r x] [:w x 1]]"), err: "f:1: the read has no :value"},
 	{name: "queue", content: edn("1 invoke dequeue nil"), err: "queues are not supported"},
 	{name: "lock", content: edn("1 invoke acquire nil"), err: "locks are not supported"},
 	{name: "bank", content: edn("1 ok read {0 5, 1 5}", "1 invoke transfer {:from 0, :to 1, :amount 2}"), err: `f:2: the operation is "transfer", and banks are not supported`},
@@ -114,6 +124,15 @@ var jepsenSamples = []sample{
 	{name: "field twice", content: edn("1 ok read 1 :value 2"), err: ":value twice"},
 }
 
+const zeroNotice = `"0" is read before anybody writes it to that key, and nobody reads nil, so it is taken as the initial value`
+
+func TestARegisterMayStartAtZeroAndBeSetToIt(t *testing.T) {
+	content := edn("1 invoke read nil", "1 ok read 0", "1 invoke cas [0 2]", "1 ok cas [0 2]", "2 invoke write 0", "2 ok write 0", "1 invoke read nil", "1 ok read 0")
+	got := read(t, content, trace.Options{})
+	require.Equal(t, read(t, content, initial("0")).ops, got.ops)
+	require.Contains(t, got.notices, "f:2: "+zeroNotice)
+}
+
 func TestJepsen(t *testing.T) { checkSamples(t, jepsenSamples) }
 
 var jepsenTextSamples = []sample{
@@ -126,6 +145,7 @@ var jepsenTextSamples = []sample{
 		"INFO [2024-03-01 10:00:00,951] jepsen worker 1 - jepsen.print 1\t:ok\t:read\t1",
 		"Not linearizable. Linearizable prefix was:", "0\t:invoke\t:write\t1",
 		" :op {:process 1, :type :ok, :f :read, :value 1}")},
+	{name: "full-width digits", content: lines("1\t:invoke\t:write\t1", "１\t:ok\t:write\t1"), want: "1 write '' = '1'"},
 	{name: "other lines", content: lines("1\t:ok\t:write\t1\tan error", "in two lines"), want: "1 write '' = '1'", notice: "f:2: this line holds no operation"},
 	{name: "no final line end", content: "1\t:ok\t:write\t1", want: "1 write '' = '1'", notice: "may be incomplete"},
 	{name: "cut", content: "1\t:ok\t:write\t[x 1]\n1\t:ok\t:read\t[x", want: "1 write 'x' = '1'", notice: "f:2: " + cutNotice},

@@ -39,6 +39,7 @@ func parseTextRow(line string) (row textRow, ok bool) {
 	for words := 0; rest != "" && words < maxLogPrefix; words++ {
 		word, after := cutWord(rest)
 		if _, isType := entryTypes.find(word); isType && word[0] == ':' {
+			process = narrowDigits(process)
 			row = textRow{inLog: words > 0, process: strings.TrimPrefix(process, ":"), entryType: word}
 			row.f, row.rest = cutWord(after)
 			isProcess := isDigits(process) || strings.Contains(process, "nemesis")

@@ -18,7 +18,7 @@ type Options struct {
 	// Initial is the value that every key starts with: a read of it is one that
 	// found nothing. On a key from which it is read, a write of it is a delete. By
 	// default it is 0 in Plume text, and in a Jepsen or textbook history where 0 is
-	// read and never written.
+	// read and never written, or read before any write of it and nil is never read.
 	Initial *string
 	// Fields maps a field's name to the one that the files have for it, as in
 	// {"start": "timestamp", "status": "error"}. A field mapped to "" is ignored.

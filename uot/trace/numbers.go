@@ -157,6 +157,14 @@ func respelt(s string) (string, bool) {
 
 func startsWide(s string) bool { return strings.HasPrefix(s, "０"[:2]) }
 
+// narrowDigits returns s in ASCII if it is a number with full-width digits.
+func narrowDigits(s string) string {
+	if narrowed := strings.Map(narrow, s); isDigits(narrowed) {
+		return narrowed
+	}
+	return s
+}
+
 // narrow returns the ASCII character for a full-width one, as East Asian
 // keyboards type it.
 func narrow(char rune) rune {

@@ -233,7 +233,7 @@ func (c *cursor) plumePart(part *string, mark byte) bool {
 	if c.at = wordEnd(c.text, start); c.at == start {
 		return c.want("the next part of " + plumeShape)
 	}
-	*part = c.text[start:c.at]
+	*part = narrowDigits(c.text[start:c.at])
 	return c.plumeMark(mark)
 }
 

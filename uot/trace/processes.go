@@ -34,6 +34,9 @@ type jepsen struct {
 	appendsToOneList, appendsByKeyField bool
 	guessedPair, guessedList            bool // a notice has said so
 
+	readsCollection   uot.Position // the first read of a list or a map
+	writesCollections bool         // or appends
+
 	// orderIsTime says that no client's entry has had a :time so far. While it
 	// holds, the orders of each row's invocation and completion are kept, 0 for none.
 	orderIsTime      bool
@@ -84,8 +87,6 @@ func (r *reader) complete(number int32, e *entry, status uot.Status) error {
 	case open.kind == 0 && p.abandoned.Line != 0:
 		return r.in.errorf(line, "process %s invoked another operation before that at %s completed, but a process does one at a time",
 			text.Quote(j.names.Name(number)), p.abandoned)
-	case status == uot.OK && e.kind == uot.Read && e.value.shape == absent:
-		return r.in.errorf(line, "the read has no :value: want nil if it found nothing")
 	case open.kind == 0:
 		return r.emitEntry(number, &noEntry, e, status)
 	case status == uot.OK && (e.kind == transaction || open.kind == transaction):
@@ -173,6 +174,9 @@ func (r *reader) emitEntry(number int32, invocation, e *entry, status uot.Status
 			return err
 		}
 	}
+	if e.kind == uot.Read && status == uot.OK && e.value.shape >= list && e.value.text != emptyList && e.value.text != r.initial.value {
+		j.readsCollection = cmp.Or(j.readsCollection, e.pos)
+	}
 	j.keepOrders(invocation.order, e.order)
 	return r.emitJepsenCall(&e.call)
 }
@@ -196,10 +200,24 @@ func (r *reader) emitJepsenCall(c *call) error {
 	switch {
 	case c.kind == uot.Read && r.op.Status != uot.OK:
 		c.value = datum{}
+	case c.kind == uot.Read && c.value.shape == absent:
+		return r.faultf("the read has no :value: want nil if it found nothing")
 	case c.kind == uot.Write && c.value.shape == absent, c.kind == uot.CompareAndSet && c.expect.shape == absent:
 		return r.faultf("the %s has no :value", c.kind)
+	case c.kind != uot.Read && (c.kind == uot.Append || c.value.shape >= list):
+		r.jepsen.writesCollections = true
 	}
 	return r.emitCall(c)
+}
+
+// refuseOtherDataType refuses a history that reads a list or a map, but has no
+// append and writes none. Some tests of sets call their add a write.
+func (j *jepsen) refuseOtherDataType() error {
+	if j.readsCollection.Line == 0 || j.writesCollections {
+		return nil
+	}
+	return errorAt(j.readsCollection, "this reads a list or a map, but nothing appends to one or writes one, so it may be a set or a bank: %s",
+		onlyRegisters("those are"))
 }
 
 // emitTransaction emits a begin, the micro-operations, and a commit or an abort.

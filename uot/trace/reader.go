@@ -93,7 +93,7 @@ func (r *reader) read(sources []Source) (err error) {
 			return err
 		}
 	}
-	if err := r.abandonAll(); err != nil {
+	if err := cmp.Or(r.abandonAll(), r.jepsen.refuseOtherDataType()); err != nil {
 		return err
 	}
 	if r.operations == 0 && r.firstCut.Line != 0 {

@@ -6,6 +6,7 @@ import (
 	"math"
 	"slices"
 	"strings"
+	"time"
 
 	"github.com/consistency/consistency/internal/table"
 	"github.com/consistency/consistency/internal/text"
@@ -231,20 +232,22 @@ type version struct {
 	value string
 }
 
+// reviewPlaceholders decides which placeholders stand for "nothing".
 func (r *reader) reviewPlaceholders() error {
-	placeholders, rows := r.initial.placeholders, r.rows()
+	placeholders := r.initial.placeholders
 	if len(placeholders) == 0 {
 		return nil
 	}
-	written, writtenAnywhere := map[version]int64{}, map[string]bool{} // with the earliest start
+	firstStart := map[version]int64{} // of the writes of each placeholder
+	isWritten := map[string]bool{}    // to any key
 	if err := r.each(writeKinds, func(_ int, row *table.Row, value string) error {
 		if value == "0" || value == "" || value == emptyList || isNullWord(value) {
 			v, start := version{row.Key, value}, row.Start
 			if row.Flags&table.HasStart == 0 {
 				start = math.MinInt64
 			}
-			if earlier, ok := written[v]; !ok || start < earlier {
-				written[v], writtenAnywhere[value] = start, true
+			if earlier, ok := firstStart[v]; !ok || start < earlier {
+				firstStart[v], isWritten[value] = start, true
 			}
 		}
 		return nil
@@ -253,34 +256,46 @@ func (r *reader) reviewPlaceholders() error {
 	}
 	byFirstRead := func(a, b placeholder) int { return cmp.Compare(placeholders[a][0], placeholders[b][0]) }
 	for _, s := range slices.SortedFunc(maps.Keys(placeholders), byFirstRead) {
-		var unwritten, early []int32
-		for _, i := range placeholders[s] {
-			row := rows.Row(int(i))
-			start, isWritten := written[version{row.Key, s.value}]
-			if !isWritten {
-				unwritten = append(unwritten, i)
-			} else if row.Flags&table.HasEnd != 0 && row.End < start && r.showsInitial(row, s) {
-				early = append(early, i)
-			}
-		}
-		at := slices.IndexFunc(unwritten, func(i int32) bool { return r.showsInitial(rows.Row(int(i)), s) })
-		switch {
-		case s.value == emptyList, s.value == "" && r.appends && !r.initial.nothingRead:
-			r.setNothing(unwritten)
-		case s.value == "" && r.appends: // the checkers take it as nothing on a key with appends
-		case at < 0 && len(early) > 0:
-			r.noticef(r.table.At(int(early[0])).Pos, "%s is read before anybody writes it: if it is the initial value, say so with --initial %[1]s", text.Quote(s.value))
-		case at < 0:
-		case s.customary && !writtenAnywhere[s.value]:
-			r.setNothing(unwritten)
-			r.noticef(r.table.At(int(unwritten[at])).Pos, "%s is read and never written, so it is taken as the initial value (%s)",
-				text.Quote(s.value), text.Plural(len(unwritten), "read"))
-		default:
-			r.noticef(r.table.At(int(unwritten[at])).Pos, "%s is read, but never written to that key: if it is the initial value, say so with --initial %[1]s",
-				text.Quote(s.value))
-		}
+		r.reviewPlaceholder(s, firstStart, isWritten[s.value])
 	}
 	return nil
+}
+
+func (r *reader) reviewPlaceholder(s placeholder, firstStart map[version]int64, isWritten bool) {
+	var unwritten []int32 // the rows whose key has no write of s
+	evidence := -1        // the first row that no write of s explains
+	for _, i := range r.initial.placeholders[s] {
+		row := r.rows().Row(int(i))
+		start, keyHasWrite := firstStart[version{row.Key, s.value}]
+		if !keyHasWrite {
+			unwritten = append(unwritten, i)
+		}
+		isEarly := row.Flags&table.HasEnd != 0 && row.End < start && time.Duration(start-row.End) > r.opts.Skew
+		if evidence < 0 && (!keyHasWrite || isEarly) && r.showsInitial(row, s) {
+			evidence = int(i)
+		}
+	}
+	notice := func(format string, args ...any) { r.noticef(r.table.At(evidence).Pos, format, args...) }
+	switch quoted := text.Quote(s.value); {
+	case s.value == emptyList, s.value == "" && r.appends && !r.initial.nothingRead:
+		r.setNothing(unwritten)
+	case s.value == "" && r.appends: // the checkers take it as nothing on a key with appends
+	case evidence < 0:
+	case s.customary && !isWritten:
+		notice("%s is read and never written, so it is taken as the initial value (%s)", quoted, text.Plural(len(unwritten), "read"))
+		r.setNothing(unwritten)
+	case s.customary && s.value == "0" && !r.initial.nothingRead:
+		notice("%s is read before anybody writes it to that key, and nobody reads nil, so it is taken as the initial value", quoted)
+		for _, i := range r.initial.placeholders[s] {
+			op := r.table.At(int(i))
+			r.initial.note(r.initial.read, &op)
+		}
+		r.setNothing(r.initial.placeholders[s])
+	case slices.Contains(unwritten, int32(evidence)):
+		notice("%s is read, but never written to that key: if it is the initial value, say so with --initial %[1]s", quoted)
+	default:
+		notice("%s is read before anybody writes it: if it is the initial value, say so with --initial %[1]s", quoted)
+	}
 }
 
 // showsInitial reports whether a row that reads or expects s is evidence that s is
