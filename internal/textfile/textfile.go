@@ -72,7 +72,9 @@ var notText = []struct{ magic, what string }{
 	{"\xd0\xcf\x11\xe0", "a workbook: save it as CSV"},
 	{"\x28\xb5\x2f\xfd", "compressed with zstd: unpack it, or use gzip"},
 	{"\xfd7zX", "compressed with xz: unpack it, or use gzip"},
-	{"BZh9", "compressed with bzip2: unpack it, or use gzip"},
+	{"BZh", "compressed with bzip2: unpack it, or use gzip"},
+	{"!<arch>\n", "an ar archive: unpack it"},
+	{"SQLite format 3\x00", "an SQLite database: export its table as CSV"},
 	{gzipMagic, "compressed twice: unpack it once"},
 }
 

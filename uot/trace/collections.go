@@ -1,12 +1,14 @@
 package trace
 
 import (
+	"regexp"
 	"slices"
 	"strconv"
 	"strings"
 
 	"github.com/consistency/consistency/internal/table"
 	"github.com/consistency/consistency/internal/text"
+	"github.com/consistency/consistency/uot"
 )
 
 // This file gives each list and each map one spelling, so that two are equal
@@ -111,4 +113,23 @@ func (r *reader) listInCell(cell datum) datum {
 		cell.shape = list
 	}
 	return cell
+}
+
+// arrayElement matches an element of one of PostgreSQL's arrays, such as {1,a,"b c"}.
+var arrayElement = regexp.MustCompile(`"(?:[^"\\]|\\.)*"|[^,]+`)
+
+var withoutBackslashes = strings.NewReplacer(`\\`, `\`, `\"`, `"`)
+
+// listOfArray returns the list that s spells as such an array, or else s.
+func listOfArray(s string) string {
+	if !strings.HasPrefix(s, "{") || !strings.HasSuffix(s, "}") {
+		return s
+	}
+	elements := arrayElement.FindAllString(s[1:len(s)-1], maxElements+1)
+	for i, element := range elements {
+		if len(element) > 1 && element[0] == '"' {
+			elements[i] = withoutBackslashes.Replace(element[1 : len(element)-1])
+		}
+	}
+	return uot.ListOf(elements...)
 }

@@ -16,6 +16,7 @@ const (
 	maxTitle     = 100     // lines above the header
 	maxColumns   = 1 << 14 // as many as a spreadsheet has
 	formulaMarks = "=+-@\t\r"
+	exportAsCSV  = "export it as CSV, as with psql --csv"
 )
 
 // A csvFile is the state of reading one CSV file.
@@ -79,6 +80,9 @@ func (s *csvFile) findHeader() (Format, error) {
 		if line == "" {
 			break
 		}
+		if strings.Contains(strings.TrimLeft(line, padding), "\x00") {
+			return "", in.errorf(in.line, "the file has zero bytes here, so it is no text: unpack a tar archive or its like, and export a database as CSV")
+		}
 		if format := s.formatOfLine(line); format != "" {
 			return format, nil
 		}
@@ -114,6 +118,8 @@ func (s *csvFile) findHeader() (Format, error) {
 		return "", nearest
 	case s.opts.Format == CSV:
 		return "", in.errorf(firstLine, "the file has no header with the columns user, op, key and value")
+	case strings.HasPrefix(first, "-[ RECORD") || strings.ContainsAny(first, "│─"):
+		return "", in.errorf(firstLine, "this is a table that was drawn for a terminal: "+exportAsCSV)
 	case isLog:
 		return "", in.errorf(firstLine, "this looks like Jepsen's log, but has no operations: use the history.edn beside it")
 	}
@@ -192,6 +198,9 @@ func (s *csvFile) takeRow(line int) error {
 		s.keepRow(line, false)
 		return nil
 	}
+	if s.separator == '|' && rec.fields[fieldUser].shape == null && rec.fields[fieldOp].shape == null && (isFilled(rec.fields[fieldKey]) || isFilled(rec.fields[fieldValue])) {
+		return s.in.errorf(line, "this seems to go on with a cell of the row above: "+exportAsCSV)
+	}
 	if s.opts.SkipOtherLines && isOtherRecord(rec) {
 		s.skipped.add(line)
 		return nil
@@ -226,7 +235,7 @@ func (s *csvFile) takeRow(line int) error {
 }
 
 // tableBorder matches the lines that psql, mysql and Markdown put around the rows of a table.
-var tableBorder = regexp.MustCompile(`^\s*([-+|=: ]*--[-+|=: ]*|\(\d+ rows?\)|\d+ rows? in set.*)\s*$`)
+var tableBorder = regexp.MustCompile(`^\s*([-+|=: ]*--[-+|=: ]*|\(\d+ rows?\)|\d+ rows? in set.*|Time: [\d.,]+ ms.*)\s*$`)
 
 func (s *csvFile) isTableBorder() bool { return tableBorder.MatchString(s.in.text[s.start:s.in.at]) }
 

@@ -34,7 +34,7 @@ const (
 	fieldClient     // stands for a process that is absent
 	fieldStartAlias // likewise for a start
 	fieldEndAlias
-	ignored // ignored+1+i is the ignored field that hints[i] names
+	ignored // ignored+1+i is the ignored field that naming.hinted[i] names
 )
 
 var fieldNames = [...]string{
@@ -44,40 +44,6 @@ var fieldNames = [...]string{
 
 func (f field) String() string { return fieldNames[f] }
 
-// aliases can only mean the start or the end. Like hints, they are spelt without
-// the marks between their words.
-var aliases = vocabulary[field]{
-	{"starttime", fieldStartAlias}, {"startedat", fieldStartAlias}, {"startat", fieldStartAlias},
-	{"startts", fieldStartAlias}, {"starttimestamp", fieldStartAlias}, {"startns", fieldStartAlias},
-	{"invoketime", fieldStartAlias}, {"invokedat", fieldStartAlias}, {"calltime", fieldStartAlias}, {"begintime", fieldStartAlias},
-	{"endtime", fieldEndAlias}, {"endedat", fieldEndAlias}, {"endat", fieldEndAlias},
-	{"endts", fieldEndAlias}, {"endtimestamp", fieldEndAlias}, {"endns", fieldEndAlias},
-	{"returntime", fieldEndAlias}, {"returnedat", fieldEndAlias}, {"finishtime", fieldEndAlias},
-	{"finishedat", fieldEndAlias}, {"completedat", fieldEndAlias},
-}
-
-// A hint is what the name of a field says about it.
-type hint uint8
-
-const (
-	noHint     hint = iota
-	tellsTime       // but not whether it is the start or the end, or in which unit
-	tellsTrue       // it is true if the operation succeeded
-	tellsError      // it is empty or false if the operation succeeded
-	tellsOutcome
-)
-
-var hints = vocabulary[hint]{
-	{"timestamp", tellsTime}, {"ts", tellsTime}, {"t", tellsTime}, {"datetime", tellsTime}, {"createdat", tellsTime},
-	{"startms", tellsTime}, {"startmicros", tellsTime}, {"started", tellsTime}, {"call", tellsTime}, {"timems", tellsTime}, {"timens", tellsTime},
-	{"success", tellsTrue}, {"succeeded", tellsTrue}, {"successful", tellsTrue}, {"ok", tellsTrue}, {"acked", tellsTrue},
-	{"error", tellsError}, {"err", tellsError}, {"errormessage", tellsError}, {"errorcode", tellsError}, {"exception", tellsError},
-	{"failed", tellsError}, {"failure", tellsError}, {"timeout", tellsError}, {"timedout", tellsError},
-	{"outcome", tellsOutcome}, {"result", tellsOutcome}, {"state", tellsOutcome}, {"statuscode", tellsOutcome},
-}
-
-var withoutMarks = strings.NewReplacer("_", "", "-", "", " ", "", "@", "")
-
 // A naming tells which field a name in a file stands for.
 type naming struct {
 	// Of Options.Fields.
@@ -86,9 +52,17 @@ type naming struct {
 	found      [ignored]bool
 	statusHint hint
 
-	hintNames [32]string       // as a file last spelt each of hints
-	known     map[string]field // names that are no field's own, as far as there is room
+	hinted []hintedName     // the first ignored names that have a hint
+	known  map[string]field // names that are no field's own, as far as there is room
+	alias  string           // the latest name that was read as an alias
 }
+
+type hintedName struct {
+	name string
+	hint hint
+}
+
+const maxHinted = 32 // a record has a bit for each
 
 const maxKnownNames = 1024
 
@@ -105,7 +79,7 @@ func newNaming(fields map[string]string) (*naming, error) {
 		}
 		n.renamed[f], n.theirs[f] = true, theirs
 	}
-	n.statusHint, _ = hints.find(withoutMarks.Replace(n.theirs[fieldStatus]))
+	n.statusHint, _ = hintOf(n.theirs[fieldStatus])
 	return n, nil
 }
 
@@ -135,21 +109,27 @@ func (n *naming) lookUp(name string) field {
 		n.found[f] = true
 		return f
 	}
-	f, plain := fieldNamed(name), withoutMarks.Replace(name)
-	alias, isAlias := aliases.find(plain)
-	switch {
-	case f != ignored && !n.renamed[f]:
-		return f
-	case isAlias && !n.renamed[fieldStart+alias-fieldStartAlias]:
-		return alias
-	}
-	for i := range hints {
-		if strings.EqualFold(hints[i].word, plain) {
-			n.hintNames[i] = strings.Clone(strings.TrimSpace(name))
-			return ignored + 1 + field(i)
+	if f := fieldNamed(name); f != ignored {
+		if n.renamed[f] {
+			return ignored
 		}
+		return f
 	}
-	return ignored
+	name = strings.Clone(strings.TrimSpace(name))
+	hint, isAlias := hintOf(name)
+	switch {
+	case isAlias && hint == tellsStart && !n.renamed[fieldStart]:
+		n.alias = name
+		return fieldStartAlias
+	case isAlias && hint == tellsEnd && !n.renamed[fieldEnd]:
+		n.alias = name
+		return fieldEndAlias
+	}
+	i := slices.Index(n.hinted, hintedName{name, hint})
+	if i < 0 && hint != noHint && len(n.hinted) < maxHinted {
+		i, n.hinted = len(n.hinted), append(n.hinted, hintedName{name, hint})
+	}
+	return ignored + 1 + field(i) // which is ignored itself for -1
 }
 
 // fieldNamed returns the field whose own name is name, in any letter case and with
@@ -190,22 +170,42 @@ func (r *reader) noticeIgnored(rec *record) {
 			r.noticef(r.in.position(rec.line), "the field %s is ignored: %s", text.Quote(name), fmt.Sprintf(format, args...))
 		}
 	}
-	const ifTime = "if it tells when each operation started or ended, say so with --field start=%s or --field end=%[1]s"
+	const (
+		ifTime    = "if it tells when each operation started or ended, say so with --field start=%s or --field end=%[1]s"
+		ifOutcome = "if it tells whether each operation succeeded, say so with --field status=%s"
+	)
 	if rec.misspelt != "" && lacks(nearestField(rec.misspelt)) {
 		notice(rec.misspelt, "was %q meant?", nearestField(rec.misspelt))
 	}
-	lacksTimes := lacks(fieldStart) && lacks(fieldEnd)
-	if rec.fields[fieldTime].shape != absent && lacksTimes {
+	lacksStart, lacksEnd := lacks(fieldStart), lacks(fieldEnd)
+	if rec.fields[fieldTime].shape != absent && lacksStart && lacksEnd {
 		notice("time", ifTime, "time")
 	}
-	for i := 0; rec.hints>>i != 0; i++ {
-		switch name := r.naming.hintNames[i]; {
+	if status, _ := entryTypes.find(rec.fields[fieldType].text); status != uot.OK && lacks(fieldStatus) {
+		notice("type", ifOutcome, "type")
+	}
+	for i, h := range r.naming.hinted {
+		switch {
 		case rec.hints&(1<<i) == 0:
-		case hints[i].meaning == tellsTime && lacksTimes:
-			notice(name, ifTime, name)
-		case hints[i].meaning != tellsTime && lacks(fieldStatus):
-			notice(name, "if it tells whether each operation succeeded, say so with --field status=%s", name)
+		case h.hint == tellsTime && lacksStart && lacksEnd:
+			notice(h.name, ifTime, h.name)
+		case h.hint == tellsStart && lacksStart:
+			notice(h.name, "if it tells when each operation started, say so with --field start=%s", h.name)
+		case h.hint == tellsEnd && lacksEnd:
+			notice(h.name, "if it tells when each operation ended, say so with --field end=%s", h.name)
+		case h.hint >= tellsSuccess && lacks(fieldStatus):
+			notice(h.name, ifOutcome, h.name)
+		case h.hint == tellsTransaction && r.transactionField.Pos.Line == 0:
+			r.transactionField = Notice{r.in.position(rec.line), h.name}
 		}
+	}
+}
+
+// noticeTransactionField points out a field that seems to group operations which
+// will be checked one by one.
+func (r *reader) noticeTransactionField() {
+	if f := r.transactionField; f.Pos.Line != 0 && !r.begins {
+		r.noticef(f.Pos, "the field %s is ignored: a transaction is its user's operations between a begin and a commit or an abort", text.Quote(f.Text))
 	}
 }
 
@@ -214,7 +214,11 @@ func (r *reader) noticeIgnored(rec *record) {
 func (r *reader) status(rec *record) (uot.Status, error) {
 	d, n := rec.fields[fieldStatus], r.naming
 	if d.isBlank() {
-		return uot.OK, nil
+		isUnanswered := d.shape != absent && n.statusHint == tellsSuccess && hasKey(r.op.Kind) && r.op.Kind != uot.Read
+		if !isUnanswered {
+			return uot.OK, nil
+		}
+		return r.guessUnknown(datum{text: "null"}), nil
 	}
 	status, isStatus := statuses.find(d.text)
 	if isStatus && (n.statusHint != tellsError || status == uot.OK) {
@@ -224,18 +228,22 @@ func (r *reader) status(rec *record) (uot.Status, error) {
 	switch {
 	case n.statusHint == tellsError:
 		succeeded = isBoolean && !succeeded
-	case !n.renamed[fieldStatus] || !isBoolean || isDigits(d.text) && n.statusHint != tellsTrue: // 0 may be an exit status
+	case !n.renamed[fieldStatus] || !isBoolean || isDigits(d.text) && n.statusHint != tellsSuccess: // 0 may be an exit status
 		return 0, r.faultf("the status is %s: want ok, fail (it did not happen) or unknown (it may have)", text.Quote(d.text))
 	}
 	if succeeded {
 		return uot.OK, nil
 	}
+	return r.guessUnknown(d), nil
+}
+
+func (r *reader) guessUnknown(d datum) uot.Status {
 	if !r.guessedStatus {
 		r.guessedStatus = true
 		r.noticef(r.op.Pos, "%s is %s, which does not say whether the operation took effect, so it and its like get the status unknown",
-			text.Quote(n.theirs[fieldStatus]), text.Quote(d.text))
+			text.Quote(r.naming.theirs[fieldStatus]), text.Quote(d.text))
 	}
-	return uot.Unknown, nil
+	return uot.Unknown
 }
 
 // nearestField returns the optional field that name would be but for one typing

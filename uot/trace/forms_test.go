@@ -31,6 +31,14 @@ var exportSamples = []sample{
 	{name: "no error at all", content: lines(writeJSON), opts: renaming("status", "error"), want: written, notice: "every status is ok"},
 	{name: "outcome", content: onX(`write "value":1,"outcome":"fail","status":500`), opts: renaming("status", "outcome"), want: written + " (fail)"},
 	{name: "an exit status", content: onX(`write "value":1,"rc":0`), opts: renaming("status", "rc"), err: `f:1: the status is "0"`},
+	{name: "is_error", content: lines(header+",is_error", "p,write,x,1,f"), opts: renaming("status", "is_error"), want: written},
+	{name: "a write with no answer", content: lines(header+",success", "p,write,x,1,", "q,read,x,1,"), opts: renaming("status", "success"),
+		want: written + " (unknown); q read 'x' = '1'", notice: `f:2: "success" is "null"`},
+	{name: "Jepsen's type", content: onX(`write "value":1,"type":"fail"`), want: written, notice: "--field status=type"},
+	{name: "a transaction's number", content: lines(header+",txn_id", "p,write,x,1,7"), want: written, notice: `f:1: the field "txn_id" is ignored: a transaction is`},
+	{name: "that number beside a begin", content: lines(header+",txn_id", "p,begin,,,7"), want: "p begin"},
+	{name: "an alias that is no time", content: lines(header+",call_time", "p,write,x,1,3ms"), err: `to ignore a field such as "call_time", add --field start=`},
+	{name: "an alias that is ignored", content: lines(header+",call_time", "p,write,x,1,3ms"), opts: renaming("start", ""), want: written},
 	{name: "required columns", content: lines("who,verb,key,value,user", "p,write,x,1,root"), opts: trace.Options{Fields: map[string]string{"user": "Who", "op": "verb"}}, want: written},
 	{name: "Jepsen's fields", content: `{"p":"p","type":"ok","f":"write","value":["x",1]}`, opts: renaming("process", "p"), want: written},
 	{name: "a name that is never found", content: lines(writeJSON), opts: renaming("start", "tiemstamp"), err: `f: no record has the field "tiemstamp"`},
@@ -47,6 +55,13 @@ var exportSamples = []sample{
 	{name: "psql", content: lines(" user | op | key | value", "------+----+-----+------", " p | write | x | 1", " q | read | x | ", "(2 rows)", ""), want: nothing},
 	{name: "Markdown", content: lines("| user | op | key | value |", "|:--|---|---|--:|", "| p | write | x | 1 |"), want: written},
 	{name: "mysql", content: lines("+--+--+", "| user | op | key | value |", "+--+--+", "| p | write | x | 1 |", "+--+--+", "1 row in set (0.00 sec)"), want: written, notice: "header"},
+	{name: "psql's timing and its word for NULL", content: lines("user|op|key|value|status", "p|write|x|1|(null)", "(1 row)", "Time: 0.3 ms"), want: written},
+	{name: "psql's cell of two lines", content: lines("user|op|key|value", "p|write|x|a +", " | | |b"), opts: skipping, err: "f:3: this seems to go on with a cell"},
+	{name: "psql's expanded table", content: lines("-[ RECORD 1 ]--", "user | p"), err: "psql --csv"},
+	{name: "PostgreSQL's arrays", content: lines("user|op|key|value", "p|append|x|1", `q|read|x|{1,a,"b,\\"}`, "q|read|y|{}"),
+		want: `p append 'x' += '1'; q read 'x' = [1,'a','b,\\']; q read 'y' = nothing`},
+	{name: "braces that are appended", content: lines("user|op|key|value", "p|append|x|{1}", "q|read|x|{1}"), want: "p append 'x' += '{1}'; q read 'x' = '{1}'"},
+	{name: "an archive with no mark", content: "a.csv\x00\x00\x00\n" + lines(header, "p,write,x,1"), err: "f:1: the file has zero bytes"},
 	{name: "psql's NULL", content: lines(header+",status,logical,start", `p,write,x,1,\N,\N,\N`), want: written},
 }
 
@@ -56,6 +71,8 @@ func TestTimesUnderOtherNames(t *testing.T) {
 	for content, opts := range map[string]trace.Options{
 		lines(header+",Start Time,end_time", "p,write,x,1,1,2"):           {},
 		lines(header+",start_time,start,finishedAt", "p,write,x,1,x,1,2"): {},
+		lines(header+",TS_START,end_time_ns", "p,write,x,1,1,2"):          {},
+		lines(header+",starttimestamp,finishedat", "p,write,x,1,1,2"):     {},
 		onX(`write "value":1,"startedAt":1,"end":2,"end_time":"x"`):       {},
 		onX(`write "value":1,"ts":1,"start":7,"start_time":8,"end":2`):    renaming("start", "ts"),
 	} {
@@ -63,6 +80,23 @@ func TestTimesUnderOtherNames(t *testing.T) {
 		require.NoError(t, got.err, content)
 		require.Equal(t, []time.Time{at(1), at(2)}, []time.Time{got.ops[0].Start, got.ops[0].End}, content)
 		require.Empty(t, got.notices)
+	}
+}
+
+func TestTheWordsOfANameTellWhatItCarries(t *testing.T) {
+	for flag, names := range map[string]string{
+		"--field status=": "is_success isError haserror error_msg errormessage errmsg error.message committed aborted http_status return_code statuscode sqlstate timed_out",
+		"--field start=":  "start_us startTimeMs startms begin t0 invoke sent_at request_time createdat failed_at",
+		"--field end=":    "end_ms finish stop received_at",
+	} {
+		for name := range strings.FieldsSeq(names) {
+			got := read(t, lines(header+","+name, "p,write,x,1,1"), trace.Options{})
+			require.Len(t, got.notices, 1, name)
+			require.Contains(t, got.notices[0], flag+name)
+		}
+	}
+	for name := range strings.FieldsSeq("level msg caller host issuer hash format attempt trace_id duration backend") {
+		require.Empty(t, read(t, lines(header+","+name, "p,write,x,1,1"), trace.Options{}).notices, name)
 	}
 }
 

@@ -142,6 +142,13 @@ func (d decimal) integer() (string, bool) {
 	return digits + strings.Repeat("0", zeros), true
 }
 
+// withoutExponent returns d with its point moved, as from 1.25e1 to 12.5.
+func (d decimal) withoutExponent() decimal {
+	zeros := strings.Repeat("0", max(d.exponent, -d.exponent))
+	digits, point := zeros+d.whole+d.fraction+zeros, len(zeros)+len(d.whole)+d.exponent
+	return decimal{negative: d.negative, whole: "0" + strings.TrimLeft(digits[:point], "0"), fraction: digits[point:]}
+}
+
 // respelt returns the plain spelling of s, if s is a whole number with a point,
 // an exponent or full-width digits, such as 1.0.
 func respelt(s string) (string, bool) {

@@ -131,7 +131,9 @@ func (r *reader) ownCall(rec *record) (c call, err error) {
 		return c, r.in.errorf(rec.line, `the read has no "value": write null if it found nothing`)
 	case c.value.shape == absent && (op.Kind == uot.Write || op.Kind == uot.CompareAndSet):
 		return c, r.in.errorf(rec.line, `the %s has no "value": write null if it removes the key`, op.Kind)
-	case r.format == CSV && strings.HasPrefix(c.value.text, "["):
+	case r.format == CSV && strings.HasPrefix(c.value.text, "{") && op.Kind != uot.Read:
+		r.writesBraces = true
+	case r.format == CSV && (strings.HasPrefix(c.value.text, "[") || strings.HasPrefix(c.value.text, "{")):
 		isList, known := booleans.find(rec.fields[fieldList].text)
 		if isList {
 			c.value = r.listInCell(c.value)
@@ -177,7 +179,7 @@ func (r *reader) checkOwnFields(rec *record) error {
 	if rec.fields[fieldEnd].shape == absent {
 		rec.fields[fieldEnd] = rec.fields[fieldEndAlias]
 	}
-	if rec.misspelt != "" || rec.hints != 0 || rec.fields[fieldTime].shape != absent {
+	if rec.misspelt != "" || rec.hints != 0 || rec.fields[fieldTime].shape != absent || rec.fields[fieldType].shape != absent {
 		r.noticeIgnored(rec)
 	}
 	return nil

@@ -50,7 +50,9 @@ type reader struct {
 	initial                 initial
 	respelt                 bool    // some value is a whole number such as 1.0, without quotes
 	guessedStatus           bool    // a notice has said what a status such as false stands for
-	appends                 bool    // some operation is an append
+	appends, begins         bool    // some operation is of that kind
+	transactionField        Notice  // the first ignored field that may name a transaction
+	writesBraces            bool    // some value that CSV writes starts as PostgreSQL's arrays do
 	listLike                []int32 // the reads in CSV whose value may be a list
 
 	// Space that each record uses again.
@@ -103,6 +105,7 @@ func (r *reader) read(sources []Source) (err error) {
 		r.cuts = nil // a write's invocation stands before any read of it, so no cut can take it
 	}
 	r.timeByOrder()
+	r.noticeTransactionField()
 	if err := r.checkRenamed(); err != nil {
 		return err
 	}
@@ -215,7 +218,7 @@ func (r *reader) noticeCut(line int, what string) {
 // emit hands on r.op.
 func (r *reader) emit() error {
 	op := &r.op
-	r.appends = r.appends || op.Kind == uot.Append
+	r.appends, r.begins = r.appends || op.Kind == uot.Append, r.begins || op.Kind == uot.Begin
 	if err := r.table.Add(*op); err != nil {
 		return err
 	}

@@ -30,7 +30,7 @@ type record struct {
 	naming   *naming
 	fields   [ignored]datum
 	twice    uint32 // a bit for each field that was given more than once
-	hints    uint32 // a bit for each of [hints] that names an ignored field
+	hints    uint32 // a bit for each of naming.hinted that it has
 	misspelt string // an ignored name that is nearly that of an optional field
 	line     int
 }

@@ -1,6 +1,7 @@
 package trace
 
 import (
+	"fmt"
 	"math"
 	"slices"
 	"strconv"
@@ -29,7 +30,7 @@ const firstInstant = 1e17
 type times struct {
 	spelt     [timeStyles]uot.Position // the first date, or seconds with a fraction, of each style
 	first     [timeStyles]uot.Position // the first time of each style
-	units     [units]uot.Position      // the first number that looks like a date in each unit
+	sizes     [sizes]uot.Position      // the first number of each size
 	inSeconds bool                     // a time was seconds with a fraction
 	// wholeSeconds says that whole seconds came before that, and are in the table as
 	// if they were nanoseconds.
@@ -55,8 +56,8 @@ func (r *reader) countedTime(n int64, line int, f field) (time.Time, error) {
 		return time.Unix(n, 0), nil
 	}
 	// Jepsen itself writes EDN, and always counts nanoseconds.
-	if u := unitOf(n); n != 0 && t.units[u].Line == 0 && r.format != EDN {
-		t.units[u] = r.in.position(line)
+	if u := sizeOf(n); n != 0 && t.sizes[u].Line == 0 && r.format != EDN {
+		t.sizes[u] = r.in.position(line)
 	}
 	if unit := int64(r.opts.TimeUnit); unit > 1 {
 		if n >= math.MaxInt64/unit || n <= math.MinInt64/unit {
@@ -77,6 +78,9 @@ func isEpochSeconds(n int64) bool { return n >= 1e9 && n < math.MaxInt64/int64(t
 func (r *reader) speltTime(rec *record, f field) (time.Time, error) {
 	s := strings.TrimSpace(rec.fields[f].text)
 	refuse := func(why string) (time.Time, error) {
+		if r.naming.alias != "" && f != fieldTime {
+			why += fmt.Sprintf("; to ignore a field such as %s, add --field start= --field end=", text.Quote(r.naming.alias))
+		}
 		return time.Time{}, r.in.errorf(rec.line, "%s is %s, %s", f, text.Quote(s), why)
 	}
 	d, isNumber := parseDecimal(s)
@@ -105,10 +109,11 @@ func (r *reader) speltTime(rec *record, f field) (time.Time, error) {
 		}
 		return r.countedTime(n, rec.line, f)
 	}
+	d = d.withoutExponent()
 	whole, isSmall := smallInteger(d.whole)
 	fraction, t := time.Duration(nanoseconds(d.fraction)), &r.times
 	switch {
-	case d.negative || d.exponent != 0 || !isSmall:
+	case d.negative || !isSmall:
 		return refuse("which has a fraction: write a whole number, or a date such as " + exampleDate)
 	case r.opts.TimeUnit > 0:
 		rounded, err := r.countedTime(whole, rec.line, f)
@@ -118,8 +123,8 @@ func (r *reader) speltTime(rec *record, f field) (time.Time, error) {
 	case !t.inSeconds:
 		t.inSeconds = true
 		r.noticef(r.in.position(rec.line), "%s is %s, so times like it are read as seconds since 1970", f, s)
-		if seen := t.unitsSeen(); slices.Equal(seen, []unit{seconds}) && r.yield == nil && f != fieldTime {
-			t.wholeSeconds, t.first[count], t.units[seconds] = true, uot.Position{}, uot.Position{}
+		if seen := t.sizesSeen(); slices.Equal(seen, []size{seconds}) && r.yield == nil && f != fieldTime {
+			t.wholeSeconds, t.first[count], t.sizes[seconds] = true, uot.Position{}, uot.Position{}
 		}
 	}
 	return time.Unix(whole, int64(fraction)), r.sawDate(instant, rec.line)

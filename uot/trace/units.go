@@ -1,7 +1,6 @@
 package trace
 
 import (
-	"slices"
 	"time"
 
 	"github.com/consistency/consistency/internal/table"
@@ -11,71 +10,91 @@ import (
 // A time that is a number counts nanoseconds, but many programs write another unit.
 // Its size gives that away: 1709287200000 is a day in 2024 as milliseconds.
 
-// A unit is one in which a number is a recent date.
-type unit uint8
+// A size is a range of numbers. Each odd one has the dates from 2010 to 2040 in some
+// unit, and the even ones lie between those.
+type size uint8
 
 const (
-	seconds unit = iota
-	milliseconds
-	microseconds
-	epochNanoseconds
-	noUnit
-	units
+	seconds          size = 1
+	milliseconds     size = 3
+	epochNanoseconds size = 7
+	sizes                 = 9
 )
 
-var unitNames = [...]struct{ long, short string }{{"seconds", "s"}, {"milliseconds", "ms"}, {"microseconds", "us"}, {"nanoseconds", "ns"}}
+var unitNames = [sizes]struct{ long, short string }{1: {"seconds", "s"}, 3: {"milliseconds", "ms"}, 5: {"microseconds", "us"}, 7: {"nanoseconds", "ns"}}
 
-// unitOf returns the unit in which n, counted from 1970, lies from 2010 to 2040.
-func unitOf(n int64) unit {
-	from, to := int64(1_262_304_000), int64(2_208_988_800)
-	for u := seconds; u < noUnit && n >= from; u++ {
-		if n < to {
-			return u
+func (s size) isDate() bool { return s%2 == 1 }
+
+func sizeOf(n int64) (s size) {
+	const from, to = 1_262_304_000, 2_208_988_800
+	for _, bound := range [...]int64{from, to, from * 1e3, to * 1e3, from * 1e6, to * 1e6, from * 1e9, to * 1e9} {
+		if n < bound {
+			break
 		}
-		from, to = 1000*from, 1000*to
+		s++
 	}
-	return noUnit
+	return s
 }
 
-func (t *times) unitsSeen() (seen []unit) {
-	for u, first := range t.units {
+func (t *times) sizesSeen() (seen []size) {
+	for s, first := range t.sizes {
 		if first.Line != 0 {
-			seen = append(seen, unit(u))
+			seen = append(seen, size(s))
 		}
 	}
 	return seen
 }
 
-// inDoubt reports whether numbers of the given units may not all be nanoseconds.
-// Nanoseconds from a test's start pass through the size of each unit, but they also
-// take the sizes between.
-func inDoubt(seen []unit) bool {
-	return len(seen) > 0 && seen[0] != epochNanoseconds && !slices.Contains(seen, noUnit)
+// leap returns the first two sizes in a row of seen that fit. Nanoseconds from a
+// test's start pass through the size of each unit, but they take the sizes between too.
+func leap(seen []size, fit func(from, to size) bool) (from, to size, ok bool) {
+	for i := 1; i < len(seen); i++ {
+		if fit(seen[i-1], seen[i]) {
+			return seen[i-1], seen[i], true
+		}
+	}
+	return 0, 0, false
+}
+
+// mixedUnits returns the sizes of two units that seen leaps between. A test may start,
+// run for two seconds and then wait for half an hour, which is no such leap.
+func mixedUnits(seen []size) (from, to size, ok bool) {
+	return leap(seen, func(from, to size) bool {
+		return from.isDate() && to.isDate() && (from > seconds || seen[0] == seconds)
+	})
+}
+
+// inLargerUnit reports whether all numbers are dates in one unit other than nanoseconds.
+func inLargerUnit(seen []size) bool {
+	return len(seen) == 1 && seen[0].isDate() && seen[0] != epochNanoseconds
 }
 
 // reviewTimes refuses times whose unit is in doubt, if that could change a verdict.
 func (r *reader) reviewTimes() error {
 	t := &r.times
-	seen := t.unitsSeen()
+	seen := t.sizesSeen()
+	first, second, isMixed := mixedUnits(seen)
+	small, large, isFar := leap(seen, func(from, to size) bool { return to-from >= 2 && to >= milliseconds })
 	switch {
-	case inDoubt(seen) && len(seen) > 1:
+	case isMixed:
 		const mixed = "this time looks like %s since 1970, and that at %s like %s"
-		first, second := seen[0], seen[1]
 		if r.opts.TimeUnit == 0 {
-			return errorAt(t.units[first], mixed+": convert all to one unit, or if they have one already, name it with --time-unit",
-				unitNames[first].long, t.units[second], unitNames[second].long)
+			return errorAt(t.sizes[first], mixed+": convert all to one unit, or if they have one already, name it with --time-unit",
+				unitNames[first].long, t.sizes[second], unitNames[second].long)
 		}
-		r.noticef(t.units[first], mixed, unitNames[first].long, t.units[second], unitNames[second].long)
-	case inDoubt(seen) && r.opts.TimeUnit == 0:
+		r.noticef(t.sizes[first], mixed, unitNames[first].long, t.sizes[second], unitNames[second].long)
+	case inLargerUnit(seen) && r.opts.TimeUnit == 0:
 		name := unitNames[seen[0]]
 		if r.opts.Skew > 0 {
-			return errorAt(t.units[seen[0]], "times look like %s since 1970, and with a skew the verdict depends on their unit: "+
+			return errorAt(t.sizes[seen[0]], "times look like %s since 1970, and with a skew the verdict depends on their unit: "+
 				"name it with --time-unit %s, or with --time-unit ns", name.long, name.short)
 		}
-		r.noticef(t.units[seen[0]], "times are read as nanoseconds, but look like %s since 1970: if they are, every duration is wrong without --time-unit %s",
+		r.noticef(t.sizes[seen[0]], "times are read as nanoseconds, but look like %s since 1970: if they are, every duration is wrong without --time-unit %s",
 			name.long, name.short)
 	case t.first[count].Line != 0 && t.first[instant].Line != 0:
 		r.noticef(t.first[count], "this time is years before that at %s: are both in one unit, and on one clock?", t.first[instant])
+	case isFar:
+		r.noticef(t.sizes[small], "this time is hundreds of times smaller than that at %s, and none lies between: if their units differ, convert all to one", t.sizes[large])
 	case t.first[count].Line != 0 && r.opts.TimeUnit == 0 && r.opts.Skew > 0 && r.skewSpansHistory():
 		r.noticef(t.first[count], "as nanoseconds, the whole history is shorter than the skew: if its times have another unit, name it with --time-unit")
 	}
@@ -105,7 +124,7 @@ func (r *reader) scaleWholeSeconds() error {
 	for i := range rows.Len() {
 		row := rows.Row(i)
 		for _, n := range [...]*int64{&row.Start, &row.End} {
-			if unitOf(*n) == seconds {
+			if sizeOf(*n) == seconds {
 				*n *= int64(time.Second)
 			}
 		}
@@ -114,7 +133,7 @@ func (r *reader) scaleWholeSeconds() error {
 		}
 	}
 	for i, note := range rows.Notes {
-		if !note.Time.IsZero() && unitOf(note.Time.UnixNano()) == seconds {
+		if !note.Time.IsZero() && sizeOf(note.Time.UnixNano()) == seconds {
 			rows.Notes[i].Time = time.Unix(note.Time.UnixNano(), 0).UTC()
 		}
 	}

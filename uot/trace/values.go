@@ -20,11 +20,11 @@ import (
 // nullWords are what programs write into a cell for "nothing".
 var nullWords = vocabulary[bool]{
 	{"null", true}, {"nil", true}, {"none", true}, {"nan", true}, {"na", true}, {"n/a", true},
-	{`\N`, true}, {"<nil>", true}, {"(nil)", true}, {"undefined", true},
+	{`\N`, true}, {"<nil>", true}, {"(nil)", true}, {"undefined", true}, {"(null)", true}, {"[null]", true}, {"<null>", true},
 }
 
 func isNullWord(s string) bool {
-	if s == "" || len(s) > len("undefined") || !strings.ContainsRune(`nNuU\<(`, rune(s[0])) {
+	if s == "" || len(s) > len("undefined") || !strings.ContainsRune(`nNuU\<([`, rune(s[0])) {
 		return false
 	}
 	_, ok := nullWords.find(s)
@@ -173,7 +173,7 @@ func (r *reader) appendedKeys() ([]bool, error) {
 	})
 }
 
-// reviewListCells takes a CSV cell such as [1, 2] as a list if it was read from a
+// reviewListCells takes a CSV cell such as [1, 2] or {1,2} as a list if it was read from a
 // key with appends, or is empty. In a history without appends it stays text.
 func (r *reader) reviewListCells() error {
 	if !r.appends || len(r.listLike) == 0 {
@@ -186,7 +186,11 @@ func (r *reader) reviewListCells() error {
 	r.format = CSV
 	return r.rebuild(func(i int, op uot.Op, into *uot.Table) error {
 		_, listLike := slices.BinarySearch(r.listLike, int32(i))
-		if listLike && !op.Missing && (appended[r.rows().Row(i).Key] || op.Value == emptyList) {
+		isAppended := appended[r.rows().Row(i).Key]
+		if listLike && !r.writesBraces && (isAppended || op.Value == "{}") {
+			op.Value = listOfArray(op.Value)
+		}
+		if listLike && !op.Missing && (isAppended || op.Value == emptyList) {
 			r.op.Pos = op.Pos
 			d, err := r.canonical(r.listInCell(datum{op.Value, quoted}))
 			if err != nil {

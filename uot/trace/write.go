@@ -68,11 +68,11 @@ type writer struct {
 func newWriter(to io.Writer, t *uot.Table, format Format) *writer {
 	w := &writer{to: to, format: format, dates: true, columns: requiredColumns[:]}
 	var used [ignored]bool
-	var sizes times
+	var written times
 	useTime := func(f field, has bool, nanoseconds int64) {
 		used[f] = used[f] || has
 		if has && nanoseconds != 0 {
-			sizes.units[unitOf(nanoseconds)].Line = 1
+			written.sizes[sizeOf(nanoseconds)].Line = 1
 		}
 		w.dates = w.dates && (!has || nanoseconds >= firstInstant)
 	}
@@ -92,7 +92,9 @@ func newWriter(to io.Writer, t *uot.Table, format Format) *writer {
 	for _, note := range rows.Notes {
 		useTime(fieldStart, !note.Time.IsZero(), note.Time.UnixNano())
 	}
-	w.dates = w.dates || inDoubt(sizes.unitsSeen())
+	seen := written.sizesSeen()
+	_, _, isMixed := mixedUnits(seen)
+	w.dates = w.dates || isMixed || inLargerUnit(seen)
 	for _, f := range [...]field{fieldExpect, fieldSwapped, fieldList, fieldStart, fieldEnd, fieldStatus, fieldLogical, fieldPhysical} {
 		if used[f] {
 			w.columns = append(w.columns, f)
@@ -168,7 +170,7 @@ func (w *writer) appendField(b []byte, op *uot.Op, f field) (_ []byte, has bool)
 		return w.appendValue(b, op.Expect, op.ExpectMissing), true
 	case f == fieldSwapped && op.Kind == uot.CompareAndSet && op.Status == uot.OK:
 		return strconv.AppendBool(b, !op.NotSwapped), true
-	case f == fieldList && strings.HasPrefix(op.Value, "["):
+	case f == fieldList && (strings.HasPrefix(op.Value, "[") || strings.HasPrefix(op.Value, "{")):
 		return strconv.AppendBool(b, op.List), true
 	case f == fieldStart && !op.Start.IsZero():
 		return w.appendTime(b, op.Start), true
