@@ -258,7 +258,32 @@ func TestReadsInDoubtAreCountedAndHideNoOtherViolation(t *testing.T) {
 
 func TestAppendsLeaveTheModelsUnknownUnlessAnotherKeyViolatesThem(t *testing.T) {
 	require.Contains(t, checkTextbook(t.Context(), t, "Ann: A(x,a) A(x,b) R(x,ab)", model.Causal).Results[0].Reason, "appends")
-	require.Equal(t, model.Violated, checkTextbook(t.Context(), t, "Ann: A(x,a) R(x,a) W(y,a) R(y,nil)", model.Causal).Verdict())
+	result := checkTextbook(t.Context(), t, "Ann: A(x,a) R(x,a) W(y,a) R(y,nil)", model.Causal).Results[0]
+	require.Equal(t, model.Violated, result.Verdict)
+	require.Contains(t, result.Reason, "appends", "the count leaves out the reads of x")
+}
+
+// Ann's first read sees her own later write, or one of Bob's, which her second read misses.
+func TestAProofByCasesIsNotToldAsACycle(t *testing.T) {
+	report := checkTextbook(t.Context(), t, "Ann: R(x,b) R(x,nil) W(x,b)\nBob: W(x,b) W(x,b)", model.MonotonicReads)
+	w := report.Witness(report.Violations[0])
+	require.Equal(t, model.Cycle, w.Cause)
+	require.Contains(t, w.Summary(), "no choice among the writes")
+	require.NotContains(t, w.String(), "close such a cycle too")
+	told := w.Explain()
+	require.Contains(t, told[len(w.Edges)+1].Text, "nothing can come after itself", "the first case ends before the next begins")
+}
+
+// Each user reads back what it wrote in a call that timed out, and then the oldest value.
+// Every read can have seen one of the first few writes, which overwrite nothing.
+func TestFewValuesInManyTimedOutWritesAreDecided(t *testing.T) {
+	ops := []uot.Op{{User: "first", Kind: uot.Write, Value: "old"}}
+	for i := range 2000 {
+		user, value := fmt.Sprint("u", i%8), fmt.Sprint(i%5)
+		ops = append(ops, uot.Op{User: user, Kind: uot.Write, Value: value, Status: uot.Unknown},
+			uot.Op{User: user, Kind: uot.Read, Value: value}, uot.Op{User: user, Kind: uot.Read, Value: "old"})
+	}
+	require.Equal(t, model.OK, checkOps(t, consistency.Options{}, ops...).Verdict())
 }
 
 func TestStoppingAmongCandidatesNeverGivesAWrongVerdict(t *testing.T) {

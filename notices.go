@@ -20,6 +20,11 @@ func (r *Report) addNotices(ctx context.Context, a *analysis.Analysis, options O
 		r.Notices = append(r.Notices, notice)
 	}
 
+	linearizable := func(result model.Result) bool { return result.Model == model.Linearizable }
+	if g.RefusedSwaps > 0 && !slices.ContainsFunc(r.Results, linearizable) {
+		r.Notices = append(r.Notices, "these models pass over "+text.Plural(g.RefusedSwaps, "compare-and-set")+" that did not swap, which only linearizable judges")
+	}
+
 	inDefault := func(result model.Result) bool { return slices.Contains(model.Default(), result.Model) }
 	if options.OrderedWrites || r.Verdict() != model.OK || !slices.ContainsFunc(r.Results, inDefault) ||
 		r.Result(model.ReadAfterWrite).Verdict == model.OK || g.Untimed() != "" {

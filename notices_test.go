@@ -10,6 +10,7 @@ import (
 	"github.com/consistency/consistency"
 	"github.com/consistency/consistency/internal/testkit/histories"
 	"github.com/consistency/consistency/model"
+	"github.com/consistency/consistency/staleness"
 	"github.com/consistency/consistency/uot"
 )
 
@@ -82,4 +83,27 @@ func TestEachCheckOfATableHasItsOwnLimitOnMemory(t *testing.T) {
 		require.NoError(t, err)
 		require.Equal(t, limit == 1, strings.Contains(report.Result(model.Causal).Reason, "out of memory"))
 	}
+}
+
+func TestASwapThatWasRefusedAndNotJudgedGetsANotice(t *testing.T) {
+	refused := during("bob", uot.CompareAndSet, "2", 10, 11)
+	refused.Expect, refused.NotSwapped = "1", true
+	ops := []uot.Op{during("ann", uot.Write, "1", 1, 2), refused, during("bob", uot.Read, "1", 20, 21)}
+	report := checkOps(t, consistency.Options{Models: []model.Model{model.Causal}}, ops...)
+	require.Equal(t, model.OK, report.Verdict())
+	require.Contains(t, strings.Join(report.Notices, "\n"), "1 compare-and-set that did not swap")
+
+	report = checkOps(t, consistency.Options{AllModels: true}, ops...)
+	require.Equal(t, model.Violated, report.Verdict())
+	require.Empty(t, report.Notices)
+}
+
+func TestTheOrderOfEntriesGivesNoDurations(t *testing.T) {
+	report := checkTextbook(t.Context(), t, `
+{:process 0 :type :invoke :f :write :value 1}
+{:process 0 :type :ok :f :write :value 1}
+{:process 1 :type :invoke :f :read}
+{:process 1 :type :ok :f :read :value nil}`, model.ReadAfterWrite)
+	require.Equal(t, staleness.Staleness{Operations: 1, HasOperations: true}, report.Staleness(report.Violations...))
+	require.Contains(t, report.Witness(report.Violations[0]).String(), "2. After that had ended, ")
 }

@@ -95,7 +95,9 @@ func (r *Report) Witness(v model.Violation) witness.Witness {
 	if !checked {
 		panic("consistency: the violation is not in the report")
 	}
-	return find(v)
+	w := find(v)
+	w.TimesAreOrder = analysis.Of(r, r.History).Rows.TimesAreOrder
+	return w
 }
 
 // Staleness returns how stale the given violations' reads were: the largest

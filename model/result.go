@@ -83,6 +83,7 @@ const (
 	Unwritten Cause = "unwritten"
 	// FailedWrite: only a write that failed had the value.
 	FailedWrite Cause = "failed-write"
-	// Cycle: the operation is in its own causal past.
+	// Cycle: the operation is in its own causal past. Where reads have several possible
+	// sources, that may hold only for those that the model allows.
 	Cycle Cause = "cycle"
 )

@@ -42,7 +42,7 @@ func newMeter(ctx context.Context, o *analysis.Order, skew time.Duration) (*mete
 		return 0, m.logical(n) != ""
 	})
 	for _, source := range []clockSource{m.physical, m.started} {
-		if m.clock == nil && m.all(uot.Write, source) {
+		if m.clock == nil && !m.Rows.TimesAreOrder && m.all(uot.Write, source) {
 			m.clock = source
 		}
 	}
@@ -52,7 +52,7 @@ func newMeter(ctx context.Context, o *analysis.Order, skew time.Duration) (*mete
 			m.setIssued(source)
 		}
 	}
-	if m.Untimed() != "" {
+	if m.Untimed() != "" || m.Rows.TimesAreOrder {
 		return m, ctx.Err()
 	}
 

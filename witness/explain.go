@@ -38,6 +38,9 @@ func (w Witness) Summary() string {
 	case model.Premature:
 		return what + " before it was written."
 	case model.Cycle:
+		if !w.onlyCycles() {
+			return what + ", and no choice among the writes that the reads could have seen explains that."
+		}
 		return what + ", which could only happen after that very operation."
 	case model.Conflict:
 		if w.Model == model.CausalMemory {
@@ -47,6 +50,9 @@ func (w Witness) Summary() string {
 	}
 
 	newer := w.newer()
+	if w.rewritten() {
+		return what + ", and each write that could explain that had been replaced."
+	}
 	if w.Overwriter != nil && w.Overwriter.Missing {
 		return what + w.afterDelete()
 	}
@@ -65,6 +71,16 @@ func (w Witness) Summary() string {
 		return what + ", although its other reads put the write of " + newer + " before that."
 	}
 	return what + ", after seeing an effect of the write of " + newer + "."
+}
+
+// onlyCycles reports whether each source that w rules out would close a cycle.
+func (w Witness) onlyCycles() bool {
+	return w.Cause == model.Cycle && !slices.ContainsFunc(w.Excluded, func(e Exclusion) bool { return !e.Proof.onlyCycles() })
+}
+
+// rewritten reports whether the write that replaced the source has the same value.
+func (w Witness) rewritten() bool {
+	return w.Overwriter != nil && written(w.Overwriter.Op) == returned(w.Read.Op)
 }
 
 // afterDelete ends the summary of a read whose source a delete overwrote.
@@ -87,11 +103,12 @@ func (w Witness) newer() string {
 	return text.Quote(w.Overwriter.Value)
 }
 
-// Explain tells the witness in order, with a sentence for each edge. The last
-// sentence closes the contradiction.
+// Explain tells the witness in order, with a sentence for each edge. The next
+// sentence closes the contradiction. Where reads have several candidate sources, that is
+// for one choice, and more sentences follow that rule out the others.
 func (w Witness) Explain() []Sentence {
 	var told []Sentence
-	p := places{oneFile: !slices.ContainsFunc(w.Steps(), func(s Step) bool { return s.Pos.File != w.Read.Pos.File })}
+	p := places{timesAreOrder: w.TimesAreOrder, oneFile: !slices.ContainsFunc(w.Steps(), func(s Step) bool { return s.Pos.File != w.Read.Pos.File })}
 	if w.NoOrder != nil {
 		return w.explainNoOrder(p)
 	}
@@ -104,16 +121,14 @@ func (w Witness) Explain() []Sentence {
 	case len(w.Edges) > 0:
 		tell(w.Edges[0].From, nil, p.didAt(w.Edges[0].From)+".")
 	case w.Source != nil:
-		tell(*w.Source, nil, fmt.Sprintf("%s tried to write %s to %s%s, and was told that this failed.",
-			name(*w.Source), valueOf(*w.Source), key(*w.Source), p.at(*w.Source)))
+		tell(*w.Source, nil, tried(*w.Source)+p.at(*w.Source)+", and was told that this failed.")
 		fallthrough
 	default:
 		tell(w.Read, nil, p.didAt(w.Read)+".")
 	}
 	walk(w.Edges, make(map[[2]int]bool), func(e *Edge) { tell(e.To, e, p.tellEdge(e, told[len(told)-1].Edge)) })
-	told = append(told, w.otherSources(p)...)
 	tell(w.Read, nil, w.conclusion())
-	return told
+	return append(told, w.otherSources(p)...)
 }
 
 // otherSources tells why no other choice of sources helps.
@@ -126,8 +141,11 @@ func (w Witness) otherSources(p places) []Sentence {
 			source = fmt.Sprintf("the %s by %s%s", noun(*e.Source), name(*e.Source), p.at(*e.Source))
 		}
 		outcome := e.Proof.Summary()
-		if e.Proof.Cause == model.Cycle {
+		switch {
+		case e.Proof.onlyCycles():
 			outcome = "an operation would come after itself."
+		case e.Proof.rewritten() && e.Proof.Read.Index == e.Read.Index:
+			outcome = fmt.Sprintf("it missed the later %s by %s%s.", noun(*e.Proof.Overwriter), name(*e.Proof.Overwriter), p.at(*e.Proof.Overwriter))
 		}
 		sentence := fmt.Sprintf("It is no better if the %s by %s%s saw %s: then %s", noun(e.Read), name(e.Read), p.at(e.Read), source, outcome)
 		told = append(told, Sentence{Text: sentence, Step: e.Read})
@@ -136,12 +154,12 @@ func (w Witness) otherSources(p places) []Sentence {
 		told = append(told, Sentence{Step: w.Read, Text: text.Plural(more, "more source") + " can be ruled out likewise."})
 	}
 	switch {
-	case w.Cause == model.Cycle && (len(w.Others) > 0 || w.Candidates > 0):
+	case w.onlyCycles() && (len(w.Others) > 0 || w.Candidates > 0):
 		told = append(told, Sentence{Step: w.Read, Text: "Other writes have the same values, but they close such a cycle too."})
 	case w.Candidates > 0 && returned(w.Read.Op).missing:
-		told = append(told, Sentence{Step: w.Read, Text: fmt.Sprintf("The key starts empty and is deleted %s, but none of that explains the read.", times(w.Candidates-1))})
+		told = append(told, Sentence{Step: w.Read, Text: fmt.Sprintf("The key starts empty and is deleted %s, but none of that explains the %s.", times(w.Candidates-1), noun(w.Read))})
 	case w.Candidates > 0:
-		told = append(told, Sentence{Step: w.Read, Text: fmt.Sprintf("That value is written %s, but none of those writes explains the read.", times(w.Candidates))})
+		told = append(told, Sentence{Step: w.Read, Text: fmt.Sprintf("That value is written %s, but none of those writes explains the %s.", times(w.Candidates), noun(w.Read))})
 	}
 	return told
 }
@@ -154,7 +172,16 @@ func times(n int) string {
 }
 
 // places says where operations are. If all are in one file, its folder is left out.
-type places struct{ oneFile bool }
+type places struct{ oneFile, timesAreOrder bool }
+
+// gap returns the time from the end of an edge's first step to the start of its second, and
+// a space. It is empty if the times are only an order.
+func (p places) gap(e *Edge) string {
+	if p.timesAreOrder {
+		return ""
+	}
+	return text.Duration(e.To.Start.Sub(e.From.End)) + " "
+}
 
 // tellEdge returns the sentence for e, which follows that for previous.
 func (p places) tellEdge(e, previous *Edge) string {
@@ -176,7 +203,10 @@ func (p places) tellEdge(e, previous *Edge) string {
 		}
 		return to + ", and so saw that write."
 	case RealTime:
-		return fmt.Sprintf("%s after %s had ended, %s.", text.Duration(e.To.Start.Sub(e.From.End)), that, to)
+		if p.timesAreOrder {
+			return fmt.Sprintf("After %s had ended, %s.", that, to)
+		}
+		return fmt.Sprintf("%safter %s had ended, %s.", p.gap(e), that, to)
 	}
 	if e.To.Missing || e.From.Missing || e.From.Value == e.To.Value {
 		return fmt.Sprintf("So in %s, the %s by %s%s is older than the %s by %s%s.",
@@ -203,14 +233,18 @@ func (w Witness) conclusion() string {
 	case model.Conflict:
 		return fmt.Sprintf("But then %s is older than itself, so no order of these writes fits.", value)
 	}
-	newer := w.newer()
-	if w.Overwriter != nil && w.Overwriter.Missing {
-		return fmt.Sprintf("But by then %s had been deleted, so the read should have seen that, or something newer.", key(w.Read))
+	newer, should := w.newer(), "so the "+noun(w.Read)+" should have"
+	switch {
+	case w.rewritten():
+		return fmt.Sprintf("But by then the later %s had replaced what it saw, %s seen that one, or something newer.", noun(*w.Overwriter), should)
+	case w.Overwriter != nil && w.Overwriter.Missing:
+		return fmt.Sprintf("But by then %s had been deleted, %s seen that, or something newer.", key(w.Read), should)
+	case read.missing:
+		return fmt.Sprintf("But by then %s had been written to %s, %s found it, or something newer.", newer, key(w.Read), should)
+	case w.Read.Kind == uot.CompareAndSet:
+		return fmt.Sprintf("But by then %s had replaced %s, so the compare-and-set should not have swapped.", newer, value)
 	}
-	if read.missing {
-		return fmt.Sprintf("But by then %s had been written to %s, so the read should have found it, or something newer.", newer, key(w.Read))
-	}
-	return fmt.Sprintf("But by then %s had replaced %s, so the read should have returned it, or something newer.", newer, value)
+	return fmt.Sprintf("But by then %s had replaced %s, %s returned it, or something newer.", newer, value, should)
 }
 
 // String returns the model, the summary and the numbered sentences, a line each.
@@ -247,10 +281,21 @@ func did(s Step) string {
 	return fmt.Sprintf("%s read %s from %s", name(s), value, key(s))
 }
 
+// tried says what an update that timed out was to do.
+func tried(s Step) string {
+	switch s.Kind {
+	case uot.CompareAndSet:
+		return fmt.Sprintf("%s tried to change %s from %s to %s", name(s), key(s), expected(s), valueOf(s))
+	case uot.Delete:
+		return fmt.Sprintf("%s tried to delete %s", name(s), key(s))
+	}
+	return fmt.Sprintf("%s tried to %s %s to %s", name(s), s.Kind, valueOf(s), key(s))
+}
+
 // saw says what a read, or the reading part of a compare-and-set, returned.
 func saw(s Step) string {
 	if s.Kind == uot.CompareAndSet && !s.NotSwapped {
-		return fmt.Sprintf("%s found %s in %s with a compare-and-set", name(s), expected(s), key(s))
+		return fmt.Sprintf("%s's compare-and-set found %s in %s", name(s), expected(s), key(s))
 	}
 	return did(s)
 }

@@ -128,11 +128,11 @@ func (w Witness) explainNoOrder(p places) []Sentence {
 	slices.SortFunc(during, func(a, b Step) int { return cmp.Or(a.Start.Compare(b.Start), a.Index-b.Index) })
 	during = slices.CompactFunc(during, func(a, b Step) bool { return a.Index == b.Index })
 	for _, step := range during[max(0, len(during)-maxTold):] {
-		opening := "Pending at the same time: "
 		if step.Status == uot.Unknown {
-			opening = "Timed out, so it may take effect once or never: "
+			tell(step, tried(step)+p.at(step)+". That timed out, so it takes effect once or never.")
+		} else {
+			tell(step, "Pending at the same time: "+did(step)+p.at(step)+".")
 		}
-		tell(step, opening+did(step)+p.at(step)+".")
 	}
 
 	if held := w.tellHeld(); held != "" {

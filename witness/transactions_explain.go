@@ -215,7 +215,7 @@ func (t *teller) tellDependency(e *Edge) {
 	case Time:
 		t.tell(e.To, e, name(e.From)+" committed one transaction"+t.at(e.From)+" and later started another"+t.at(e.To)+so)
 	case RealTime:
-		t.tell(e.To, e, from+" ended"+t.at(e.From)+" "+text.Duration(e.To.Start.Sub(e.From.End))+" before "+to+" started"+t.at(e.To)+", so it comes first.")
+		t.tell(e.To, e, from+" ended"+t.at(e.From)+" "+t.gap(e)+"before "+to+" started"+t.at(e.To)+", so it comes first.")
 	case WriteRead:
 		t.tell(e.To, e, name(e.To)+" "+t.act(e.To)+" and saw "+t.change(e.From)+so)
 	case WriteWrite:

@@ -3,7 +3,7 @@
 //
 // A checker finds a [Witness]. [Witness.Verify] confirms it from the definitions
 // alone, with none of the checker's code, and [Witness.Explain] tells it in
-// plain sentences. Verify also makes one pass over the history, to find the writes
+// plain sentences. Verify takes a pass over the whole history, to find the writes
 // that each read could have seen. For a [NoOrder] it tries the orders of a few
 // operations, and returns an error if they are too many.
 package witness
@@ -85,6 +85,9 @@ type Witness struct {
 	Edges      []Edge
 	// Skew is the clock skew that the RealTime edges allow for.
 	Skew time.Duration
+	// TimesAreOrder says that the history's times are only the order of a file's
+	// entries, so that the sentences give no durations.
+	TimesAreOrder bool
 	// OrderedWrites says that the proof takes Overwriter for the newer write only
 	// because it started after Source had ended. The first edge is then RealTime.
 	OrderedWrites bool

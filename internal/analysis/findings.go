@@ -41,6 +41,9 @@ func (x *Graph) Result(m model.Model, found []model.Violation, reason string) mo
 	switch {
 	case len(result.Violations) > 0:
 		result.Verdict, result.ByUser = model.Violated, make(map[string]int)
+		if x.HasAppends && m != model.Linearizable {
+			result.Reason = cmp.Or(reason, "only linearizable judges the keys with appends")
+		}
 		byUser := make([]int, x.Rows.Users.Len())
 		for _, v := range result.Violations {
 			byUser[x.Rows.Row(v.Index).User]++
@@ -50,7 +53,7 @@ func (x *Graph) Result(m model.Model, found []model.Violation, reason string) mo
 				result.ByUser[x.Rows.Users.Name(int32(user))] = n
 			}
 		}
-	case x.Reads == 0 && (m != model.Linearizable || x.refusedSwaps == 0):
+	case x.Reads == 0 && (m != model.Linearizable || x.RefusedSwaps == 0):
 		result.Reason = "no read succeeded"
 	case reason != "":
 	case m == model.Linearizable:

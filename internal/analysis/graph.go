@@ -78,12 +78,13 @@ type Graph struct {
 // contents says what a history has besides reads and writes of unique values.
 type contents struct {
 	HasAppends, HasTransactions bool
+	// RefusedSwaps counts the compare-and-sets that did not swap.
+	RefusedSwaps int
 	// Doubts are the reads with several candidate sources, in the table's order.
 	Doubts []Doubt
 
-	writers      [][]int32 // by Doubt.value: the rows that wrote it
-	needsSearch  []bool    // by key; nil if none does
-	refusedSwaps int
+	writers     [][]int32 // by Doubt.value: the rows that wrote it
+	needsSearch []bool    // by key; nil if none does
 }
 
 // A Doubt is a read that has several candidate sources: the writes of its value

@@ -44,7 +44,6 @@ type guesser struct {
 
 	keyWrites graph.Groups
 	keys      []keyState
-	chainOf   []int32 // for newWriteSet
 
 	// guesses has the reads that had several unseen candidates to pick from.
 	guesses  map[Node]*guess
@@ -55,8 +54,9 @@ type guesser struct {
 }
 
 type keyState struct {
-	WriteSet
-	placed []Node // its writes, in the order in which they were placed
+	placed  []Node // its writes, in the order in which they were placed
+	chains  []int32
+	byChain map[int32][]Node // all its writes
 }
 
 type guess struct{ options, setbacks int }
@@ -103,7 +103,7 @@ func newGuesser(c *Candidates, goal Goal, allowed func(read, source Node) bool) 
 		longest = max(longest, g.places[n].count)
 	}
 	g.clocks = newClockStore(int(chains), longest)
-	g.keys, g.chainOf = make([]keyState, c.Rows.Keys.Len()), make([]int32, c.Rows.Users.Len())
+	g.keys = make([]keyState, c.Rows.Keys.Len())
 	g.keyWrites = graph.GroupBy(len(c.Ops), len(g.keys), func(n Node) int32 {
 		if c.Ops[n].Kind != uot.Write {
 			return -1

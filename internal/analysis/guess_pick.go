@@ -1,6 +1,7 @@
 package analysis
 
 import (
+	"maps"
 	"math"
 	"slices"
 )
@@ -23,29 +24,43 @@ func (g *guesser) lastKnown(found []Node, read, since Node, most int) (_ []Node,
 	return found, true
 }
 
-// overwriter returns a write in read's past that overwrites source, or None. Where many
-// users write the key it looks at the recent writes only, and is then not sure of None.
-func (g *guesser) overwriter(read, source Node) (_ Node, sure bool) {
-	var all bool
-	g.known, all = g.lastKnown(g.known[:0], read, source, maxChains)
-	key := &g.keys[g.Ops[read].Key]
-	if !all && key.Writes == nil {
-		key.WriteSet = g.newWriteSet(g.keyWrites.Of(g.Ops[read].Key), g.chainOf)
-	}
+// overwriter returns a write in read's past that overwrites source, or None. Where that past
+// has many chains of writes it looks at the recent ones only, and is then not sure of None.
+func (g *guesser) overwriter(read, source Node) (found Node, sure bool) {
+	g.known, sure = g.lastKnown(g.known[:0], read, source, maxChains)
 	for _, write := range g.known {
 		if g.overwrites(write, source) {
 			return write, true
 		}
 	}
-	if all || len(key.Chains) > maxChains {
-		return None, all
+	if sure {
+		return None, true
 	}
-	for _, chain := range key.Chains {
-		if n := g.seen(read, chain); n > 0 && g.overwrites(chain[n-1], source) {
-			return chain[n-1], true
+
+	key := &g.keys[g.Ops[read].Key]
+	if key.byChain == nil {
+		key.byChain = make(map[int32][]Node)
+		for _, write := range g.keyWrites.Of(g.Ops[read].Key) {
+			key.byChain[g.places[write].chain] = append(key.byChain[g.places[write].chain], write)
 		}
+		key.chains = slices.Sorted(maps.Keys(key.byChain))
 	}
-	return None, true
+	found, visits := None, 0
+	goOn := func(chain, _ int32) bool {
+		if writes := key.byChain[chain]; writes != nil {
+			if n := g.seen(read, writes); n > 0 && g.overwrites(writes[n-1], source) {
+				found = writes[n-1]
+			}
+		}
+		visits++
+		return found == None && visits <= maxChains
+	}
+	if len(key.chains) <= maxChains {
+		sure = !slices.ContainsFunc(key.chains, func(chain int32) bool { return !goOn(chain, 0) })
+	} else {
+		sure = goOn(g.places[read].chain, 0) && g.clocks.above(g.places[read].clock, empty, goOn)
+	}
+	return found, sure || found != None
 }
 
 // pick returns a candidate that is not overwritten in read's past, or None.

@@ -120,7 +120,7 @@ func (b *builder) surveyKinds(deletes map[int32][]int32) {
 			deletes[op.Key] = append(deletes[op.Key], int32(i))
 		}
 		if row.Flags&table.NotSwapped != 0 {
-			b.refusedSwaps++
+			b.RefusedSwaps++
 		}
 	}
 	for i := range b.ops {

@@ -64,6 +64,8 @@ type Note struct {
 type Table struct {
 	Users, Keys Names
 	Notes       []Note
+	// TimesAreOrder says that the times only number a file's entries, and measure nothing.
+	TimesAreOrder bool
 
 	chunks    []*chunk
 	rows      int

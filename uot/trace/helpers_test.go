@@ -44,7 +44,7 @@ func read(t require.TestingT, content string, opts trace.Options) outcome {
 	return whole
 }
 
-const orderNotice = "f: the entries have no :time, so their order is taken as real time, at 1ns for each"
+const orderNotice = "f: the entries have no :time, so their order is taken as real time"
 
 func withoutOrderNotice(notices []string) []string {
 	return slices.DeleteFunc(notices, func(notice string) bool { return notice == orderNotice })

@@ -284,5 +284,6 @@ func (r *reader) timeByOrder() {
 	for i, order := range j.annotationOrders {
 		rows.Notes[i].Time = time.Unix(0, int64(order)).UTC()
 	}
-	r.noticef(r.in.position(0), "the entries have no :time, so their order is taken as real time, at 1ns for each")
+	rows.TimesAreOrder = true
+	r.noticef(r.in.position(0), "the entries have no :time, so their order is taken as real time")
 }
