@@ -57,3 +57,28 @@ func TestAReaderOfManyUsersAgreesWithTheDefinitions(t *testing.T) {
 	}
 	tally.RequireBothVerdicts(t, model.MonotonicWrites, model.WritesFollowReads)
 }
+
+// One reader follows many users, each of whom writes once, and also gets old values.
+func BenchmarkAReaderOfManyUsers(b *testing.B) {
+	for _, users := range []int{10_000, 100_000} {
+		random := rand.New(rand.NewPCG(1, 0))
+		var ops []uot.Op
+		for i := range users {
+			user, key := fmt.Sprint("u", i), fmt.Sprint(i%10)
+			if i >= 10 {
+				ops = append(ops, uot.Op{User: user, Kind: uot.Read, Key: key, Value: fmt.Sprint(i - 10)})
+			}
+			old := random.IntN(i + 1)
+			ops = append(ops, uot.Op{User: user, Kind: uot.Write, Key: key, Value: fmt.Sprint(i)},
+				uot.Op{User: "reader", Kind: uot.Read, Key: key, Value: fmt.Sprint(i)},
+				uot.Op{User: "reader", Kind: uot.Read, Key: fmt.Sprint(old % 10), Value: fmt.Sprint(old)})
+		}
+		history := histories.Table(b, ops)
+		b.Run(fmt.Sprint(users), func(b *testing.B) {
+			for b.Loop() {
+				_, err := causal.Audit(b.Context(), history, causal.Options{})
+				require.NoError(b, err)
+			}
+		})
+	}
+}

@@ -2,6 +2,7 @@ package causal
 
 import (
 	"slices"
+	"sort"
 
 	"github.com/consistency/consistency/internal/analysis"
 )
@@ -44,6 +45,19 @@ func (s *observations) add(next observation) {
 			s.latest[o.user] = int32(i + 1)
 		}
 	}
+}
+
+// since returns the observations that were made by the node first or a later one.
+func (s *observations) since(first node) []observation {
+	return s.log[sort.Search(len(s.log), func(i int) bool { return s.log[i].via >= first }):]
+}
+
+// of returns the last observation of a user. If there is none, its upTo is None.
+func (s *observations) of(user int32) observation {
+	if s.latest[user] == 0 {
+		return observation{upTo: analysis.None}
+	}
+	return s.log[s.latest[user]-1]
 }
 
 func (s *observations) clear() {

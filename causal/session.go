@@ -4,6 +4,7 @@ import (
 	"context"
 	"slices"
 	"sort"
+	"sync"
 
 	"github.com/consistency/consistency/internal/analysis"
 	"github.com/consistency/consistency/internal/graph"
@@ -88,25 +89,40 @@ const longSearch = 32
 func (s *sessions) routes(read, source node, seen *observations) sessionRoutes {
 	op := &analysis.Op{Key: s.Ops[read].Key, Prev: s.Ops[read].Prev, Source: source}
 	value := [2]int32{op.Source, op.Key}
-	found := seen.searched[value]
+	oldest := node(0)
 	if s.ordered == nil {
-		found.upTo = max(found.upTo, op.Source) // every overwriter is numbered after the source
+		oldest = source // every overwriter is numbered after the source
 	}
-	steps := 0
-	for _, other := range slices.Backward(seen.log) {
-		if other.via < found.upTo || found.afterWrite.found && found.afterRead.found {
-			break
+	found := seen.searched[value]
+	log, steps := seen.since(max(found.upTo, oldest)), 0
+
+	// A route through another user needs an observation of that user, and a write or a read
+	// of the key that the user followed with a write. The search goes through the fewer.
+	throughOthers := func(kind uot.Kind, newer func(*analysis.Op, node) route) route {
+		n, at := len(log), func(i int) observation { return log[i] }
+		if n > longSearch {
+			firsts := analysis.Span(s.beforeAWrite[kind]().Of(op.Key), oldest, read)
+			if len(firsts) < n {
+				n, at = len(firsts), func(i int) observation { return seen.of(s.Ops[firsts[i]].User) }
+			}
 		}
-		steps++
-		if other.upTo == analysis.None || s.ordered == nil && !s.Before(op.Source, other.upTo) {
-			continue
+		for i := n - 1; i >= 0; i-- {
+			steps++
+			other := at(i)
+			if other.upTo == analysis.None || s.ordered == nil && !s.Before(source, other.upTo) {
+				continue
+			}
+			if r := newer(op, other.upTo); r.found {
+				return route{found: true, first: r.first, via: other.via}
+			}
 		}
-		if !found.afterWrite.found {
-			found.afterWrite, found.afterWrite.via = s.wroteNewer(op, other.upTo), other.via
-		}
-		if !found.afterRead.found {
-			found.afterRead, found.afterRead.via = s.readNewer(op, other.upTo), other.via
-		}
+		return route{}
+	}
+	if !found.afterWrite.found {
+		found.afterWrite = throughOthers(uot.Write, s.wroteNewer)
+	}
+	if !found.afterRead.found {
+		found.afterRead = throughOthers(uot.Read, s.readNewer)
 	}
 	if steps > longSearch {
 		found.upTo = read
@@ -125,6 +141,9 @@ type sessions struct {
 	nodeAt        []node  // by slot
 	slotOf        []int32 // by node
 	writes, reads graph.Groups
+	// beforeAWrite has, by kind and key, the reads and writes that their users followed
+	// with a write. It is built only for a reader who has seen many users.
+	beforeAWrite [uot.Write + 1]func() graph.Groups
 	// newest is, by the slot of a read, the highest source of that read and of its
 	// user's earlier ones of the key.
 	newest []node
@@ -161,10 +180,28 @@ func newSessions(ctx context.Context, o *analysis.Order, ordered *orderedWrites)
 	}
 	s.writes = graph.GroupBy(n, keys, func(slot int32) int32 { return writeKey[slot] })
 	s.reads = graph.GroupBy(n, keys, func(slot int32) int32 { return readKey[slot] })
+	for _, kind := range []uot.Kind{uot.Read, uot.Write} {
+		s.beforeAWrite[kind] = sync.OnceValue(func() graph.Groups { return s.findBeforeAWrite(kind) })
+	}
 	if ordered != nil {
 		s.findStartedLast()
 	}
 	return s, nil
+}
+
+func (s *sessions) findBeforeAWrite(kind uot.Kind) graph.Groups {
+	last := slices.Repeat([]node{analysis.None}, s.Rows.Users.Len())
+	for _, op := range s.Ops {
+		if op.Kind == uot.Write {
+			last[op.User] = max(last[op.User], op.Prev)
+		}
+	}
+	return graph.GroupBy(len(s.Ops), s.Rows.Keys.Len(), func(n node) int32 {
+		if op := &s.Ops[n]; op.Kind == kind && n <= last[op.User] {
+			return op.Key
+		}
+		return -1
+	})
 }
 
 func (s *sessions) findStartedLast() {

@@ -28,7 +28,13 @@ type clockStore struct {
 	nLeaves  int32
 	nBranch  int32
 	size     int64 // bytes
+
+	// merged remembers recent merges of branches, by a hash of the two. A reader of many
+	// users merges the same old subtrees with each read.
+	merged []mergedBranches
 }
+
+type mergedBranches struct{ a, b, result tree }
 
 // A tree is the number of a leaf or of a branch, depending on its level.
 type tree int32
@@ -43,6 +49,7 @@ const (
 	// Leaves and branches are allocated in chunks, which are never copied.
 	chunkBits = 10
 	chunkSize = 1 << chunkBits
+	hashBits  = 16
 )
 
 type branch [fanout]tree
@@ -67,6 +74,9 @@ func newClockStore(chains int, longest int32) clockStore {
 	for chain := range f.lanes {
 		word := chain / perWord
 		f.lanes[chain] = lane{int32(word / f.leafWords), uint8(word % f.leafWords), uint8(uint(chain%perWord) * f.laneBits)}
+	}
+	if f.height > 1 {
+		f.merged = make([]mergedBranches, 1<<hashBits)
 	}
 	f.keepLeaf(f.spareLeaf())
 	f.addBranch(&branch{})
@@ -134,6 +144,17 @@ func (f *clockStore) mergeLevel(level int, a, b tree, raised lane, count uint64)
 	if level == 0 {
 		return f.mergeLeaves(a, b, raised, count)
 	}
+	if count > 0 || f.merged == nil {
+		return f.mergeBranches(level, a, b, raised, count)
+	}
+	known := &f.merged[(uint64(a)<<32|uint64(b))*0x9e3779b97f4a7c15>>(64-hashBits)]
+	if known.a != a || known.b != b {
+		*known = mergedBranches{a, b, f.mergeBranches(level, a, b, raised, 0)}
+	}
+	return known.result
+}
+
+func (f *clockStore) mergeBranches(level int, a, b tree, raised lane, count uint64) tree {
 	var merged branch
 	left, right, toRaised := f.branch(a), f.branch(b), raised.child(level)
 	for i := range merged {
