@@ -41,7 +41,7 @@ type Report struct {
 	witnesses map[model.Model]witnessFinder
 	staleness []staleness.Staleness // of Violations
 	untimed   string                // why AllModels left the real-time models out
-	slot //nolint:unused // package analysis fills and reads it
+	slot                            //nolint:unused // package analysis fills and reads it
 }
 
 type slot = analysis.Slot
