@@ -57,10 +57,13 @@ func (r *reader) canonical(d datum) (datum, error) {
 	}
 	r.list = append(r.list[:0], '[')
 	for _, element := range r.elements {
-		if !element.isScalar() {
-			if element.text, err = r.spell(element, 2); err != nil {
-				return d, err
-			}
+		if element.isScalar() {
+			element.text, err = r.text(element, fieldValue)
+		} else {
+			element.text, err = r.spell(element, 2)
+		}
+		if err != nil {
+			return d, err
 		}
 		r.list = table.AppendElement(r.list, element.text)
 	}

@@ -61,6 +61,9 @@ var exportSamples = []sample{
 	{name: "PostgreSQL's arrays", content: lines("user|op|key|value", "p|append|x|1", `q|read|x|{1,a,"b,\\"}`, "q|read|y|{}"),
 		want: `p append 'x' += '1'; q read 'x' = [1,'a','b,\\']; q read 'y' = nothing`},
 	{name: "braces that are appended", content: lines("user|op|key|value", "p|append|x|{1}", "q|read|x|{1}"), want: "p append 'x' += '{1}'; q read 'x' = '{1}'"},
+	{name: "a column of floats for expect", content: lines(header+",expect", "p,write,x,1,", "p,cas,x,2,1.0"), err: `f:3: this reads "1.0", and f:2 writes "1"`},
+	{name: "floats that are appended", content: onX(`append "value":1.0`, `read "value":[1]`), err: `f:2: this reads "1", and f:1 writes "1.0"`},
+	{name: "floats in a list", content: onX(`append "value":1`, `read "value":[1.0]`), err: `f:2: this reads "1.0", and f:1 writes "1"`},
 	{name: "an archive with no mark", content: "a.csv\x00\x00\x00\n" + lines(header, "p,write,x,1"), err: "f:1: the file has zero bytes"},
 	{name: "psql's NULL", content: lines(header+",status,logical,start", `p,write,x,1,\N,\N,\N`), want: written},
 }

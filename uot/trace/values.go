@@ -142,10 +142,7 @@ func (r *reader) reviewValues() error {
 	return r.refuseRespeltValues()
 }
 
-var (
-	readKinds  = []uot.Kind{uot.Read}
-	writeKinds = []uot.Kind{uot.Write, uot.CompareAndSet}
-)
+var writeKinds = []uot.Kind{uot.Write, uot.CompareAndSet}
 
 // each visits the rows of the kinds that have a value, until visit fails or the
 // context ends.
@@ -322,17 +319,23 @@ func (r *reader) setNothing(rows []int32) {
 }
 
 // refuseRespeltValues refuses a read of 1.0 that only a write of 1 explains, and
-// the like. Either the store or a program on the way changed the spelling, and
-// only the user knows which.
+// the like, also in a list or a compare-and-set. Either the store or a program on the
+// way changed the spelling, and only the user knows which.
 func (r *reader) refuseRespeltValues() error {
-	writes := map[version]int{} // by their plain spelling
-	exact := map[version]bool{}
-	plainly := func(row *table.Row, value string) version {
-		plain, _ := respelt(value)
-		return version{row.Key, cmp.Or(plain, value)}
+	type spelling struct {
+		version
+		isElement bool
 	}
-	if err := r.each(writeKinds, func(i int, row *table.Row, value string) error {
-		exact[version{row.Key, value}], writes[plainly(row, value)] = true, i
+	writes := map[spelling]int{} // by their plain spelling
+	exact := map[spelling]bool{}
+	plainly := func(s spelling) spelling {
+		plain, _ := respelt(s.value)
+		s.value = cmp.Or(plain, s.value)
+		return s
+	}
+	if err := r.each([]uot.Kind{uot.Write, uot.CompareAndSet, uot.Append}, func(i int, row *table.Row, value string) error {
+		s := spelling{version{row.Key, value}, row.Kind == uint8(uot.Append)}
+		exact[s], writes[plainly(s)] = true, i
 		if r.held += 2 * bytesPerEntry; i%1024 == 0 {
 			return r.checkMemory(r.table.At(i).Pos)
 		}
@@ -340,19 +343,37 @@ func (r *reader) refuseRespeltValues() error {
 	}); err != nil {
 		return err
 	}
-	return r.each(readKinds, func(i int, row *table.Row, value string) error {
-		if row.Status != uint8(uot.OK) || exact[version{row.Key, value}] {
-			return nil
+	for i, op := range r.table.All() {
+		if err := r.ctx.Err(); err != nil {
+			return err
 		}
-		plain := plainly(row, value)
-		if w, ok := writes[plain]; ok {
-			write := r.table.At(w)
-			return errorAt(r.table.At(i).Pos, "this reads %s, and %s writes %s: values compare as text, so spell them in one way, "+
-				"or put both in quotes if they do differ", text.Quote(value), write.Pos, text.Quote(write.Value))
+		for _, value := range valuesSeen(&op) {
+			s := spelling{version{r.rows().Row(i).Key, value}, op.List && op.Kind == uot.Read}
+			if exact[s] {
+				continue
+			}
+			if w, ok := writes[plainly(s)]; ok {
+				write := r.table.At(w)
+				return errorAt(op.Pos, "this reads %s, and %s writes %s: values compare as text, so spell them in one way, "+
+					"or put both in quotes if they do differ", text.Quote(value), write.Pos, text.Quote(write.Value))
+			}
+			if plain := plainly(s).value; plain == r.initial.value && value != plain && !s.isElement {
+				return errorAt(op.Pos, "this reads %s, which nobody wrote: if it is the initial value, say so with --initial %[1]s", text.Quote(value))
+			}
 		}
-		if plain.value == r.initial.value && value != plain.value {
-			return errorAt(r.table.At(i).Pos, "this reads %s, which nobody wrote: if it is the initial value, say so with --initial %[1]s", text.Quote(value))
-		}
+	}
+	return nil
+}
+
+// valuesSeen returns the value or the elements that op compared with its key's, or read.
+func valuesSeen(op *uot.Op) []string {
+	switch {
+	case op.Kind == uot.CompareAndSet && op.Status != uot.Failed && !op.ExpectMissing:
+		return []string{op.Expect}
+	case op.Kind != uot.Read || op.Status != uot.OK || op.Missing:
 		return nil
-	})
+	case op.List:
+		return op.Elements()
+	}
+	return []string{op.Value}
 }
