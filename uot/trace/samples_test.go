@@ -192,6 +192,7 @@ var plumeSamples = []sample{
 	{name: "transactions", content: lines("w(x,1,p,0)", "r(x,1,q,1)", "r(y,0,q,1)", "w(y,1,q,-1)"), want: written + "; q begin; q read 'x' = '1'; q read 'y' = nothing; q commit; q write 'y' = '1' (fail)"},
 	{name: "two transactions at a time", content: lines("w(x,1,p,3)", "w(x,2,p,900)", "r(y,0,p,3)"), err: "f:3: transaction 3 comes again here"},
 	{name: "a transaction of two users", content: lines("w(x,1,p,3)", "r(y,0,q,3)"), err: "f:2: transaction 3 comes again here"},
+	{name: "full-width digits", content: lines("w(1,2,3,0)", "r(１,２,３,１)"), want: "3 write '1' = '2'; 3 read '1' = '2'"},
 	{name: "0.0", content: lines("r(x,0.0,q,1)"), err: `--initial "0.0"`},
 	{name: "semicolons", content: lines("w(x,1,p,0); r(x,1,q,1)"), err: "f:1: want r(key"},
 	{name: "three parts", content: lines("w(x,1,p)", "w(x,2,p,1)"), err: "f:1: want the ','"},
