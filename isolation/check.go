@@ -88,6 +88,32 @@ func (c *checker) check(ctx context.Context, levels []model.Model) {
 		if c.stopped[level] == "" && len(c.found[level]) == 0 {
 			return // it holds, and so do the weaker ones
 		}
+		if i > 0 && len(c.found[level]) > 0 {
+			// The stronger level's search may have found the same anomaly by another read.
+			c.found[open[i-1]], c.stopped[open[i-1]] = nil, ""
+		}
+	}
+}
+
+// checkDoubtfulReads looks at the reads of nothing that check left out, since several
+// deletes may explain them. A violation needs none of them. A level holds only if it does
+// with a source for each, so this tries the likeliest.
+func (c *checker) checkDoubtfulReads(ctx context.Context, levels []model.Model) {
+	levels = slices.DeleteFunc(slices.Clone(levels), func(level model.Model) bool {
+		return c.doubt == "" || c.stopped[level] != "" || len(c.findings(level)) > 0
+	})
+	if len(levels) == 0 {
+		return
+	}
+	h, err := newHistory(ctx, c.Analysis, true)
+	guessed := newChecker(h, c.options)
+	if err == nil {
+		guessed.check(ctx, levels)
+	}
+	for _, level := range levels {
+		if err != nil || guessed.stopped[level] != "" || len(guessed.findings(level)) > 0 {
+			c.stopped[level] = cmp.Or(reason(ctx, ctx.Err()), c.doubt)
+		}
 	}
 }
 

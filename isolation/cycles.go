@@ -1,13 +1,11 @@
 package isolation
 
 import (
-	"cmp"
 	"context"
 	"slices"
 
 	"github.com/consistency/consistency/internal/graph"
 	"github.com/consistency/consistency/model"
-	"github.com/consistency/consistency/witness"
 )
 
 // findCycles returns a short cycle in each strongly connected component of g, unless
@@ -115,50 +113,4 @@ func (h *history) findLostUpdates() []finding {
 		found = append(found, h.cycleFinding(model.LostUpdate, second.row, []dependency{misses(first, second), misses(second, first)}))
 	}
 	return found
-}
-
-// anomaly names a cycle by its edges. If the order of two of its writes rests on
-// another cycle, it has the name of the one that fewer levels forbid.
-func anomaly(cycle []dependency) model.Cause {
-	strength := map[model.Cause]int{
-		model.GSingle: 1, model.LongFork: 2, model.GNonadjacent: 2, model.WriteSkew: 3, model.G2Item: 3, model.StaleSnapshot: 4,
-	}
-	name := shape(cycle)
-	walk(cycle, make(map[*dependency]bool), func(d *dependency) {
-		if len(d.because) < 2 {
-			return
-		}
-		// These names say more than that the whole proof has such a cycle somewhere.
-		inner := shape(d.because)
-		inner = cmp.Or(map[model.Cause]model.Cause{model.LongFork: model.GNonadjacent, model.WriteSkew: model.G2Item}[inner], inner)
-		if strength[inner] > strength[name] {
-			name = inner
-		}
-	})
-	return name
-}
-
-func shape(cycle []dependency) model.Cause {
-	count, adjacent := make(map[witness.Kind]int), false
-	for i, d := range cycle {
-		count[d.kind]++
-		adjacent = adjacent || d.kind == witness.ReadWrite && cycle[(i+1)%len(cycle)].kind == witness.ReadWrite
-	}
-	switch anti := count[witness.ReadWrite]; {
-	case anti == 0 && count[witness.WriteRead] == 0:
-		return model.G0
-	case anti == 0:
-		return model.G1c
-	case count[witness.RealTime] > 0:
-		return model.StaleSnapshot
-	case anti == 1:
-		return model.GSingle
-	case len(cycle) == 2:
-		return model.WriteSkew
-	case adjacent:
-		return model.G2Item
-	case len(cycle) == 4 && count[witness.WriteRead] == 2:
-		return model.LongFork
-	}
-	return model.GNonadjacent
 }

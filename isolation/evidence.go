@@ -56,22 +56,18 @@ type prover struct {
 // finding names a cycle, and chooses the read that stands for it.
 func (g *dependencyGraph) finding(cycle []step) finding {
 	p := prover{dependencyGraph: g, proofs: make(map[*choice][]dependency)}
-	if i := slices.IndexFunc(cycle, func(s step) bool { return s.kind == visible }); i >= 0 {
-		// The rest of the cycle shows that the version which was read is the older one.
-		e, read := cycle[i].edge, g.reads[cycle[i].read]
-		rest := p.dependencies(slices.Concat(cycle[i+1:], cycle[:i]))
-		older := p.assumed(e.later, e.earlier)
-		if len(rest) == 1 && rest[0].kind == witness.WriteWrite && rest[0].from == older.from {
-			older = rest[0]
-		} else {
-			older.because = append(rest, p.assumed(e.earlier, e.later))
-		}
-		return g.cycleFinding(g.missedWrite(read, e.earlier), read.row, g.missed(g.rules, read, e.earlier, []dependency{older}))
-	}
-	dependencies := p.dependencies(endingWith(cycle, func(s step) bool { return s.kind != session && g.txnAt(s.to) != none && s.kind != link }))
-	cause := anomaly(dependencies)
+	cycle = endingWith(cycle, func(s step) bool { return s.kind != session && g.txnAt(s.to) != none && s.kind != link })
+	dependencies := p.dependencies(cycle)
 	if p.cases {
-		cause = model.NoOrder
+		return g.cycleFinding(model.Unexplained, lastRead(dependencies), dependencies)
+	}
+	dependencies = strongestCycle(dependencies)
+	cause := anomaly(dependencies)
+	if i := slices.IndexFunc(cycle, func(s step) bool { return s.kind == visible }); i >= 0 {
+		cause = model.CausalityViolation
+		if g.level == model.ReadAtomic {
+			cause = g.missedWrite(g.reads[cycle[i].read], cycle[i].earlier)
+		}
 	}
 	return g.cycleFinding(cause, lastRead(dependencies), dependencies)
 }

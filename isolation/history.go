@@ -40,6 +40,7 @@ type read struct{ row, txn, key, version int32 }
 // A key is a register, or a list that grows by appends.
 type key struct {
 	list, written, deleted bool
+	deleteTimedOut         bool
 	ranked                 []int32       // the versions with a rank above 0, in order
 	longest                int32         // the row of a read that has them all
 	writes                 []hashedWrite // one for each value, sorted
@@ -68,6 +69,9 @@ type history struct {
 	anyRead bool
 	// untimed says why real time cannot be checked, or is empty.
 	untimed string
+	// doubt names a read of nothing that a delete may explain, or is empty. Such reads
+	// are not among the reads, unless their sources were guessed.
+	doubt string
 
 	repeated map[int32]int32             // from a write that find returns to another of that value
 	count    struct{ reads, writes int } // of the rows
@@ -78,8 +82,8 @@ type history struct {
 }
 
 // newHistory returns a *uot.InputError for a malformed history. Any other error says why
-// the levels are unknown.
-func newHistory(ctx context.Context, a *analysis.Analysis) (*history, error) {
+// the levels are unknown. For guess, see guessDeletes.
+func newHistory(ctx context.Context, a *analysis.Analysis, guess bool) (*history, error) {
 	all, err := a.Transactions(ctx)
 	if err != nil {
 		return nil, err
@@ -98,7 +102,14 @@ func newHistory(ctx context.Context, a *analysis.Analysis) (*history, error) {
 	}
 	h.findVersions()
 	h.untimed = all.Untimed(a.Rows)
-	return h, cmp.Or(h.findLikelyOrder(ctx), h.judgeReads(ctx, sources))
+	if err := h.findLikelyOrder(ctx); err != nil {
+		return nil, err
+	}
+	var guesses map[int32][]int32
+	if guess {
+		guesses = h.guessDeletes()
+	}
+	return h, h.judgeReads(ctx, sources, guesses)
 }
 
 func (h *history) row(row int32) *table.Row { return h.Rows.Row(int(row)) }

@@ -79,7 +79,7 @@ func Audit(ctx context.Context, history *uot.Table, options Options) (*Report, e
 	options.MaxMemory = cmp.Or(options.MaxMemory, analysis.DefaultMemory)
 
 	r := &Report{listed: make(map[model.Model][]finding)}
-	h, err := newHistory(ctx, analysis.Of(&options, history))
+	h, err := newHistory(ctx, analysis.Of(&options, history), false)
 	if _, malformed := errors.AsType[*uot.InputError](err); malformed {
 		return nil, err
 	}
@@ -91,6 +91,7 @@ func Audit(ctx context.Context, history *uot.Table, options Options) (*Report, e
 	}
 	r.checker = newChecker(h, options)
 	r.checker.check(ctx, levels)
+	r.checker.checkDoubtfulReads(ctx, levels)
 	for _, level := range levels {
 		r.listed[level] = r.checker.findings(level)
 		r.Results = append(r.Results, r.result(level))

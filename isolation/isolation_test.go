@@ -70,7 +70,7 @@ func TestAnomaliesHaveTheirNames(t *testing.T) {
 		{model.WriteSkew, "oooovv", "a B r:y= w:x=1 C; b B r:x= w:y=1 C"},
 		{model.WriteSkew, "oooovv", "s B w:x=0 w:y=0 C; a B r:y=0 w:x=1 C; b B r:x=0 w:y=1 C"},
 		{model.G2Item, "oooovv", "a B r:y= w:x=1 C; b B r:z= w:y=1 C; c B r:x= w:z=1 C"},
-		{model.NoOrder, "ooovvv", needsCases},
+		{model.Unexplained, "ooovvv", needsCases},
 	} {
 		t.Run(string(c.cause), func(t *testing.T) {
 			ops := parse(c.lines)
@@ -107,7 +107,6 @@ func TestStrictSerializableWithoutTimesIsViolatedIfSerializableIs(t *testing.T) 
 func TestWhatHasNoSingleMeaningIsUnknown(t *testing.T) {
 	for reason, lines := range map[string]string{
 		`"1" is written to key "x" at operation 2 and at operation 4, so the read at operation 5`: "a B w:x=1 C; b w:x=1; c r:x=1",
-		`key "x" is deleted, so the read of nothing at operation 4`:                               "a B d:x C; b r:x=",
 		`key "x" is both written and appended to`:                                                 "a B w:x=1 a:x=2 C",
 		`the read at operation 5 gives key "x" as joined text`:                                    "a B a:x=1 a:x=2 C; b r:x=12",
 	} {
@@ -116,6 +115,52 @@ func TestWhatHasNoSingleMeaningIsUnknown(t *testing.T) {
 		require.Contains(t, report.Results[0].Reason, reason)
 		require.Equal(t, model.Unknown, reference.Check(parse(lines), model.ReadCommitted, reference.Options{}))
 	}
+}
+
+func TestAReadOfADeletedKeyLeavesOnlyItselfInDoubt(t *testing.T) {
+	for lines, want := range map[string]string{
+		"a B w:x=1 w:y=1 C; b r:x= B r:x=1 d:x w:z=1 C; c B r:z=1 r:x= r:y=1 C": "ooooou",
+		"a B d:z C; b B r:z= r:y= w:x=1 C; c B r:x= w:y=1 C":                    "oooovv",
+		"a B d:z C; b B r:z= w:x=1 A; c r:z= r:x=1":                             "vvvvvv",
+		"a B w:x=1 w:y=1 C; c B r:y=1 r:x= C; b d:x":                            "ouuuuu",
+		"a B w:x=1 d:x? r:x= C":                                                 "uuuuuu",
+	} {
+		report := audit(t, histories.Table(t, parse(lines)), isolation.Options{})
+		require.Equal(t, want, verdicts(report), lines)
+		if want[1] == 'u' {
+			require.Contains(t, report.Results[1].Reason, `key "x" is deleted, so the read of nothing at operation`)
+		}
+	}
+}
+
+// Each of these has one anomaly, and its witness shows the cycle that the name stands for.
+func TestAWitnessShowsTheCycleOfItsName(t *testing.T) {
+	for lines, want := range map[string]string{
+		"a w:x=1; b w:x=2; c r:x=1":                                                 "stale-snapshot: real-time rw",
+		"s B w:x=0 w:y=0 C; a B r:x=0 w:y=1 C; b B r:y=0 w:x=1 C":                   "write-skew: rw rw",
+		"a B a:x=1 C; b B r:x= r:x= r:x=[1] C":                                      "non-repeatable-read: wr rw",
+		"a B w:x=1 w:y=1 C; b B r:y= w:x=2 w:z=2 C; c B r:x=2 r:y=1 C; d B r:z=2 C": "G-single: ww rw",
+	} {
+		ops := parse(lines)
+		for i := range ops {
+			ops[i].Start, ops[i].End = time.Unix(0, int64(2*i)), time.Unix(0, int64(2*i+1))
+		}
+		report := audit(t, histories.Table(t, ops), isolation.Options{})
+		weakest := strings.Index(verdicts(report), "v")
+		violations := report.Results[max(weakest, 2)].Violations
+		require.Len(t, violations, 1, lines)
+		got := string(violations[0].Cause) + ":"
+		for _, e := range report.Witness(violations[0]).Edges {
+			got += " " + string(e.Kind)
+		}
+		require.Equal(t, want, got, lines)
+	}
+}
+
+func TestTwoSearchesCountOneAnomalyOnce(t *testing.T) {
+	report := audit(t, histories.Table(t, parse("a B w:x=1 w:y=1 C; b B r:y= w:x=2 C; c B r:x=2 r:y=1 C; d r:x=1")), isolation.Options{})
+	require.Equal(t, "ooovvv", verdicts(report))
+	require.Len(t, report.Results[4].Violations, 1)
 }
 
 func TestWhatLeavesNoDoubtIsDecided(t *testing.T) {

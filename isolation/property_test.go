@@ -52,6 +52,8 @@ func (ops listing) String() string {
 	return lines.String()
 }
 
+func doubtsADelete(result model.Result) bool { return strings.Contains(result.Reason, "is deleted") }
+
 // requireAgreement compares each level with its definition, and verifies each witness.
 func requireAgreement(t *rapid.T, ops []uot.Op, options isolation.Options, tally histories.Tally) {
 	history := histories.Table(t, ops)
@@ -60,6 +62,10 @@ func requireAgreement(t *rapid.T, ops []uot.Op, options isolation.Options, tally
 	for _, result := range report.Results {
 		tally.Add(result)
 		want := reference.Check(ops, result.Model, reference.Options{Sessions: options.Sessions, Skew: options.Skew})
+		if result.Verdict == model.Unknown && slices.ContainsFunc(report.Results, doubtsADelete) {
+			tally["in doubt"]++
+			continue
+		}
 		require.Equal(t, want, result.Verdict, "%s of %v", result.Model, listing(ops))
 		for _, v := range result.Violations {
 			w := report.Witness(v)
@@ -78,7 +84,7 @@ func TestEachLevelAgreesWithItsDefinition(t *testing.T) {
 		requireAgreement(t, histories.Transactions(t, 6), drawOptions(t), tally)
 	}))
 	tally.RequireBothVerdicts(t, model.IsolationLevels()...)
-	tally.Require(t, "oooooo", "vvvvvv", "ovvvvv", "oovvvv", "ooovvv", "oooovv", "ooooov", "oovoov", "ooooou")
+	tally.Require(t, "oooooo", "vvvvvv", "ovvvvv", "oovvvv", "ooovvv", "oooovv", "ooooov", "oovoov", "ooooou", "in doubt")
 }
 
 func TestShrinkingKeepsOnlyWhatTheViolationNeeds(t *testing.T) {

@@ -12,7 +12,7 @@ import (
 
 // judgeReads sorts the judged reads into faults, reads of a transaction's own
 // write of a register, which say nothing more, and reads of a version.
-func (h *history) judgeReads(ctx context.Context, s lists) error {
+func (h *history) judgeReads(ctx context.Context, s lists, guesses map[int32][]int32) error {
 	if err := h.findAmbiguity(); err != nil {
 		return err
 	}
@@ -32,8 +32,14 @@ func (h *history) judgeReads(ctx context.Context, s lists) error {
 			if own != none && !h.keys[k].list && (slices.Contains(writes, own) || len(writes) == 0 && h.row(own).Flags&table.Missing != 0) {
 				continue
 			}
-			if own == none && len(writes) == 0 && h.keys[k].deleted {
-				return fmt.Errorf("%s is deleted, so the read of nothing at %s has no single source", h.keyName(row), h.RowName(row))
+			if len(writes) == 0 && (own == none && h.keys[k].deleted || h.keys[k].deleteTimedOut) {
+				if h.doubt == "" {
+					h.doubt = fmt.Sprintf("%s is deleted, so the read of nothing at %s has no single source", h.keyName(row), h.RowName(row))
+				}
+				if guesses == nil {
+					continue
+				}
+				writes = guesses[row]
 			}
 			var fault finding
 			if h.keys[k].list {
@@ -50,6 +56,25 @@ func (h *history) judgeReads(ctx context.Context, s lists) error {
 	}
 	h.firstRead = append(h.firstRead, int32(len(h.reads)))
 	return nil
+}
+
+// guessDeletes returns, by row, a source for each read of a key in case it found
+// nothing: the last delete before it in the likely order, if there is one.
+func (h *history) guessDeletes() map[int32][]int32 {
+	guesses, last := make(map[int32][]int32), make([][]int32, len(h.keys))
+	for _, t := range h.likely {
+		for _, row := range h.rowsOf(t) {
+			if h.judged(row) && last[h.row(row).Key] != nil {
+				guesses[row] = last[h.row(row).Key]
+			}
+		}
+		for _, v := range h.versions[h.firstVersion[t]:h.firstVersion[t+1]] {
+			if h.row(v.last).Flags&table.Missing != 0 {
+				last[v.key] = []int32{v.last}
+			}
+		}
+	}
+	return guesses
 }
 
 func faultOf(cause model.Cause, read, source, overwriter int32) finding {

@@ -47,7 +47,7 @@ func blindWrites(t *rapid.T, count int) []uot.Op {
 // searchAlone decides a level without deriving any order first, and verifies the proof.
 func searchAlone(t *rapid.T, ops []uot.Op, level model.Model, tally histories.Tally) model.Verdict {
 	table := histories.Table(t, ops)
-	h, err := newHistory(context.Background(), analysis.New(table))
+	h, err := newHistory(context.Background(), analysis.New(table), false)
 	require.NoError(t, err)
 	g := h.newGraph(rules{level: level})
 	cycle, err := g.search(context.Background(), 0, analysis.DefaultMemory)
@@ -87,5 +87,5 @@ func TestDerivingOrdersChangesNoVerdict(t *testing.T) {
 			require.NoError(t, report.Witness(v).Verify(table))
 		}
 	}))
-	tally.Require(t, "ok", "no-order", "G2-item")
+	tally.Require(t, "ok", "unexplained", "G2-item")
 }

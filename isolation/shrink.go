@@ -60,7 +60,7 @@ func (c *checker) simplify(ctx context.Context, level model.Model, f finding) fi
 			rows = append(rows, v.row)
 		}
 	}
-	sub, _ := c.minimize(ctx, level, model.NoOrder, append(rows, c.evidence(f, f.cycle())...), effort+8*len(rows))
+	sub, _ := c.minimize(ctx, level, model.Unexplained, append(rows, c.evidence(f, f.cycle())...), effort+8*len(rows))
 	if sub == nil {
 		return f
 	}
@@ -85,7 +85,7 @@ func (c *checker) minimize(ctx context.Context, level model.Model, cause model.C
 	rows = slices.Compact(rows)
 	best, err := c.try(ctx, level, cause, rows)
 	if best == nil && err == nil {
-		cause = model.NoOrder
+		cause = model.Unexplained
 		best, err = c.try(ctx, level, cause, rows)
 	}
 	for run := len(rows) / 2; best != nil && run > 0; {
@@ -107,13 +107,13 @@ func (c *checker) minimize(ctx context.Context, level model.Model, cause model.C
 }
 
 // try returns the sub-history of the given rows if it violates the level by the
-// given anomaly. Any anomaly will do for NoOrder.
+// given anomaly. Any anomaly will do for Unexplained.
 func (c *checker) try(ctx context.Context, level model.Model, cause model.Cause, rows []int32) (*subHistory, error) {
 	sub, err := c.restrict(rows)
 	if err != nil {
 		return nil, err
 	}
-	h, err := newHistory(ctx, analysis.New(sub.table))
+	h, err := newHistory(ctx, analysis.New(sub.table), false)
 	if err != nil {
 		return nil, ctx.Err() // what is undecidable shows no violation
 	}
@@ -121,7 +121,7 @@ func (c *checker) try(ctx context.Context, level model.Model, cause model.Cause,
 	inner.small = true
 	inner.check(analysis.WithProgress(ctx, func(string) {}), []model.Model{level})
 	for _, f := range inner.findings(level) {
-		if cause == model.NoOrder || f.cause == cause {
+		if cause == model.Unexplained || f.cause == cause {
 			sub.found = f
 			return sub, nil
 		}

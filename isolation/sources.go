@@ -45,6 +45,7 @@ func (h *history) indexWrites(ctx context.Context) error {
 		k.list = k.list || kind == uot.Append
 		k.written = k.written || kind != uot.Append && !failed
 		k.deleted = k.deleted || kind == uot.Delete && !failed
+		k.deleteTimedOut = k.deleteTimedOut || kind == uot.Delete && !failed && uot.Status(r.Status) == uot.Unknown && h.txns[h.txnOf[row]].First != row
 		switch {
 		case kind == uot.CompareAndSet && !failed:
 			return errors.New("the levels do not define the compare-and-set at " + h.RowName(row))

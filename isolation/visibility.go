@@ -30,8 +30,12 @@ func (g *visibility) see(r, seen int32) {
 			return
 		}
 		g.wrong[r] = true
+		cause := g.missedWrite(read, seen)
+		if g.level == model.TransactionalCausal && cause != model.CausalityViolation {
+			return // read-atomic has a finding for this transaction and key
+		}
 		g.found = append(g.found, finding{
-			cause: g.missedWrite(read, seen), row: read.row, txn: read.txn, source: none, overwriter: none,
+			cause: cause, row: read.row, txn: read.txn, source: none, overwriter: none,
 			cycle: func() []dependency { return h.missed(rules, read, seen, nil) },
 		})
 	case source.rank == unranked && seen != returned:
@@ -246,9 +250,6 @@ func (h *history) readFrom(t, writer, key int32) (row, version int32) {
 
 // missedWrite names the anomaly of a read that is older than a version whose writer it sees.
 func (g *dependencyGraph) missedWrite(read read, missed int32) model.Cause {
-	if g.level == model.TransactionalCausal {
-		return model.CausalityViolation
-	}
 	if g.saw.versions == nil || g.saw.reader != read.txn {
 		g.saw = seenSet{read.txn, make(map[int32]bool), make(map[int32]bool)}
 		for _, r := range g.readsOf(read.txn) {

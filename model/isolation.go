@@ -43,7 +43,8 @@ const (
 )
 
 // The anomalies of isolation that are cycles of dependencies between transactions.
-// An anti-dependency leads from a read to a write that the read missed.
+// An anti-dependency leads from a read to a write that the read missed. If each order
+// of some writes leads to a different cycle, the cause is [Unexplained].
 const (
 	G0                 Cause = "G0"                  // a cycle of writes
 	G1c                Cause = "G1c"                 // a cycle of writes and of reads that saw them
@@ -58,5 +59,4 @@ const (
 	WriteSkew          Cause = "write-skew"          // each of two transactions missed the other's write
 	G2Item             Cause = "G2-item"             // another cycle with two anti-dependencies in a row
 	StaleSnapshot      Cause = "stale-snapshot"      // a cycle with an anti-dependency and the order of real time
-	NoOrder            Cause = "no-order"            // each order of some writes leads to a different cycle
 )

@@ -99,19 +99,15 @@ func subsets[T uot.Op | *transaction](items []T, optional func(T) bool) iter.Seq
 }
 
 // uniqueSources reports whether each key is a register or a list, and each value or
-// element that is read has one write at most. A delete repeats the initial state.
+// element that is read has one write at most.
 func uniqueSources(all []*transaction) bool {
 	writes := make(map[[2]string]int)
-	deleted := make(map[string]bool)
 	for _, t := range all {
 		for _, op := range t.ops {
 			switch {
 			case op.Kind == uot.CompareAndSet, op.Kind != uot.Read && t.lists[op.Key] != (op.Kind == uot.Append):
 				return false
-			case op.Kind == uot.Read:
-			case valueWritten(op).missing:
-				deleted[op.Key] = true
-			default:
+			case op.Kind != uot.Read && !valueWritten(op).missing:
 				writes[[2]string{op.Key, op.Value}]++
 			}
 		}
@@ -120,9 +116,7 @@ func uniqueSources(all []*transaction) bool {
 		return every(t.reads(), func(read int) bool {
 			op, values := t.ops[read], t.values(read)
 			joined := t.lists[op.Key] && !op.List && op.Value != ""
-			own := slices.ContainsFunc(t.ops[:read], func(own uot.Op) bool { return own.Kind != uot.Read && own.Key == op.Key })
-			return !joined && (len(values) > 0 || own || !deleted[op.Key]) &&
-				!slices.ContainsFunc(values, func(value string) bool { return writes[[2]string{op.Key, value}] > 1 })
+			return !joined && !slices.ContainsFunc(values, func(value string) bool { return writes[[2]string{op.Key, value}] > 1 })
 		})
 	})
 }

@@ -54,6 +54,33 @@ func forbids(level model.Model, sessions bool, cycle []Edge) bool {
 	return true
 }
 
+// mayBeNamed reports whether a cycle has the edges of an anomaly. The general names
+// may also come from a cycle that one of these edges rests on.
+func mayBeNamed(cause model.Cause, cycle []Edge) bool {
+	count := make(map[Kind]int)
+	for _, e := range cycle {
+		count[e.Kind]++
+	}
+	pair, oneKey := len(cycle) == 2, cycle[0].To.Key == cycle[len(cycle)-1].To.Key
+	switch cause {
+	case model.G0:
+		return count[ReadWrite] == 0 && count[WriteRead] == 0
+	case model.G1c:
+		return count[ReadWrite] == 0 && count[WriteRead] > 0
+	case model.IncompatibleOrder:
+		return pair && count[WriteWrite] == 2 && oneKey
+	case model.FracturedRead, model.NonRepeatableRead:
+		return pair && count[ReadWrite] == 1 && count[WriteRead] == 1 && oneKey == (cause == model.NonRepeatableRead)
+	case model.CausalityViolation:
+		return count[ReadWrite] == 1 && count[WriteWrite] == 0
+	case model.LostUpdate, model.WriteSkew:
+		return pair && count[ReadWrite] == 2 && (oneKey || cause == model.WriteSkew)
+	case model.LongFork:
+		return len(cycle) == 4 && count[ReadWrite] == 2 && count[WriteRead] == 2
+	}
+	return slices.Contains([]model.Cause{model.GSingle, model.GNonadjacent, model.G2Item, model.StaleSnapshot, model.Unexplained}, cause)
+}
+
 // transactionSteps returns the steps of all of w's transactions, in the table's order.
 func (w Witness) transactionSteps() []Step {
 	steps := slices.Concat(w.Transactions...)

@@ -32,7 +32,7 @@ var anomalies = map[model.Cause]struct{ name, rest string }{
 	model.WriteSkew:          {"Write skew", ""},
 	model.G2Item:             {"Anti-dependency cycle (G2-item)", ", and no order of running the transactions one at a time explains that"},
 	model.StaleSnapshot:      {"Stale snapshot", ", and no order of the transactions that keeps to real time explains that"},
-	model.NoOrder:            {"No valid order", ", and no order of the transactions explains that and the other reads"},
+	model.Unexplained:            {"No valid order", ", and no order of the transactions explains that and the other reads"},
 }
 
 func (w Witness) transactionSummary() string {
@@ -76,7 +76,7 @@ func (w Witness) explainTransactions(p places) []Sentence {
 	switch {
 	case len(w.Edges) == 0:
 		t.tellFault()
-	case w.Cause == model.NoOrder:
+	case w.Cause == model.Unexplained:
 		t.tellEach()
 	default:
 		t.tellTimeouts()

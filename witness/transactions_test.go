@@ -57,6 +57,24 @@ func TestAWitnessOfTransactionsProvesNothingFalse(t *testing.T) {
 	tally.Require(t, "ok", "violated")
 }
 
+func TestAWitnessOfTransactionsDoesNotVerifyUnderAnotherName(t *testing.T) {
+	tally := histories.Tally{}
+	proptest.Check(t, proptest.Repeat(10, func(t *rapid.T) {
+		history := histories.Table(t, histories.Transactions(t, 5))
+		report, err := isolation.Audit(context.Background(), history, isolation.Options{Models: []model.Model{model.Serializable}})
+		require.NoError(t, err)
+		for _, v := range report.Results[0].Violations {
+			w := report.Witness(v)
+			tally[string(v.Cause)]++
+			for _, other := range []model.Cause{model.Overwritten, model.G1c, model.FracturedRead, model.LongFork} {
+				w.Cause = other
+				require.Equal(t, other == v.Cause, w.Verify(history) == nil, "%s as %s", v.Cause, other)
+			}
+		}
+	}))
+	tally.Require(t, "write-skew", "lost-update", "non-repeatable-read")
+}
+
 // refresh makes each step of w the operation that history has in its place.
 func refresh(w *witness.Witness, history *uot.Table) {
 	update := func(steps ...*witness.Step) {

@@ -52,6 +52,9 @@ func (v *verifier) verifyTransactions() error {
 		}
 		return nil
 	}
+	if !mayBeNamed(v.Cause, v.Edges) {
+		return fmt.Errorf("the cycle through %v is no case of %s", v.Edges[0].From.Op, v.Cause)
+	}
 	assumed, err := t.cycle(v.Edges)
 	if err == nil && len(assumed) > 0 {
 		return errors.New("an order of two writes is assumed and not proved")
@@ -172,11 +175,15 @@ func (t *transactionVerifier) wrongByItself() bool {
 		return false // joined text has no single reading
 	}
 	if t.Cause == model.InternalRead && len(own) > 0 && !slices.Contains(values[max(0, len(values)-1):], own[len(own)-1]) {
-		return len(values) > 0 || own[len(own)-1] != "" || !t.deleted[t.Read.Key]
+		mayDelete := func(s Step) bool {
+			return s.Key == t.Read.Key && s.Missing && s.Status == uot.Unknown && t.mayHaveWritten(s)
+		}
+		mayBeNothing := own[len(own)-1] == "" && t.deleted[t.Read.Key] || slices.ContainsFunc(t.of[t.Read.Index].steps, mayDelete)
+		return len(values) > 0 || !mayBeNothing
 	}
 	for i, value := range values {
 		writes := t.writes[[2]string{t.Read.Key, value}]
-		if len(writes) == 0 && (t.Cause == model.Unwritten || t.Cause == model.G1a) {
+		if len(writes) == 0 && t.Cause == t.whyUnwritten(value) {
 			return true
 		}
 		if len(writes) != 1 {
@@ -193,6 +200,16 @@ func (t *transactionVerifier) wrongByItself() bool {
 		}
 	}
 	return false
+}
+
+// whyUnwritten returns the cause of a read of a value that no write left in its key.
+func (t *transactionVerifier) whyUnwritten(value string) model.Cause {
+	for _, op := range t.history.All() {
+		if op.Key == t.Read.Key && op.Value == value && op.Kind != uot.Read && !op.Missing {
+			return model.G1a
+		}
+	}
+	return model.Unwritten
 }
 
 // cycle verifies that edges form a cycle which the level forbids, and returns the

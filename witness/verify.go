@@ -40,7 +40,7 @@ func (v *verifier) verify() error {
 			return fmt.Errorf("%v is not operation %d of the history", step.Op, step.Index)
 		}
 	}
-	if v.Cause == model.Unexplained {
+	if v.Cause == model.Unexplained && !v.ofTransactions() {
 		return v.noOrder()
 	}
 	if v.Candidates != 0 && v.Candidates != len(v.allCandidates(v.Read)) {

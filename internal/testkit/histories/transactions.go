@@ -12,7 +12,7 @@ import (
 )
 
 // Transactions draws a history of up to the given number of transactions on registers
-// and lists, with aborts, timeouts and operations outside any transaction. Each history
+// and lists, with deletes, aborts, timeouts and operations outside any transaction. Each history
 // comes from a store with its own habits: how old its snapshots are, whether it lets
 // writers conflict, and whether it corrupts a read. So every level is kept by some and
 // broken by others.
@@ -23,7 +23,7 @@ func Transactions(t *rapid.T, most int) []uot.Op {
 	s := store{
 		Rand: rng, keys: 1 + rng.IntN(4), lists: rng.IntN(4) * rng.IntN(2), timed: rng.IntN(8) > 0,
 		stale: chance(0, .3, .7, 1), partial: chance(0, 0, .4), fractured: chance(0, 0, 0, .3),
-		corrupt: chance(0, 0, 0, 0, .15), faulty: chance(0, .1, .3), conflicts: rng.IntN(2) == 0,
+		corrupt: chance(0, 0, 0, 0, .15), faulty: chance(0, .1, .3), conflicts: rng.IntN(2) == 0, deletes: chance(0, 0, 0, .4),
 	}
 	users := 1 + rng.IntN(most)
 	s.free, s.open = make([]int64, users), make([]bool, users)
@@ -35,9 +35,9 @@ func Transactions(t *rapid.T, most int) []uot.Op {
 
 type store struct {
 	*rand.Rand
-	keys, lists                                int // the first keys are lists
-	stale, partial, fractured, corrupt, faulty float64
-	timed, conflicts                           bool
+	keys, lists                                         int // the first keys are lists
+	stale, partial, fractured, corrupt, faulty, deletes float64
+	timed, conflicts                                    bool
 
 	ops     []uot.Op
 	applied [][]uot.Op // the writes of each transaction that took effect
@@ -76,6 +76,9 @@ func (s *store) run(user int) {
 		}
 		s.values++
 		op.Kind, op.Value = map[bool]uot.Kind{false: uot.Write, true: uot.Append}[op.List], strconv.Itoa(s.values)
+		if !op.List && s.happens(s.deletes) {
+			op.Kind, op.Value, op.Missing = uot.Delete, "", true
+		}
 		op.List = false
 		ops = append(ops, op)
 		if op.Status == uot.OK || op.Status == uot.Unknown && s.IntN(2) == 0 {
@@ -136,7 +139,7 @@ func (s *store) read(op uot.Op, seen [][]uot.Op, own []uot.Op) uot.Op {
 		}
 	}
 	switch {
-	case len(values) == 0:
+	case len(values) == 0 || values[len(values)-1] == "":
 		op.Missing, op.List = true, false
 	case op.List:
 		op.Value = uot.ListOf(values...)
