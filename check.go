@@ -16,8 +16,9 @@ import (
 
 // Options configure [Check]. The zero value checks the default models.
 type Options struct {
-	// Models are the models to check. None means [model.Default], or
-	// [model.Linearizable] if the history has compare-and-sets or appends.
+	// Models are the models to check. None means [model.Default]; or for a history with
+	// transactions, every isolation level but strict-serializable; or else for one with
+	// compare-and-sets or appends, [model.Linearizable].
 	Models []model.Model
 	// AllModels adds every model that the history has the data for.
 	AllModels bool

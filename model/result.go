@@ -77,7 +77,7 @@ const (
 	// Premature: the read ended before the write of its value started.
 	Premature Cause = "premature"
 	// Unexplained: no order of the key's operations gives this read or
-	// compare-and-set its result.
+	// compare-and-set its result. For an isolation level, no order of the transactions does.
 	Unexplained Cause = "unexplained"
 	// Unwritten: no write produced the value.
 	Unwritten Cause = "unwritten"
