@@ -157,6 +157,22 @@ func TestAWitnessShowsTheCycleOfItsName(t *testing.T) {
 	}
 }
 
+func TestASummarySaysWhatKindOfCycleItIs(t *testing.T) {
+	for lines, want := range map[string]string{
+		"a B w:x=1 r:y=1 C; b B w:y=1 r:x=1 C":                 "(G1c):",
+		"a B r:x=1 C; b w:x=1":                                 "(G1c-realtime):",
+		"a B a:x=1 C a:x=2; b r:x=[2,1]":                       "(G0-process):",
+		"a w:x=1; b w:y=1; c B r:x=1 r:y= C; d B r:x= r:y=1 C": `c saw a write to key "x" but not one to key "y", and d saw a write to key "y" but not one to key "x"`,
+	} {
+		ops := parse(lines)
+		for i := range ops {
+			ops[i].Start, ops[i].End = time.Unix(0, int64(2*i)), time.Unix(0, int64(2*i+1))
+		}
+		report := audit(t, histories.Table(t, ops), isolation.Options{})
+		require.Contains(t, report.Witness(report.Results[strings.Index(verdicts(report), "v")].Violations[0]).Summary(), want)
+	}
+}
+
 func TestTwoSearchesCountOneAnomalyOnce(t *testing.T) {
 	report := audit(t, histories.Table(t, parse("a B w:x=1 w:y=1 C; b B r:y= w:x=2 C; c B r:x=2 r:y=1 C; d r:x=1")), isolation.Options{})
 	require.Equal(t, "ooovvv", verdicts(report))

@@ -2,6 +2,7 @@ package report
 
 import (
 	"bufio"
+	"cmp"
 	"context"
 	"fmt"
 	"io"
@@ -231,7 +232,8 @@ var dotStyles = map[string]string{
 }
 
 func (g dotGraph) writeArrow(a arrow) {
-	fmt.Fprintf(g.out, "  %s -> %s [label=%q, %s];\n", dotNode(a.from), dotNode(a.to), a.label, dotStyles[a.label])
+	label := cmp.Or(dependencyLabels[witness.Kind(a.label)], a.label)
+	fmt.Fprintf(g.out, "  %s -> %s [label=%q, %s];\n", dotNode(a.from), dotNode(a.to), label, dotStyles[a.label])
 }
 
 // dotNode names an operation by its number, and a key's initial state by a negative one.

@@ -216,6 +216,11 @@ func (c Check) transactionGraph() (transactionGraph, error) {
 	return g, nil
 }
 
+// dependencyLabels say in a picture what Adya's names of the edges stand for.
+var dependencyLabels = map[witness.Kind]string{
+	witness.WriteRead: "seen by (wr)", witness.WriteWrite: "older than (ww)", witness.ReadWrite: "missed (rw)",
+}
+
 // writeTransactions draws a node for each transaction, the session and wr edges, and
 // the cycles of the first violations.
 func (g dotGraph) writeTransactions(all transactionGraph) {

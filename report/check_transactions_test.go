@@ -84,4 +84,5 @@ func TestAWriteSkewInTextJSONAndDOT(t *testing.T) {
 
 	_, edges := dotEdges(t, rendered(t, view.WriteDOT))
 	require.ElementsMatch(t, [][2]int{{4, 8}, {0, 4}, {4, 0}}, edges)
+	require.Contains(t, rendered(t, view.WriteDOT), `label="missed (rw)"`)
 }

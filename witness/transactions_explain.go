@@ -26,7 +26,7 @@ var anomalies = map[model.Cause]struct{ name, rest string }{
 	model.NonRepeatableRead:  {"Non-repeatable read", ", and another version of that key in the same transaction"},
 	model.CausalityViolation: {"Causality violation", ", and so missed a write that it depended on"},
 	model.LostUpdate:         {"Lost update", " and wrote that key, while another transaction did the same, and both committed"},
-	model.LongFork:           {"Long fork", ", and so two readers saw two writes happen in opposite orders"},
+	model.LongFork:           {"Long fork", ""},
 	model.GSingle:            {"Read skew (G-single)", ", and no one snapshot fits all that its transaction must have seen"},
 	model.GNonadjacent:       {"Snapshots that disagree (G-nonadjacent)", ", and no one order of the writes fits that snapshot and the others"},
 	model.WriteSkew:          {"Write skew", ""},
@@ -44,7 +44,32 @@ func (w Witness) transactionSummary() string {
 		}
 		return anomaly.name + ": " + who + " each changed a key that the other had read, and both committed without seeing the other's change."
 	}
+	if w.Cause == model.LongFork && len(w.Edges) == 4 {
+		var saw []string
+		for i, e := range w.Edges {
+			if e.Kind == WriteRead {
+				saw = append(saw, name(e.To)+" saw a write to "+key(e.From)+" but not one to "+key(w.Edges[(i+1)%4].To))
+			}
+		}
+		return anomaly.name + ": " + strings.Join(saw, ", and ") + ", so they disagree on which write came first."
+	}
+	if w.Cause == model.G0 || w.Cause == model.G1c {
+		anomaly.name = strings.Replace(anomaly.name, ")", orderSuffix(w.Edges)+")", 1)
+	}
 	return anomaly.name + ": " + did(w.Read) + anomaly.rest + "."
+}
+
+// orderSuffix returns what Elle adds to the name of a cycle that needs real time or a
+// user's own order. Adya's G0 and G1c have neither, and so break every level.
+func orderSuffix(cycle []Edge) string {
+	has := func(kind Kind) bool { return slices.ContainsFunc(cycle, func(e Edge) bool { return e.Kind == kind }) }
+	switch {
+	case has(RealTime):
+		return "-realtime"
+	case has(Time):
+		return "-process"
+	}
+	return ""
 }
 
 // A teller tells a witness of an isolation level.
@@ -242,6 +267,8 @@ func (t *teller) contradiction() string {
 	switch anti := slices.ContainsFunc(t.Edges, func(e Edge) bool { return e.Kind == ReadWrite }); {
 	case t.Cause == model.LostUpdate:
 		return "But both wrote that key and committed, so one write replaced the other without having seen it."
+	case t.Cause == model.LongFork:
+		return "But one of the two writes committed first, and a snapshot that has the later one must have the earlier one too."
 	case t.Cause == model.WriteSkew:
 		return "But each cannot come before the other. Had they run one at a time, the second would have seen the write of the first."
 	case anti && (t.Model == model.ReadAtomic || t.Model == model.TransactionalCausal):
