@@ -41,7 +41,7 @@ func TestExportsMatchTheirGoldenFiles(t *testing.T) {
 }
 
 var (
-	dotEdgeLine = regexp.MustCompile(`(?m)^  (\w+) -> (\w+) \[label="([a-z -]+)"`)
+	dotEdgeLine = regexp.MustCompile(`(?m)^  (\w+) -> (\w+) \[label="([a-z ()-]+)"`)
 	dotNodeLine = regexp.MustCompile(`(?m)^ +(op\d+|initial\d+) \[`)
 )
 
