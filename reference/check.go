@@ -28,7 +28,11 @@ func Check(ops []uot.Op, m model.Model, opts Options) model.Verdict {
 		model.Causal, model.Convergent, model.CausalMemory, model.ReadAfterWrite:
 		return someExecutionKeeps(ops, m, opts)
 	case model.Linearizable:
-		return linearizable(ops, opts)
+		verdict := linearizable(ops, opts)
+		if verdict == model.OK && !slices.ContainsFunc(ops, undefined) && alwaysCyclic(ops, opts) {
+			return model.Violated
+		}
+		return verdict
 	}
 	if m.IsIsolationLevel() {
 		return isolated(ops, m, opts)
@@ -52,6 +56,17 @@ func someExecutionKeeps(ops []uot.Op, m model.Model, opts Options) model.Verdict
 		return model.OK
 	}
 	return model.Violated
+}
+
+// alwaysCyclic reports whether each choice of sources closes a cycle in happens-before,
+// which violates every model. A clock skew can hide such a cycle from real time.
+func alwaysCyclic(ops []uot.Op, opts Options) bool {
+	for e := range Executions(ops, opts) {
+		if !e.HappensBefore.Cyclic() {
+			return false
+		}
+	}
+	return true
 }
 
 // undefined reports whether op is of a kind that has no single source or effect.

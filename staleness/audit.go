@@ -44,10 +44,10 @@ type Report struct {
 
 	graph       *analysis.Graph
 	skew        time.Duration
-	overruns    map[model.Model][]overrun // each in the order of its reads' nodes
-	unexplained map[int]*searchedKey      // by row
-	candidates  *analysis.Candidates      // nil unless read-after-write met reads in doubt
-	proof       *witness.Witness          // of read-after-write, if that took a search
+	overruns    map[model.Model][]overrun        // each in the order of its reads' nodes
+	unexplained map[int]*searchedKey             // by row
+	candidates  *analysis.Candidates             // nil unless read-after-write met reads in doubt
+	proofs      map[model.Model]*witness.Witness // of the models that took a search for sources
 }
 
 var errNegativeSkew = errors.New("staleness: the clock skew is negative")
@@ -93,7 +93,7 @@ func audit(ctx context.Context, history *uot.Table, models []model.Model, option
 		reason = analysis.Reason(ctx, err)
 	}
 
-	r := &Report{graph: x, skew: options.Skew, overruns: make(map[model.Model][]overrun)}
+	r := &Report{graph: x, skew: options.Skew, overruns: make(map[model.Model][]overrun), proofs: make(map[model.Model]*witness.Witness)}
 	for _, m := range models {
 		var found []model.Violation
 		if reason == "" {
@@ -119,6 +119,9 @@ func audit(ctx context.Context, history *uot.Table, models []model.Model, option
 		if result.Model == model.Linearizable && result.Reason == "" {
 			found, why := r.searchKeys(ctx, options.MaxMemory, result.Verdict == model.Violated)
 			r.Results[i] = x.Result(result.Model, append(result.Violations, found...), why)
+			if r.Results[i].Verdict == model.OK && x.DoubtsMayCloseACycle(r.skew) {
+				r.Results[i] = r.auditCycles(ctx)
+			}
 		}
 	}
 	return r, nil
@@ -152,8 +155,8 @@ func (r *Report) Witness(v model.Violation) witness.Witness {
 	if v.Cause == model.Unexplained {
 		return r.explain(v)
 	}
-	if v.Model == model.ReadAfterWrite && r.proof != nil {
-		return *r.proof
+	if proof := r.proofs[v.Model]; proof != nil {
+		return *proof
 	}
 	x := r.graph
 	w, whole := x.Witness(v)

@@ -3,7 +3,6 @@ package staleness
 import (
 	"cmp"
 	"context"
-	"errors"
 	"slices"
 	"sort"
 	"time"
@@ -37,10 +36,8 @@ func (r *Report) auditDoubts(ctx context.Context, found []model.Violation) model
 		return result
 	}
 
-	ctx, cancel := analysis.LimitSearch(ctx)
-	defer cancel()
 	goal := analysis.Goal{Prefer: freshest, Fresh: func(read, source node) bool { return outdating.find(read, source) == analysis.None }}
-	_, proof, err := c.Decide(ctx, m, goal, func(choice analysis.Choice) (*witness.Witness, error) {
+	return r.decide(ctx, c, m, goal, func(choice analysis.Choice) (*witness.Witness, error) {
 		for doubt, source := range choice {
 			read := x.NodeOf[x.Doubts[doubt].Row]
 			if write := outdating.find(read, source); write != analysis.None {
@@ -50,14 +47,27 @@ func (r *Report) auditDoubts(ctx context.Context, found []model.Violation) model
 		}
 		return nil, nil
 	})
+}
+
+// auditCycles completes linearizable for a history whose keys all have a linearization.
+// A cycle in causal order violates it all the same, if each choice of sources closes one.
+func (r *Report) auditCycles(ctx context.Context) model.Result {
+	c := r.graph.Candidates(r.skew)
+	goal := analysis.Goal{Prefer: c.Freshest(), Fresh: func(_, _ node) bool { return true }}
+	return r.decide(ctx, c, model.Linearizable, goal, func(analysis.Choice) (*witness.Witness, error) { return nil, nil })
+}
+
+// decide searches for a choice of sources that closes no cycle and passes the check.
+func (r *Report) decide(ctx context.Context, c *analysis.Candidates, m model.Model, goal analysis.Goal, check analysis.Checker) model.Result {
+	ctx, cancel := analysis.LimitSearch(ctx)
+	defer cancel()
+	_, proof, err := c.Decide(ctx, m, goal, check)
 	switch {
 	case proof != nil:
-		r.proof = proof
-		return x.Result(m, []model.Violation{{Model: m, Cause: proof.Cause, Index: proof.Read.Index}}, "")
-	case errors.Is(err, analysis.ErrUndecided):
-		return result
+		r.proofs[m] = proof
+		return c.Result(m, []model.Violation{{Model: m, Cause: proof.Cause, Index: proof.Read.Index}}, "")
 	case err != nil:
-		return x.Result(m, nil, analysis.Reason(ctx, err))
+		return c.Result(m, nil, analysis.Reason(ctx, err)) // without a reason, it counts the reads in doubt
 	}
 	return model.Result{Model: m, Verdict: model.OK}
 }

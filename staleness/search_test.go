@@ -171,3 +171,23 @@ func TestASkewThatMakesEverythingOverlapStillGetsAVerdict(t *testing.T) {
 	_, result := auditLinearizable(t, t.Context(), ops, staleness.Options{Skew: time.Second})
 	require.Equal(t, model.OK, result.Verdict, result.Reason)
 }
+
+// The skew lets a read precede its user's later writes in real time, but not in causal order.
+func TestAReadOfItsOwnFutureIsACycleEvenIfTheValueRepeats(t *testing.T) {
+	at := func(user string, kind uot.Kind, start int64) uot.Op {
+		return uot.Op{User: user, Kind: kind, Value: "a", Start: time.Unix(0, start), End: time.Unix(0, start+1)}
+	}
+	for second, want := range map[string]model.Verdict{"ann": model.Violated, "bob": model.OK} {
+		ops := []uot.Op{at("ann", uot.Read, 1), at("ann", uot.Write, 3), at(second, uot.Write, 5)}
+		history := histories.Table(t, ops)
+		report, err := staleness.Audit(t.Context(), history, staleness.Options{Skew: 10})
+		require.NoError(t, err)
+		for _, result := range report.Results {
+			require.Equal(t, want, result.Verdict, result.Model)
+			require.Equal(t, want, reference.Check(ops, result.Model, reference.Options{Skew: 10}), result.Model)
+			for _, v := range result.Violations {
+				require.NoError(t, report.Witness(v).Verify(history))
+			}
+		}
+	}
+}

@@ -156,10 +156,15 @@ func (w Witness) otherSources(p places) []Sentence {
 	switch {
 	case w.onlyCycles() && (len(w.Others) > 0 || w.Candidates > 0):
 		told = append(told, Sentence{Step: w.Read, Text: "Other writes have the same values, but they close such a cycle too."})
-	case w.Candidates > 0 && returned(w.Read.Op).missing:
-		told = append(told, Sentence{Step: w.Read, Text: fmt.Sprintf("The key starts empty and is deleted %s, but none of that explains the %s.", times(w.Candidates-1), noun(w.Read))})
 	case w.Candidates > 0:
-		told = append(told, Sentence{Step: w.Read, Text: fmt.Sprintf("That value is written %s, but none of those writes explains the %s.", times(w.Candidates), noun(w.Read))})
+		sentence := fmt.Sprintf("That value is written %s, but none of those writes explains the %s", times(w.Candidates), noun(w.Read))
+		if returned(w.Read.Op).missing {
+			sentence = fmt.Sprintf("The key starts empty and is deleted %s, but none of that explains the %s", times(w.Candidates-1), noun(w.Read))
+		}
+		if w.Cause == model.Overwritten && len(w.Excluded) == 0 {
+			sentence += ": each had been replaced by then, or came after it"
+		}
+		told = append(told, Sentence{Step: w.Read, Text: sentence + "."})
 	}
 	return told
 }

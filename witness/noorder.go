@@ -128,9 +128,12 @@ func (w Witness) explainNoOrder(p places) []Sentence {
 	slices.SortFunc(during, func(a, b Step) int { return cmp.Or(a.Start.Compare(b.Start), a.Index-b.Index) })
 	during = slices.CompactFunc(during, func(a, b Step) bool { return a.Index == b.Index })
 	for _, step := range during[max(0, len(during)-maxTold):] {
-		if step.Status == uot.Unknown {
+		switch {
+		case step.Status == uot.Unknown:
 			tell(step, tried(step)+p.at(step)+". That timed out, so it takes effect once or never.")
-		} else {
+		case step.Kind == uot.CompareAndSet && step.End.Before(w.Read.End):
+			tell(step, "Pending at the same time: "+did(step)+p.at(step)+". That ended first, so the order must explain it too.")
+		default:
 			tell(step, "Pending at the same time: "+did(step)+p.at(step)+".")
 		}
 	}

@@ -34,7 +34,7 @@ func ExampleNoOrder() {
 	// linearizable: bob changed key "lock" from "free" to "bob", when the key could only have held "ann".
 	//   1. ann wrote "free" to key "lock" (line 2).
 	//   2. After that had ended, bob changed key "lock" from "free" to "bob" (line 4).
-	//   3. Pending at the same time: ann changed key "lock" from "free" to "ann" (line 3).
+	//   3. Pending at the same time: ann changed key "lock" from "free" to "ann" (line 3). That ended first, so the order must explain it too.
 	//   4. So key "lock" could only have held "ann" at that moment.
 	//   5. But the compare-and-set swapped, so it found "free", and no order of these operations allows that.
 	// ["ann"] <nil>
