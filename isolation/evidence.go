@@ -18,6 +18,14 @@ type finding struct {
 	source, overwriter int32
 }
 
+// dependencies returns f's cycle, or nil.
+func (f finding) dependencies() []dependency {
+	if f.cycle == nil {
+		return nil
+	}
+	return f.cycle()
+}
+
 // A dependency is a witness.Edge with rows in place of operations.
 type dependency struct {
 	kind     witness.Kind
@@ -178,14 +186,15 @@ func walk(cycle []dependency, walked map[*dependency]bool, visit func(*dependenc
 // not have taken effect, they include a read that shows that it did.
 func (h *history) evidence(f finding, cycle []dependency) []int32 {
 	rows := []int32{f.row, f.source, f.overwriter}
-	walk(cycle, make(map[*dependency]bool), func(d *dependency) { rows = append(rows, d.from, d.to) })
-	rows = slices.DeleteFunc(rows, func(row int32) bool { return row == none })
 	named := make(map[int32]bool) // the writes that a read among the rows returned
-	walk(cycle, make(map[*dependency]bool), func(d *dependency) { named[d.from] = named[d.from] || d.kind == witness.WriteRead })
 	shown := make(map[int32]bool) // their transactions
-	for row, read := range named {
-		shown[h.txnOf[row]] = shown[h.txnOf[row]] || read
-	}
+	walk(cycle, make(map[*dependency]bool), func(d *dependency) {
+		rows = append(rows, d.from, d.to)
+		if d.kind == witness.WriteRead {
+			named[d.from], shown[h.txnOf[d.from]] = true, true
+		}
+	})
+	rows = slices.DeleteFunc(rows, func(row int32) bool { return row == none })
 	for _, row := range rows {
 		if uot.Status(h.row(row).Status) == uot.Unknown && !named[row] && h.observer[row] != none {
 			rows = append(rows, h.observer[row])
@@ -208,10 +217,7 @@ func (h *history) step(row int32) *witness.Step {
 // witness returns the part of a finding's witness that does not depend on the level.
 func (h *history) witness(f finding) witness.Witness {
 	w := witness.Witness{Cause: f.cause, Read: *h.step(f.row), Source: h.step(f.source), Overwriter: h.step(f.overwriter)}
-	var cycle []dependency
-	if f.cycle != nil {
-		cycle = f.cycle()
-	}
+	cycle := f.dependencies()
 	w.Edges = h.edges(cycle, make(map[*dependency][]witness.Edge))
 	rows := h.evidence(f, cycle)
 	for _, t := range h.transactionsOf(rows) {

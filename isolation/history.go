@@ -40,7 +40,7 @@ type read struct{ row, txn, key, version int32 }
 // A key is a register, or a list that grows by appends.
 type key struct {
 	list, written, deleted bool
-	deleteTimedOut         bool
+	deleteTimedOut         bool          // inside a transaction, whose later read it may then explain
 	ranked                 []int32       // the versions with a rank above 0, in order
 	longest                int32         // the row of a read that has them all
 	writes                 []hashedWrite // one for each value, sorted

@@ -9,7 +9,7 @@
 // cycles that each level forbids. The three weak levels take polynomial time
 // (visibility.go). The three strong ones are NP-complete where reads do not show the
 // order of a key's versions. The orders that are forced are then derived (derive.go),
-// and the rest are searched for (search.go).
+// and the rest are searched for (search.go). anomalies.go names what is found.
 package isolation
 
 import (

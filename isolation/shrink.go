@@ -22,11 +22,7 @@ import (
 // If ctx ends, Shrink returns its error. It panics if v is not one of r's.
 func (r *Report) Shrink(ctx context.Context, v model.Violation) (*uot.Table, error) {
 	f, h := r.finding(v), r.checker
-	var cycle []dependency
-	if f.cycle != nil {
-		cycle = f.cycle()
-	}
-	rows := h.evidence(f, cycle)
+	rows := h.evidence(f, f.dependencies())
 	for _, row := range rows {
 		if source := h.find(h.row(row).Key, h.Rows.Value(int(row))); h.judged(row) && h.row(row).Flags&table.Missing == 0 && source != none {
 			rows = append(rows, source)
@@ -51,8 +47,8 @@ func (r *Report) Shrink(ctx context.Context, v model.Violation) (*uot.Table, err
 // transactions as it can find with a bounded effort. That has a much shorter proof.
 func (c *checker) simplify(ctx context.Context, level model.Model, f finding) finding {
 	const effort = 1 << 20 // operations to check in all
-	var rows []int32
-	for _, t := range c.transactionsOf(c.evidence(f, f.cycle())) {
+	rows := c.evidence(f, f.cycle())
+	for _, t := range c.transactionsOf(rows) {
 		for _, r := range c.readsOf(t) {
 			rows = append(rows, r.row)
 		}
@@ -60,7 +56,7 @@ func (c *checker) simplify(ctx context.Context, level model.Model, f finding) fi
 			rows = append(rows, v.row)
 		}
 	}
-	sub, _ := c.minimize(ctx, level, model.Unexplained, append(rows, c.evidence(f, f.cycle())...), effort+8*len(rows))
+	sub, _ := c.minimize(ctx, level, model.Unexplained, rows, effort+8*len(rows))
 	if sub == nil {
 		return f
 	}
