@@ -120,11 +120,28 @@ func (d *deriver) findEarlier(b int32, n node, read int32) {
 			continue
 		}
 		implied.add(p, &d.ancestors[p%reach], d.horizon)
-		if !d.known[[2]int32{a, b}] {
-			d.known[[2]int32{a, b}] = true
+		if pair := [2]int32{a, b}; (read != none || d.addsPaths(a, b)) && !d.known[pair] {
+			d.known[pair] = true
 			d.found = append(d.found, &choice{earlier: a, later: b, cycle: append(d.path(closing.to, n), step{closing, tentative})})
 		}
 	}
+}
+
+// addsPaths reports whether the order of two versions may join nodes that no path joins yet.
+func (d *deriver) addsPaths(earlier, later int32) bool {
+	d.scratch = d.appendOrder(d.scratch[:0], earlier, later)
+	for _, e := range d.scratch {
+		to := d.position[e.to]
+		unjoined := func(from node) bool {
+			p := d.position[from]
+			return p < d.horizon || p >= to || !d.ancestors[to%reach].has(p)
+		}
+		if e.kind != overwrite && unjoined(e.from) ||
+			e.kind == overwrite && slices.ContainsFunc(d.into.Of(e.from), func(read int32) bool { return unjoined(d.edges[read].from) }) {
+			return true
+		}
+	}
+	return false
 }
 
 // path returns a path from a node to one of its descendants that are in reach.
