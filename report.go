@@ -44,7 +44,7 @@ type Report struct {
 	slot                            //nolint:unused // package analysis fills and reads it
 }
 
-type slot = analysis.Slot
+type slot = analysis.Slot //nolint:unused // see the field
 
 func (r *Report) listViolations() {
 	for _, result := range r.Results {

@@ -33,7 +33,7 @@ type Options struct {
 	slot //nolint:unused // package analysis fills and reads it
 }
 
-type slot = analysis.Slot
+type slot = analysis.Slot //nolint:unused // see the field
 
 // A Report is the outcome of an audit. It is safe for concurrent use, as long as
 // nobody changes its fields.

@@ -58,6 +58,9 @@ func (c Check) htmlSection() (section, error) {
 	if doubts := c.doubtSentence(); doubts != "" {
 		s.Summary += " " + doubts
 	}
+	if analysis.New(c.Report.History).Rows.TimesAreOrder {
+		s.Notes = append(s.Notes, "The file has no times. The axes count its entries, as 1 ns each.")
+	}
 	if c.Report.Unmeasured != "" {
 		s.Notes = append(s.Notes, "Staleness was not measured: "+excerpt(c.Report.Unmeasured)+".")
 	}

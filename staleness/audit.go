@@ -28,7 +28,7 @@ type Options struct {
 	slot //nolint:unused // package analysis fills and reads it
 }
 
-type slot = analysis.Slot
+type slot = analysis.Slot //nolint:unused // see the field
 
 // A Report is the outcome of an audit. It is safe for concurrent use, as long as
 // nobody changes its fields.
@@ -119,7 +119,7 @@ func audit(ctx context.Context, history *uot.Table, models []model.Model, option
 		if result.Model == model.Linearizable && result.Reason == "" {
 			found, why := r.searchKeys(ctx, options.MaxMemory, result.Verdict == model.Violated)
 			r.Results[i] = x.Result(result.Model, append(result.Violations, found...), why)
-			if r.Results[i].Verdict == model.OK && x.DoubtsMayCloseACycle(r.skew) {
+			if r.Results[i].Verdict == model.OK && len(x.Doubts) > 0 && !x.WithinRealTime(int64(r.skew)) {
 				r.Results[i] = r.auditCycles(ctx)
 			}
 		}

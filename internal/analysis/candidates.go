@@ -72,21 +72,6 @@ func (x *Graph) Candidates(skew time.Duration) *Candidates {
 	return c
 }
 
-// DoubtsMayCloseACycle is false if each read in doubt has a candidate that is numbered before
-// it, as nearly all histories do. That choice keeps to the nodes' order. All must have times.
-func (x *Graph) DoubtsMayCloseACycle(skew time.Duration) bool {
-	first := slices.Repeat([]Node{math.MaxInt32}, len(x.writers))
-	for value, rows := range x.writers {
-		for _, row := range rows {
-			first[value] = min(first[value], x.LastNode(row))
-		}
-	}
-	return slices.ContainsFunc(x.Doubts, func(d Doubt) bool {
-		read, write := x.NodeOf[d.Row], first[d.value]
-		return !d.Missing && (write > read || x.startOf(write) > x.End(read, int64(skew)))
-	})
-}
-
 // newWriteSet splits writes into chains. It needs a zero for each user in chainOf, and
 // leaves that as it was.
 func (x *Graph) newWriteSet(writes []Node, chainOf []int32) WriteSet {
