@@ -53,7 +53,14 @@ func SQL(t testing.TB, db *sql.DB, options SQLOptions) Database {
 		}
 	}
 	t.Cleanup(func() {
-		if err := lists.remove(options.Table == ""); err != nil {
+		// Each idle connection may have been broken by a fault that the test injected.
+		var err error
+		for range db.Stats().Idle + 1 {
+			if err = lists.remove(options.Table == ""); err == nil {
+				break
+			}
+		}
+		if err != nil {
 			t.Logf("consistencytest: what the test made is left in the table %s: %s", lists.table, text.Printable(err.Error()))
 		}
 	})

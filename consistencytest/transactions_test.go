@@ -177,14 +177,17 @@ func TestPostgreSQLKeepsEachOfItsLevelsAndNoMore(t *testing.T) {
 		require.Equal(t, []string{"ann commit (unknown)", "bob commit"}, s.ends())
 
 		var commits atomic.Int32
+		var killing sync.WaitGroup
 		s.RunTransactions(workload, func(ctx context.Context) (consistencytest.Transaction, error) {
 			tx, err := s.db(ctx)
 			return beforeCommit{tx, func() {
 				if commits.Add(1)%20 == 10 {
-					go proxy.Disconnect()
+					killing.Go(proxy.Disconnect)
 				}
 			}}, err
 		})
+		killing.Wait()
+		proxy.Disconnect() // the table must be dropped all the same
 		s.Require(model.Serializable)
 	})
 
