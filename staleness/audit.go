@@ -103,6 +103,7 @@ func audit(ctx context.Context, history *uot.Table, models []model.Model, option
 			}
 			overruns, err := lines.check(ctx, check)
 			r.overruns[m], reason = overruns, analysis.Reason(ctx, err)
+			found = slices.Grow(found, len(overruns))
 			for _, o := range overruns {
 				found = append(found, x.Violation(m, o.cause(), o.read))
 			}

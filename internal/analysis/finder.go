@@ -64,7 +64,7 @@ func (f *Finder) Each(span []Node, base Node, nodes []Node, visit func(write Nod
 		return
 	}
 	f.scan(span, visit, func(_ Node, at chainPlace) bool {
-		return (base < 0 || o.known(base, at.chain) < at.count) && at.count <= known(at.chain)
+		return at.count <= known(at.chain) && (base < 0 || o.known(base, at.chain) < at.count)
 	})
 }
 

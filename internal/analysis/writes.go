@@ -48,10 +48,12 @@ func (o *Order) listWrites() {
 
 	w.lastAfter = sync.OnceValue(o.findLastWritesAfter)
 	w.upTo = make([]int32, len(o.Ops))
+	w.places = make([]chainPlace, len(w.byKey.Flat()))
 	seen := make([]int32, keys)
 	for n := range o.Ops {
 		if op := &o.Ops[n]; op.Key >= 0 {
 			if op.Kind == uot.Write {
+				w.places[w.byKey.Start(op.Key)+seen[op.Key]] = o.places[n].chainPlace
 				seen[op.Key]++
 			}
 			w.upTo[n] = seen[op.Key]
@@ -60,11 +62,8 @@ func (o *Order) listWrites() {
 
 	w.chains, w.byChain = make([]int32, keys), slices.Grow(w.byChain, keys)[:keys]
 	lastKey := slices.Repeat([]int32{-1}, o.chains)
-	w.places = make([]chainPlace, 0, len(w.byKey.Flat()))
 	for key := range int32(keys) {
-		for _, write := range w.byKey.Of(key) {
-			at := o.places[write].chainPlace
-			w.places = append(w.places, at)
+		for _, at := range w.places[w.byKey.Start(key):][:seen[key]] {
 			if lastKey[at.chain] != key {
 				lastKey[at.chain] = key
 				w.chains[key]++

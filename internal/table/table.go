@@ -149,31 +149,40 @@ func (t *Table) File(i int) string {
 	return t.files[sort.Search(len(t.files), func(run int) bool { return t.files[run].first > i })-1].name
 }
 
-// text returns the expected value of row i, and the rest of its text.
-func (t *Table) text(i int) (expect, rest string, flags Flags) {
+func (t *Table) text(i int) (text string, flags Flags) {
 	c, at, start := t.chunks[i>>chunkBits], i%chunkRows, 0
 	if at > 0 {
 		start = c.rows[at-1].textEnd
 	}
-	rest, flags = c.text.String()[start:c.rows[at].textEnd], c.rows[at].Flags
-	if flags&hasExpect != 0 {
-		size, header := binary.Uvarint([]byte(rest[:min(len(rest), binary.MaxVarintLen64)]))
-		expect, rest = rest[header:header+int(size)], rest[header+int(size):]
+	return c.text.String()[start:c.rows[at].textEnd], c.rows[at].Flags
+}
+
+// cutExpect splits a row's text into the expected value and the rest.
+func cutExpect(text string, flags Flags) (expect, rest string) {
+	if flags&hasExpect == 0 {
+		return "", text
 	}
-	return expect, rest, flags
+	size, header := binary.Uvarint([]byte(text[:min(len(text), binary.MaxVarintLen64)]))
+	return text[header : header+int(size)], text[header+int(size):]
 }
 
 // Expect returns the value that the compare-and-set in row i expects.
 func (t *Table) Expect(i int) string {
-	if expect, _, flags := t.text(i); flags&ExpectMissing == 0 {
-		return expect
+	text, flags := t.text(i)
+	if flags&ExpectMissing != 0 {
+		return ""
 	}
-	return ""
+	expect, _ := cutExpect(text, flags)
+	return expect
 }
 
 // Value returns the value of row i, without a copy.
 func (t *Table) Value(i int) string {
-	_, text, flags := t.text(i)
+	text, flags := t.text(i)
+	if flags&(Missing|hasExpect|hasVectors) == 0 {
+		return text
+	}
+	_, text = cutExpect(text, flags)
 	switch {
 	case flags&Missing != 0:
 		return ""
@@ -189,7 +198,7 @@ func (t *Table) Vectors(i int) (logical, physical Vector) {
 	if t.Row(i).Flags&hasVectors == 0 {
 		return "", ""
 	}
-	_, text, _ := t.text(i)
+	_, text := cutExpect(t.text(i))
 	r := wire.NewReader(text)
 	_ = r.String()
 	return Vector(r.String()), Vector(r.String())

@@ -30,14 +30,32 @@ type plumeFile struct {
 	seen   numberSet
 	latest []latestTransaction // by the user's number
 
-	lastUser   string // that was looked up in the table
-	lastNumber int32
+	users, keys numeralCache
 
 	// Of the run of lines in hand, which have one user and one transaction.
 	txn     int64
 	line    int // of its last operation, or 0 if there is no run
 	begun   bool
 	waiting plumeOp // its first operation
+}
+
+// A numeralCache finds the number of a name such as "42" at index 42, which spares nearly
+// each line of a Plume file two looks in a map. Each entry is 1 + the number, or 0.
+type numeralCache []int32
+
+func (c *numeralCache) number(names *table.Names, name string) int32 {
+	const size = 1 << 16
+	n, isNumber := smallInteger(name)
+	if !isNumber || n >= size || name[0] == '0' && name != "0" {
+		return names.Number(name)
+	}
+	if *c == nil {
+		*c = make(numeralCache, size)
+	}
+	if (*c)[n] == 0 {
+		(*c)[n] = names.Number(name) + 1
+	}
+	return (*c)[n] - 1
 }
 
 // A latestTransaction is a user's last, and the row that ends it so far.
@@ -126,11 +144,8 @@ func (p *plumeFile) emitOp(op *plumeOp, status uot.Status) error {
 	if rows := p.rows(); p.yield == nil && op.value != p.initial.value && isDigits(op.value) && rows.Len() < table.MaxRows {
 		// Nothing can be wrong with such an operation, and nearly all are such. Going
 		// by way of a uot.Op would make a whole check a tenth slower.
-		if op.user != p.lastUser {
-			p.lastUser, p.lastNumber = op.user, rows.Users.Number(op.user)
-		}
 		row := table.Row{
-			User: p.lastNumber, Key: rows.Keys.Number(op.key),
+			User: p.users.number(&rows.Users, op.user), Key: p.keys.number(&rows.Keys, op.key),
 			Line: int32(min(op.line, maxLines)), Kind: uint8(op.kind), Status: uint8(status),
 		}
 		rows.Add(row, op.value, "", p.in.name, vclock.Clock{}, vclock.Clock{})
