@@ -104,8 +104,14 @@ func (r *Report) Witness(v model.Violation) witness.Witness {
 // value of each measure. It is not measured on a history with transactions.
 func (r *Report) Staleness(violations ...model.Violation) staleness.Staleness {
 	var worst staleness.Staleness
+	i := -1
 	for _, v := range violations {
-		i, found := slices.BinarySearchFunc(r.Violations, v, byIndex)
+		// The violations of one model are mostly in a row.
+		i++
+		found := i < len(r.Violations) && r.Violations[i].Index == v.Index
+		if !found {
+			i, found = slices.BinarySearchFunc(r.Violations, v, byIndex)
+		}
 		if found && r.Unmeasured == "" && r.staleness != nil {
 			worst = worst.Max(r.staleness[i])
 		}

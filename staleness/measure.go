@@ -4,7 +4,6 @@ import (
 	"context"
 	"fmt"
 	"slices"
-	"sort"
 	"time"
 
 	"github.com/consistency/consistency/internal/analysis"
@@ -179,9 +178,9 @@ func (m *meter) candidates(read node) []node {
 	op, high := &m.Ops[read], read
 	if m.issued != nil {
 		later := m.soonest[read:]
-		high += node(sort.Search(len(later), func(i int) bool { return later[i] > m.issued[read] }))
+		high += node(analysis.AtMost(later, m.issued[read], 0))
 	}
-	return m.MayFollow(op.Source, analysis.Span(m.Writes(op.Key), op.Source+1, high))
+	return m.MayFollow(op.Source, m.BetweenUpTo(read, high))
 }
 
 // issuedBy reports whether write was issued no later than read.

@@ -60,7 +60,7 @@ func (f *Finder) Each(span []Node, base Node, nodes []Node, visit func(write Nod
 		return count
 	}
 	if cost < len(span) {
-		f.byChains(span, visit, func(writes *chainWrites, guess int) int { return atMost(writes.counts, known(writes.chain), guess) })
+		f.byChains(span, visit, func(writes *chainWrites, guess int) int { return AtMost(writes.counts, known(writes.chain), guess) })
 		return
 	}
 	f.scan(span, visit, func(_ Node, at chainPlace) bool {
@@ -84,7 +84,7 @@ func (f *Finder) Where(span []Node, want func(write Node) bool) []Node {
 		return f.found
 	}
 	f.byChains(span, collect, func(writes *chainWrites, guess int) int {
-		n := atMost(writes.nodes, span[len(span)-1], guess)
+		n := AtMost(writes.nodes, span[len(span)-1], guess)
 		if n == 0 || want(writes.nodes[n-1]) {
 			return n
 		}
@@ -142,7 +142,7 @@ func (f *Finder) byClocks(span []Node, base Node, nodes []Node, budget int, visi
 		if i == len(chains) || chains[i].chain != chain {
 			return budget >= 0
 		}
-		n := atMost(chains[i].counts, known, 0)
+		n := AtMost(chains[i].counts, known, 0)
 		done = n > 0 && chains[i].nodes[n-1] >= span[0] && !visit(chains[i].nodes[n-1])
 		return !done && budget >= 0
 	}
@@ -159,9 +159,9 @@ func (f *Finder) byClocks(span []Node, base Node, nodes []Node, budget int, visi
 	return true
 }
 
-// atMost returns how many numbers of a rising list are at most limit. It searches
+// AtMost returns how many numbers of a rising list are at most limit. It searches
 // outwards from a guess, in steps that double.
-func atMost(list []int32, limit int32, guess int) int {
+func AtMost[N int32 | int64](list []N, limit N, guess int) int {
 	low, high := guess, guess
 	for step := 1; high < len(list) && list[high] <= limit; step *= 2 {
 		low, high = high+1, min(high+step, len(list))

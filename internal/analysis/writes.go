@@ -114,12 +114,19 @@ func (o *Order) placesOf(span []Node) []chainPlace {
 // Between returns the writes of a read's key whose numbers lie between its
 // source's and its own. Any write that overwrites the source in the read's past
 // is among them. There are few unless the read is very stale.
-func (o *Order) Between(read Node) []Node {
+func (o *Order) Between(read Node) []Node { return o.BetweenUpTo(read, read) }
+
+// BetweenUpTo is Between with the writes after the read as well, up to but without high.
+func (o *Order) BetweenUpTo(read, high Node) []Node {
 	op, from := &o.Ops[read], int32(0)
 	if op.Source >= 0 {
 		from = o.writes.upTo[op.Source]
 	}
-	return o.Writes(op.Key)[from:o.writes.upTo[read]]
+	writes, to := o.Writes(op.Key), int(o.writes.upTo[read])
+	if high > read {
+		to = AtMost(writes, high-1, to)
+	}
+	return writes[from:to]
 }
 
 // Span returns the nodes of a rising list from low up to, but without, high.
