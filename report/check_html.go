@@ -61,6 +61,9 @@ func (c Check) htmlSection() (section, error) {
 	if analysis.New(c.Report.History).Rows.TimesAreOrder {
 		s.Notes = append(s.Notes, "The file has no times. The axes count its entries, as 1 ns each.")
 	}
+	for _, notice := range c.Report.Notices {
+		s.Notes = append(s.Notes, "Note: "+text.Printable(notice)+".")
+	}
 	if c.Report.Unmeasured != "" {
 		s.Notes = append(s.Notes, "Staleness was not measured: "+excerpt(c.Report.Unmeasured)+".")
 	}
