@@ -32,7 +32,7 @@ var anomalies = map[model.Cause]struct{ name, rest string }{
 	model.WriteSkew:          {"Write skew", ""},
 	model.G2Item:             {"Anti-dependency cycle (G2-item)", ", and no order of running the transactions one at a time explains that"},
 	model.StaleSnapshot:      {"Stale snapshot", ", and no order of the transactions that keeps to real time explains that"},
-	model.Unexplained:            {"No valid order", ", and no order of the transactions explains that and the other reads"},
+	model.Unexplained:        {"No valid order", ", and no order of the transactions explains that and the other reads"},
 }
 
 func (w Witness) transactionSummary() string {
