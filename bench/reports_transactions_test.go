@@ -28,7 +28,7 @@ func TestTransactionsInChromium(t *testing.T) {
 	drawn := rapid.Custom(func(t *rapid.T) []uot.Op { return histories.Transactions(t, 12) })
 	var views []report.View
 	violations := 0
-	for seed := range 40 {
+	for seed := range 80 {
 		view := auditViewOf(t, drawn.Example(seed)...)
 		views, violations = append(views, view), violations+min(12, len(view.Report.Violations))
 	}
