@@ -251,9 +251,12 @@ func namesAreAnyText(t *testing.T, bus Bus) {
 
 func anySize(t *testing.T, bus Bus) {
 	require.ErrorContains(t, bus.Publish(t.Context(), "t", make([]byte, MaxMessage+1)), "over the limit")
-	for _, size := range []int{0, 1, 4000, 4096, 4097, MaxMessage} {
+	sizes := []int{0, 1, 4000, 4096, 4097, MaxMessage}
+	for _, size := range sizes {
 		Publish(t, bus, "t", Noise(size))
-		require.True(t, Take(t, bus, "t", "a", 1)[0] == Noise(size), "%d bytes", size)
+	}
+	for i, got := range Take(t, bus, "t", "a", len(sizes)) {
+		require.True(t, got == Noise(sizes[i]), "%d bytes were sent, and %d came", sizes[i], len(got))
 	}
 }
 
