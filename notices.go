@@ -36,6 +36,6 @@ func (r *Report) addNotices(ctx context.Context, a *analysis.Analysis, options O
 		r.Notices = append(r.Notices, fmt.Sprintf("read-after-write was not asked for, and is violated by %s, the first at %s. "+
 			"These models allow an old value even after the reader's own blind write; "+
 			"if the store orders its writes by time, check with ordered writes (--ordered-writes)",
-			text.Plural(len(late), "read"), g.RowName(late[0].Index)))
+			text.Plural(len(late), "read"), a.RowName(int32(late[0].Index))))
 	}
 }

@@ -123,7 +123,8 @@ func (r *Report) check(ctx context.Context, models []model.Model, options Option
 	}
 
 	r.Results = make([]model.Result, len(models))
-	causalHolds := err == nil && len(r.staleViolations(model.Convergent)) == 0 && len(r.graph.Anomalies) == 0
+	overwritten := slices.ContainsFunc(r.stale, func(s staleRead) bool { return s.violates(model.Convergent) })
+	causalHolds := err == nil && !overwritten && len(r.graph.Anomalies) == 0
 	// Causal-memory goes last, so that it cannot use up the others' time.
 	for _, last := range []bool{false, true} {
 		for i, m := range models {

@@ -133,7 +133,7 @@ const (
 )
 
 func (m *meter) measure(read node) Staleness {
-	source, writes := m.Ops[read].Source, m.candidates(read)
+	source, writes := m.Ops[read].Source, m.possibleOverwriters(read)
 	issued := func(write node) bool { return m.issuedBy(write, read) }
 	s, complete := m.toLatest(source, writes[max(0, len(writes)-maxScanned):], issued)
 	if !complete && len(writes) > maxScanned {
@@ -172,9 +172,9 @@ func (m *meter) toLatest(source node, writes []node, issued func(write node) boo
 	return s, false
 }
 
-// candidates returns a span of the key's writes with all that overwrite read's source and
-// were issued no later than read.
-func (m *meter) candidates(read node) []node {
+// possibleOverwriters returns a span of the key's writes with all that overwrite read's
+// source and were issued no later than read.
+func (m *meter) possibleOverwriters(read node) []node {
 	op, high := &m.Ops[read], read
 	if m.issued != nil {
 		later := m.soonest[read:]

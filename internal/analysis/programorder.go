@@ -163,11 +163,8 @@ func (x *Graph) FileOrderNotice() string {
 		}
 		if untimed[row.User] != None {
 			return fmt.Sprintf("%s has no start time, so all operations of %s are taken in the order in which they are listed, whatever their start",
-				x.RowName(int(untimed[row.User])), text.User(x.Rows.Users.Name(row.User)))
+				rowName(x.Rows, untimed[row.User]), text.User(x.Rows.Users.Name(row.User)))
 		}
 	}
 	return ""
 }
-
-// RowName names a row in a message: by its file and line, or else by its number.
-func (x *Graph) RowName(row int) string { return rowName(x.Rows, int32(row)) }
