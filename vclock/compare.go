@@ -29,15 +29,13 @@ func compareCounters(a, b uint64) Order {
 	return order
 }
 
-// alignedCounters returns the counters of a and b if they have the same ids,
-// and at least one.
-func alignedCounters(a, b packed) (ofA, ofB packed, aligned bool) {
+// aligned reports whether a and b have the same ids, and at least one.
+func aligned(a, b packed) bool {
 	if len(a) != len(b) || a == "" {
-		return "", "", false
+		return false
 	}
 	end := endsStart(uint32At(a))
-	sameLength := a[:lengthSize] == b[:lengthSize]
-	return a[lengthSize:end], b[lengthSize:end], sameLength && a[end:] == b[end:]
+	return a[:lengthSize] == b[:lengthSize] && a[end:] == b[end:]
 }
 
 // compareAligned compares the counters of two aligned clocks.
@@ -77,12 +75,16 @@ type cursor struct {
 	idStart int // where its id starts in ids
 }
 
-func newCursor(p packed) cursor {
+// start puts a new cursor at the first entry of p. A function that returned the cursor
+// would copy it, and that shows in the time of comparing two small clocks.
+func (c *cursor) start(p packed) {
 	if p == "" {
-		return cursor{}
+		return
 	}
 	n := uint32At(p)
-	return cursor{counters: p[lengthSize:endsStart(n)], ends: p[endsStart(n):idsStart(n)], ids: p[idsStart(n):]}
+	c.counters = p[lengthSize:endsStart(n)]
+	c.ends = p[endsStart(n):idsStart(n)]
+	c.ids = p[idsStart(n):]
 }
 
 // more reports whether there is a current entry.
@@ -103,8 +105,9 @@ func (c *cursor) pass(id string) {
 // compareByID compares two clocks that may have different ids. No entry is zero, so an
 // id that only one clock has puts that clock ahead.
 func compareByID(left, right packed) Order {
-	a := newCursor(left)
-	b := newCursor(right)
+	var a, b cursor
+	a.start(left)
+	b.start(right)
 	order := Equal
 	for a.more() && b.more() && order != Concurrent {
 		idA := a.id()
@@ -134,8 +137,9 @@ func compareByID(left, right packed) Order {
 // mergeByID merges two clocks that may have different ids. Neither is empty.
 func mergeByID(left, right packed) packed {
 	merged := newBuilder(make([]byte, scratchSize), left.len()+right.len(), left.idBytes()+right.idBytes())
-	a := newCursor(left)
-	b := newCursor(right)
+	var a, b cursor
+	a.start(left)
+	b.start(right)
 	for a.more() && b.more() {
 		idA := a.id()
 		idB := b.id()

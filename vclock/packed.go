@@ -59,6 +59,9 @@ func (p packed) len() int {
 	return uint32At(p)
 }
 
+// counters returns the list of the counters. p must have an entry.
+func (p packed) counters() packed { return p[lengthSize:endsStart(uint32At(p))] }
+
 // counter returns the counter of entry i.
 func (p packed) counter(i int) uint64 { return uint64At(p[lengthSize+i*counterSize:]) }
 

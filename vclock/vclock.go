@@ -139,8 +139,8 @@ func (c Clock) Tick(id string) (Clock, error) {
 
 // Compare returns how c relates to other.
 func (c Clock) Compare(other Clock) Order {
-	if ours, theirs, ok := alignedCounters(c.p, other.p); ok {
-		return compareAligned(ours, theirs)
+	if aligned(c.p, other.p) {
+		return compareAligned(c.p.counters(), other.p.counters())
 	}
 	return compareByID(c.p, other.p)
 }
@@ -154,8 +154,8 @@ func (c Clock) Merge(other Clock) Clock {
 	case other.IsZero():
 		return c
 	}
-	if _, theirs, ok := alignedCounters(c.p, other.p); ok {
-		return Clock{mergeAligned(c.p, theirs)}
+	if aligned(c.p, other.p) {
+		return Clock{mergeAligned(c.p, other.p.counters())}
 	}
 	return Clock{mergeByID(c.p, other.p)}
 }
