@@ -111,7 +111,9 @@ func (s *session) mergeSlots(clock instant, counts *counts) {
 	if len(s.arrived.slots) == 0 {
 		return
 	}
-	reader := newSlotReader(s.checker.secrets, len(s.arrived.slots))
+	buffer := borrowBuffer()
+	defer buffer.release()
+	reader := newSlotReader(s.checker.secrets, len(s.arrived.slots), buffer)
 	var invalid, foreign bool
 	for _, cookie := range s.arrived.slots {
 		slot, ok := reader.open(cookie.value, clock)
@@ -141,12 +143,17 @@ func (s *session) fillSlot(index int) string {
 	defer s.mu.Unlock()
 
 	content := slotContent{user: s.user, seed: s.seed, lost: s.freshLost}
-	for w := range s.writes() {
-		if w.fresh {
-			content.writes = append(content.writes, w)
+	for i := range s.entries {
+		e := &s.entries[i]
+		for j := range e.writes {
+			if e.writes[j].fresh {
+				content.writes = append(content.writes, write{e.id, e.writes[j]})
+			}
 		}
 	}
-	reader := newSlotReader(c.secrets, 1)
+	buffer := borrowBuffer()
+	defer buffer.release()
+	reader := newSlotReader(c.secrets, 1, buffer)
 	for _, cookie := range s.arrived.slots {
 		if cookie.index != index {
 			continue

@@ -24,6 +24,8 @@ const (
 func (s *session) token(to recipient) string {
 	c := s.checker
 	clock := c.clock()
+	buffer := borrowBuffer()
+	defer buffer.release()
 	s.mu.Lock()
 	c.counts.expiredMarks.Add(s.expire(clock))
 	content := newTokenContent(&s.state, clock)
@@ -34,7 +36,7 @@ func (s *session) token(to recipient) string {
 	if !c.options.ReadYourWritesOnly {
 		content.chooseReads()
 	}
-	plain := content.encode()
+	plain := content.encode(buffer[:0])
 	s.mu.Unlock()
 
 	c.counts.evictedMarks.Add(content.evicted)
@@ -77,9 +79,7 @@ func newTokenContent(from *state, clock instant) tokenContent {
 		e := &from.entries[i]
 		choices[i].entry = e
 		lastUse = max(lastUse, e.used)
-		for _, m := range e.writes {
-			latest = max(latest, m.at)
-		}
+		latest = max(latest, e.writtenAt())
 	}
 	ageSize := func(oldest int64) int { return max(varintSize(clock.now-oldest), varintSize(clock.now-latest)) }
 	t := tokenContent{
@@ -111,8 +111,8 @@ func (t *tokenContent) addLosses(buckets bucketSet, at int64) {
 
 func (t *tokenContent) sizeOfWrites(e *entry) int {
 	size := t.keySize
-	for _, m := range e.writes {
-		size += 1 + varintSize(m.version) + t.ageSize
+	for i := range e.writes {
+		size += 1 + varintSize(e.writes[i].version) + t.ageSize
 	}
 	return size
 }
@@ -183,11 +183,10 @@ func (t *tokenContent) chooseReads() {
 	}
 }
 
-// encode encodes the chosen marks.
-func (t *tokenContent) encode() []byte {
+// encode appends the chosen marks to plain.
+func (t *tokenContent) encode(plain []byte) []byte {
 	t.choices = slices.DeleteFunc(t.choices, func(c choice) bool { return !c.withWrites && !c.withRead })
 	slices.SortFunc(t.choices, func(a, b choice) int { return recentFirst(a.entry, b.entry) })
-	plain := make([]byte, 0, maxStateSize-max(t.room, 0)+sealOverhead)
 	plain = appendHeader(plain, t.from, t.clock.now)
 	if t.lost.buckets != 0 {
 		var lastUse uint64
@@ -197,14 +196,7 @@ func (t *tokenContent) encode() []byte {
 		plain = appendLosses(plain, &t.lost, lastUse, t.clock.now)
 	}
 	for _, c := range t.choices {
-		e := entry{id: c.id, used: c.used}
-		if c.withWrites {
-			e.writes = c.writes
-		}
-		if c.withRead {
-			e.read = c.read
-		}
-		plain = appendEntry(plain, &e, t.clock.now)
+		plain = appendEntry(plain, c, t.clock.now)
 	}
 	return plain
 }

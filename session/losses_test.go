@@ -109,7 +109,7 @@ func TestTooManyWritesWithinTheToleranceAreDoubted(t *testing.T) {
 func TestSizesAreThoseOfTheEncoding(t *testing.T) {
 	for shift := range 64 {
 		for _, n := range []int64{math.MaxInt64 >> shift, math.MaxInt64>>shift + 1, math.MinInt64 >> shift, math.MinInt64>>shift - 1} {
-			require.Len(t, appendMark(nil, 0, mark{version: n}, 0), 2+varintSize(n), n)
+			require.Len(t, appendMark(nil, 0, &mark{version: n}, 0), 2+varintSize(n), n)
 		}
 	}
 }

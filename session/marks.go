@@ -92,6 +92,17 @@ func (m *marks) lastWritten() mark {
 	return m.written()
 }
 
+// allReachedBy reports whether a version is at or above every mark, and no write is
+// overwritten. A read of that version misses no mark, whatever the tolerance.
+func (m *marks) allReachedBy(version int64) bool {
+	for i := range m.writes {
+		if w := &m.writes[i]; version < w.version || w.overwritten {
+			return false
+		}
+	}
+	return !m.read.set || version >= m.read.version
+}
+
 func (m *marks) count() int {
 	if m.read.set {
 		return len(m.writes) + 1
@@ -125,6 +136,8 @@ func mergeWrites(id keyID, a, b []mark) []mark {
 		return all[:min(len(all), maxTimestamped)]
 	case len(a) == 0:
 		return b[:1]
+	case a[0] == b[0]: // as when a token and a slot have the same write
+		return a[:1]
 	}
 	// With versions, the highest write implies the others.
 	switch highest := higher(a[0], b[0]); highest {

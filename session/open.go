@@ -54,8 +54,13 @@ func (s *session) openToken(token string, other *state, clock instant, counts *c
 	if token == "" {
 		return false
 	}
-	plain, authentic := unsealToken(s.checker.secrets, token)
-	sealedAt, wellFormed := other.decode(plain, len(s.arrived.slots)*usualSlotWrites+1)
+	// The token has the latest writes of the slots already, so a slot adds about one key.
+	// The request may use one more.
+	moreKeys := len(s.arrived.slots) + 1
+	buffer := borrowBuffer()
+	plain, authentic := buffer.unsealToken(s.checker.secrets, token)
+	sealedAt, wellFormed := other.decode(plain, moreKeys)
+	buffer.release()
 	switch {
 	case !authentic || !wellFormed:
 		counts.invalidTokens.Add(1)

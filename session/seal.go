@@ -8,6 +8,7 @@ import (
 	"encoding/base64"
 	"encoding/binary"
 	"fmt"
+	"sync"
 )
 
 const (
@@ -16,6 +17,17 @@ const (
 )
 
 var sealedText = base64.RawURLEncoding.Strict()
+
+// A buffer has room for the content of a token or a slot, before or after it is sealed.
+type buffer [maxStateSize + sealOverhead]byte
+
+// buffers are reused, because the collection of garbage is a large part of what a request costs.
+var buffers = sync.Pool{New: func() any { return new(buffer) }}
+
+func borrowBuffer() *buffer { return buffers.Get().(*buffer) }
+
+// release gives a buffer back. Nothing may refer to its bytes afterwards.
+func (b *buffer) release() { buffers.Put(b) }
 
 // A secret is what is derived from one of the checker's secrets.
 type secret struct {
@@ -66,15 +78,15 @@ func (k *secret) seal(prefix string, plain, purpose []byte) string {
 }
 
 // unseal returns the content of a sealed text without its prefix, and the secret that
-// sealed it, which is nil if none did. It works in buffer, which must hold the decoded text.
-func unseal(secrets []secret, text string, purpose, buffer []byte) (plain []byte, by *secret) {
+// sealed it, which is nil if none did. It works in room, which must hold the decoded text.
+func unseal(secrets []secret, text string, purpose, room []byte) (plain []byte, by *secret) {
 	for i := range secrets {
-		// A secret that does not fit leaves the buffer wiped, so each one decodes anew.
-		size, err := sealedText.Decode(buffer, []byte(text))
+		// A secret that does not fit leaves the room wiped, so each one decodes anew.
+		size, err := sealedText.Decode(room, []byte(text))
 		if err != nil {
 			return nil, nil
 		}
-		plain, err = secrets[i].aead.Open(buffer[:0], nil, buffer[:size], purpose)
+		plain, err = secrets[i].aead.Open(room[:0], nil, room[:size], purpose)
 		if err == nil {
 			return plain, &secrets[i]
 		}

@@ -35,8 +35,7 @@ func (s *session) use(id keyID) *entry {
 	s.time++
 	e := s.find(id)
 	if e == nil {
-		s.entries = append(s.entries, entry{id: id})
-		e = &s.entries[len(s.entries)-1]
+		e = s.addEntry(id)
 	}
 	e.used = s.time
 	return e
@@ -47,8 +46,9 @@ func (s *session) recordRead(id keyID, got mark) {
 	keys := len(s.entries)
 	e := s.use(id)
 	if !e.read.set || compareMarks(got, e.read) > 0 {
-		got.at = s.checker.clock().now
-		s.setRead(e, got)
+		e.read = got
+		e.read.at = s.checker.clock().now
+		s.noteHigherRead()
 	}
 	if len(s.entries) > keys {
 		s.makeRoom()
@@ -57,11 +57,18 @@ func (s *session) recordRead(id keyID, got mark) {
 
 // setRead gives an entry a new read mark.
 func (s *session) setRead(e *entry, read mark) {
-	// Without monotonic reads the mark only serves a delete in the same request.
-	if !s.checker.options.ReadYourWritesOnly && !sameFact(read, e.read) {
-		s.changed = true
+	if !sameFact(read, e.read) {
+		s.noteHigherRead()
 	}
 	e.read = read
+}
+
+// noteHigherRead notes that a read mark has risen.
+func (s *session) noteHigherRead() {
+	// Without monotonic reads the mark only serves a delete in the same request.
+	if !s.checker.options.ReadYourWritesOnly {
+		s.changed = true
+	}
 }
 
 // setWrites gives an entry new write marks.
@@ -121,8 +128,7 @@ func (s *session) merge(other *state) (whole bool) {
 		s.time = max(s.time, theirs.used)
 		e := s.find(theirs.id)
 		if e == nil {
-			s.entries = append(s.entries, entry{id: theirs.id})
-			e = &s.entries[len(s.entries)-1]
+			e = s.addEntry(theirs.id)
 		}
 		e.used = max(e.used, theirs.used)
 		if theirs.read.set {

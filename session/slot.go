@@ -27,7 +27,7 @@ const (
 	slotPrefix       = "1"
 	maxSlotSize      = 101 // what is left of maxCookieBytes for each of maxSlots
 	maxSlotPlainSize = (maxSlotSize-len(slotPrefix))*3/4 - sealOverhead
-	usualSlotWrites  = 2
+	usualSlotWrites  = 3 // at most
 
 	recordSeed   = 0x40
 	recordLosses = 0x80
@@ -63,10 +63,12 @@ func (c *slotContent) seal(by *secret, clock instant) (value string, evicted uin
 	const smallestRecord = 1 + 1 + 1 + 8
 	slices.SortStableFunc(c.writes, compareWrites)
 	c.lost.expire(clock.oldestLoss)
+	b := borrowBuffer()
+	defer b.release()
 	for {
 		mayFit := len(c.writes)*smallestRecord <= maxSlotPlainSize
 		if mayFit {
-			plain := c.encode(by.seed, clock.now)
+			plain := c.encode(b[:0], by.seed, clock.now)
 			if len(plain) <= maxSlotPlainSize { // which holds if no write is left
 				return by.seal(slotPrefix, plain, slotPurpose), evicted
 			}
@@ -80,8 +82,7 @@ func (c *slotContent) seal(by *secret, clock instant) (value string, evicted uin
 	}
 }
 
-func (c *slotContent) encode(usualSeed uint64, now int64) []byte {
-	plain := make([]byte, 0, maxSlotPlainSize+sealOverhead)
+func (c *slotContent) encode(plain []byte, usualSeed uint64, now int64) []byte {
 	plain = binary.BigEndian.AppendUint32(plain, uint32(shortUser(c.user)))
 	plain = binary.AppendVarint(plain, now)
 	if c.seed != usualSeed {
@@ -94,7 +95,7 @@ func (c *slotContent) encode(usualSeed uint64, now int64) []byte {
 		plain = binary.AppendVarint(plain, now-c.lost.latest())
 	}
 	for _, w := range c.writes {
-		plain = appendMark(plain, 0, w.mark, now)
+		plain = appendMark(plain, 0, &w.mark, now)
 		plain = binary.BigEndian.AppendUint64(plain, uint64(w.id))
 	}
 	return plain
@@ -103,13 +104,14 @@ func (c *slotContent) encode(usualSeed uint64, now int64) []byte {
 // A slotReader opens the slots of one request with few allocations.
 type slotReader struct {
 	secrets []secret
-	buffer  [maxSlotSize]byte
+	buffer  *buffer
 	slot    state
 	marks   []mark // of all slots so far, since the session keeps parts of this slice
 }
 
-func newSlotReader(secrets []secret, slots int) *slotReader {
-	return &slotReader{secrets: secrets, marks: make([]mark, 0, slots*(usualSlotWrites+1))}
+// newSlotReader returns a reader for that many slots, which works in the given buffer.
+func newSlotReader(secrets []secret, slots int, b *buffer) *slotReader {
+	return &slotReader{secrets: secrets, buffer: b, marks: make([]mark, 0, slots*usualSlotWrites)}
 }
 
 // open returns what has not expired of a slot, and reports whether the slot is authentic
@@ -120,16 +122,19 @@ func (r *slotReader) open(value string, clock instant) (*state, bool) {
 		return nil, false
 	}
 	plain, by := unseal(r.secrets, text, slotPurpose, r.buffer[:])
-	if by == nil || !r.decode(plain, by.seed) {
+	if by == nil || !r.decode(plain, by.seed, clock) {
 		return nil, false
 	}
-	r.slot.expire(clock)
 	return &r.slot, true
 }
 
-func (r *slotReader) decode(plain []byte, usualSeed uint64) bool {
+// decode sets r.slot, without what has expired. It reports whether plain is well formed.
+func (r *slotReader) decode(plain []byte, usualSeed uint64, clock instant) bool {
 	d := decoder{data: plain}
-	r.slot = state{user: uint64(d.uint32()), seed: usualSeed, entries: r.slot.entries[:0]}
+	r.slot.user = uint64(d.uint32())
+	r.slot.seed = usualSeed
+	r.slot.entries = r.slot.entries[:0]
+	r.slot.lost = losses{}
 	sealedAt := d.varint()
 	for d.left() > 0 {
 		switch record := d.byte(); {
@@ -137,17 +142,22 @@ func (r *slotReader) decode(plain []byte, usualSeed uint64) bool {
 			r.slot.seed = d.uint64()
 		case record == recordLosses:
 			buckets := bucketSet(d.uint32())
-			r.slot.lost.add(buckets, sealedAt-d.varint())
+			if at := sealedAt - d.varint(); at >= clock.oldestLoss {
+				r.slot.lost.add(buckets, at)
+			}
 		case record&flagRead != 0:
 			return false
 		default:
-			r.marks = append(r.marks, d.mark(record, sealedAt))
-			e := entry{id: keyID(d.uint64())}
-			e.writes = slices.Clip(r.marks[len(r.marks)-1:])
-			if e.id == lossesID {
+			r.marks = append(r.marks, mark{})
+			written := slices.Clip(r.marks[len(r.marks)-1:])
+			d.mark(&written[0], record, sealedAt)
+			id := keyID(d.uint64())
+			if id == lossesID {
 				return false
 			}
-			r.slot.entries = append(r.slot.entries, e)
+			if written[0].at >= clock.oldestMark {
+				r.slot.addEntry(id).writes = written
+			}
 		}
 	}
 	return !d.failed && r.slot.seed < prime

@@ -77,6 +77,14 @@ func (s *state) find(id keyID) *entry {
 	return nil
 }
 
+// addEntry adds an entry without marks.
+func (s *state) addEntry(id keyID) *entry {
+	s.entries = append(s.entries, entry{})
+	e := &s.entries[len(s.entries)-1]
+	e.id = id
+	return e
+}
+
 func (s *state) writes() iter.Seq[write] {
 	return func(yield func(write) bool) {
 		for i := range s.entries {
@@ -91,7 +99,7 @@ func (s *state) writes() iter.Seq[write] {
 
 // addWrite appends an entry with one write, to a state that is about to be merged.
 func (s *state) addWrite(w write) {
-	s.entries = append(s.entries, entry{id: w.id, marks: marks{writes: []mark{w.mark}}})
+	s.addEntry(w.id).writes = []mark{w.mark}
 }
 
 // supersedes reports whether the state has a higher write of the key, and has no use

@@ -43,7 +43,7 @@ const (
 	markFlags = flagRead | flagDeleted | flagOverwritten
 )
 
-func (m mark) flags() byte {
+func (m *mark) flags() byte {
 	var flags byte
 	if m.deleted {
 		flags |= flagDeleted
@@ -58,13 +58,14 @@ func sealToken(secrets []secret, plain []byte) string {
 	return secrets[0].seal(tokenPrefix, plain, nil)
 }
 
-// unsealToken returns the content of a token that one of the secrets sealed.
-func unsealToken(secrets []secret, token string) (plain []byte, ok bool) {
+// unsealToken returns the content of a token that one of the secrets sealed. The content
+// is a part of b.
+func (b *buffer) unsealToken(secrets []secret, token string) (plain []byte, ok bool) {
 	text, ok := strings.CutPrefix(token, tokenPrefix)
 	if !ok || len(token) > maxTokenSize {
 		return nil, false
 	}
-	plain, by := unseal(secrets, text, nil, make([]byte, sealedText.DecodedLen(len(text))))
+	plain, by := unseal(secrets, text, nil, b[:])
 	return plain, by != nil
 }
 
@@ -77,43 +78,59 @@ func appendHeader(plain []byte, s *state, now int64) []byte {
 // appendLosses appends the entry of the losses. With the latest use of any key, it is the
 // last that a process which takes it for a key evicts.
 func appendLosses(plain []byte, lost *losses, lastUse uint64, now int64) []byte {
-	e := entry{id: lossesID, used: lastUse}
-	e.writes = make([]mark, 0, bucketCount)
-	for b := range lost.buckets.all() {
-		e.writes = append(e.writes, mark{version: int64(b), at: lost.at[b]})
-	}
-	slices.Reverse(e.writes)
-	return appendEntry(plain, &e, now)
-}
-
-func appendEntry(plain []byte, e *entry, now int64) []byte {
-	plain = binary.BigEndian.AppendUint64(plain, uint64(e.id))
-	plain = binary.AppendUvarint(plain, e.used)
-	plain = append(plain, byte(e.count()))
-	for _, m := range e.writes {
-		plain = appendMark(plain, 0, m, now)
-	}
-	if e.read.set {
-		plain = appendMark(plain, flagRead, e.read, now)
+	plain = appendKey(plain, lossesID, lastUse, lost.buckets.len())
+	for i := range bucketCount {
+		if b := bucket(bucketCount - 1 - i); lost.has(b) { // the highest first, as for all write marks
+			plain = appendMark(plain, 0, &mark{version: int64(b), at: lost.at[b]}, now)
+		}
 	}
 	return plain
 }
 
-func appendMark(plain []byte, flags byte, m mark, now int64) []byte {
+// appendEntry appends an entry with the marks that were chosen of it.
+func appendEntry(plain []byte, c choice, now int64) []byte {
+	var writes []mark
+	if c.withWrites {
+		writes = c.writes
+	}
+	count := len(writes)
+	if c.withRead {
+		count++
+	}
+	plain = appendKey(plain, c.id, c.used, count)
+	for i := range writes {
+		plain = appendMark(plain, 0, &writes[i], now)
+	}
+	if c.withRead {
+		plain = appendMark(plain, flagRead, &c.read, now)
+	}
+	return plain
+}
+
+// appendKey appends what comes before the marks of an entry.
+func appendKey(plain []byte, id keyID, used uint64, marks int) []byte {
+	plain = binary.BigEndian.AppendUint64(plain, uint64(id))
+	plain = binary.AppendUvarint(plain, used)
+	return append(plain, byte(marks))
+}
+
+func appendMark(plain []byte, flags byte, m *mark, now int64) []byte {
 	plain = append(plain, flags|m.flags())
 	plain = binary.AppendVarint(plain, m.version)
 	return binary.AppendVarint(plain, now-m.at)
 }
 
-// mark decodes what follows a mark's flags.
-func (d *decoder) mark(flags byte, sealedAt int64) mark {
-	m := mark{set: true, deleted: flags&flagDeleted != 0, overwritten: flags&flagOverwritten != 0}
+// mark decodes what follows a mark's flags into m, which is the zero mark. To fill a mark
+// where it stays is much faster than to fill one and then copy it.
+func (d *decoder) mark(m *mark, flags byte, sealedAt int64) {
+	m.set = true
+	m.deleted = flags&flagDeleted != 0
+	m.overwritten = flags&flagOverwritten != 0
 	m.version = d.varint()
 	m.at = sealedAt - d.varint()
 	if flags&^markFlags != 0 {
 		d.fail()
 	}
-	return m
 }
 
 // decode decodes a token into an empty state, in which it leaves room for so many more
@@ -123,10 +140,7 @@ func (s *state) decode(plain []byte, spare int) (sealedAt int64, ok bool) {
 	sealedAt = int64(d.uint64())
 	s.user = d.uint64()
 	s.seed = d.uint64()
-	// The capacities suit usual keys. All entries share one array of writes.
-	const usualEntrySize = 16
-	s.entries = make([]entry, 0, d.left()/usualEntrySize+spare)
-	writes := make([]mark, 0, d.left()/usualEntrySize)
+	var writes []mark // all entries share this array
 	for d.left() > 0 {
 		id := keyID(d.uint64())
 		used := d.uvarint()
@@ -134,8 +148,15 @@ func (s *state) decode(plain []byte, spare int) (sealedAt int64, ok bool) {
 			d.losses(&s.lost, sealedAt)
 			continue
 		}
-		s.entries = append(s.entries, entry{id: id, used: used})
-		writes = d.marks(&s.entries[len(s.entries)-1].marks, sealedAt, writes)
+		if s.entries == nil { // the losses come first, so all that is left is keys
+			const usualEntrySize = 16 // with one mark, whose version is in the millions
+			keys := 1 + d.left()/usualEntrySize
+			s.entries = make([]entry, 0, keys+spare)
+			writes = make([]mark, 0, keys)
+		}
+		e := s.addEntry(id)
+		e.used = used
+		writes = d.marks(&e.marks, sealedAt, writes)
 	}
 	return sealedAt, !d.failed && s.seed < prime
 }
@@ -143,7 +164,8 @@ func (s *state) decode(plain []byte, spare int) (sealedAt int64, ok bool) {
 // losses decodes the marks of the entry of the losses.
 func (d *decoder) losses(lost *losses, sealedAt int64) {
 	for range d.byte() {
-		m := d.mark(d.byte(), sealedAt)
+		var m mark
+		d.mark(&m, d.byte(), sealedAt)
 		if m.version < 0 || m.version >= bucketCount {
 			d.fail()
 			return
@@ -158,21 +180,24 @@ func (d *decoder) marks(e *marks, sealedAt int64, writes []mark) []mark {
 	first := len(writes)
 	for range d.byte() {
 		flags := d.byte()
-		m := d.mark(flags, sealedAt)
 		switch {
 		case e.read.set: // the read mark must be the last
 			d.fail()
 		case flags&flagRead != 0:
-			e.read = m
-		case len(writes) > first && compareMarks(writes[len(writes)-1], m) <= 0: // out of order
-			d.fail()
+			d.mark(&e.read, flags, sealedAt)
 		default:
-			writes = append(writes, m)
+			writes = append(writes, mark{})
+			d.mark(&writes[len(writes)-1], flags, sealedAt)
 		}
 	}
 	e.writes = slices.Clip(writes[first:])
 	if e.count() == 0 {
 		d.fail()
+	}
+	for i := 1; i < len(e.writes); i++ {
+		if compareMarks(e.writes[i-1], e.writes[i]) <= 0 { // the highest must be the first
+			d.fail()
+		}
 	}
 	return writes
 }

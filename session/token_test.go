@@ -181,7 +181,7 @@ func FuzzToken(f *testing.F) {
 				plain = appendLosses(plain, &s.lost, 0, sealedAt)
 			}
 			for _, e := range s.entries {
-				plain = appendEntry(plain, &e, sealedAt)
+				plain = appendEntry(plain, choice{entry: &e, withWrites: true, withRead: e.read.set}, sealedAt)
 			}
 			_, ok = again.decode(plain, 0)
 			require.True(t, ok)
@@ -198,4 +198,9 @@ func FuzzToken(f *testing.F) {
 		r.Merge(ctx, token)
 		require.Equal(t, invalid, r.Counters().InvalidTokens, "what is sealed opens")
 	})
+}
+
+// unsealToken returns the content of a token, in a buffer of its own.
+func unsealToken(secrets []secret, token string) (plain []byte, ok bool) {
+	return new(buffer).unsealToken(secrets, token)
 }

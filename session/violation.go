@@ -47,6 +47,9 @@ func (op *Op) judging() marks {
 
 // judge returns and counts the violation that a read is, if it is one.
 func (op *Op) judge(got mark) *Violation {
+	if op.before.allReachedBy(got.version) {
+		return nil // as for nearly every read
+	}
 	written, read := op.missed(got)
 	if !written.set && !read.set {
 		return nil
