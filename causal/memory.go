@@ -2,14 +2,12 @@ package causal
 
 import (
 	"context"
-	"math"
 	"runtime"
 	"slices"
 	"sort"
 	"sync/atomic"
 
 	"github.com/consistency/consistency/internal/budget"
-	"github.com/consistency/consistency/internal/graph"
 	"github.com/consistency/consistency/internal/history"
 	"github.com/consistency/consistency/internal/parallel"
 	"github.com/consistency/consistency/internal/sorted"
@@ -233,30 +231,4 @@ func (v *view) find(from, to node) (place int) {
 		}
 	}
 	return place
-}
-
-// findCycle returns an edge that lies on a cycle, if any does. As for convergent, a cycle
-// lies within the nodes that the backward edges span.
-func (v *view) findCycle(ctx context.Context) (*viewEdge, error) {
-	low := node(math.MaxInt32)
-	high := node(0)
-	for _, e := range v.edges {
-		if e.from > e.to {
-			low = min(low, e.to)
-			high = max(high, e.from+1)
-		}
-	}
-	if low > high {
-		return nil, nil
-	}
-	component, err := graph.Components(ctx, low, high, func(buffer []node, n node) []node { return v.in(buffer, n, len(v.edges)) })
-	if err != nil {
-		return nil, err
-	}
-	for _, e := range slices.Backward(v.edges) {
-		if component(e.from) != graph.NoCycle && component(e.from) == component(e.to) {
-			return &v.edges[v.find(e.from, e.to)], nil
-		}
-	}
-	return nil, nil
 }
