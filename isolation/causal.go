@@ -6,6 +6,7 @@ import (
 	"slices"
 
 	"github.com/consistency/consistency/internal/budget"
+	"github.com/consistency/consistency/internal/parallel"
 )
 
 // Under transactional-causal a reader sees its whole causal past: the transactions that it
@@ -35,11 +36,12 @@ func (g *visibility) seeCausalPasts(ctx context.Context) error {
 			return err // findCycles will find the cycle again
 		}
 		order = s.placed
-		edges := len(g.edges)
 		if err := g.seeAgainst(ctx, s); err != nil {
 			return err
 		}
-		if len(g.edges) == edges || len(g.found) > 0 {
+		orderHolds := len(g.added) == 0
+		g.flush()
+		if orderHolds || len(g.found) > 0 {
 			return nil
 		}
 	}
@@ -55,11 +57,19 @@ type window struct {
 // seeAgainst applies the rule to each read and the last writer of its key in its
 // causal past, if the schedule has that writer after the read's source.
 func (g *visibility) seeAgainst(ctx context.Context, s *schedule) error {
-	windows, writers := g.findWindows(s)
-	sweep := causalSweep{
-		seen:   g.seenByPosition(s),
-		writes: make([]bool, len(s.placed)),
-		latest: noneFor(len(s.placed)),
+	var windows [][]window
+	var writers [][]int32
+	sweep := causalSweep{writes: make([]bool, len(s.placed)), latest: noneFor(len(s.placed))}
+	findWindows := func() error {
+		windows, writers = g.findWindows(s)
+		return ctx.Err()
+	}
+	findSeen := func() error {
+		sweep.seen = g.seenByPosition(s)
+		return ctx.Err()
+	}
+	if err := parallel.Both(g.large, findWindows, findSeen); err != nil {
+		return err
 	}
 	for key := range keyID(len(g.keys)) {
 		if len(windows[key]) == 0 {
@@ -101,7 +111,7 @@ func (g *visibility) findWindows(s *schedule) (windows [][]window, writers [][]i
 // seenByPosition lists, for each position of a schedule, those of the transactions
 // that it sees directly.
 func (g *visibility) seenByPosition(s *schedule) lists {
-	var seen lists
+	seen := lists{items: make([]int32, 0, len(s.placed)+len(g.reads)), ends: make([]int32, 0, len(s.placed))}
 	for _, t := range s.placed {
 		first := len(seen.items)
 		seen.items = g.appendSeen(seen.items, t)
@@ -120,8 +130,8 @@ func (x *execution) appendSeen(txns []txnID, t txnID) []txnID {
 		txns = append(txns, previous)
 	}
 	for r := range x.readsOf(t) {
-		for v := range x.seen(r) {
-			txns = append(txns, x.versions[v].txn)
+		for writer := range x.writersSeen(r) {
+			txns = append(txns, writer)
 		}
 	}
 	return txns

@@ -22,7 +22,7 @@ const (
 // findCycles returns a short cycle in each strongly connected component of g, unless
 // one of the known findings is in that component already.
 func (g *dependencyGraph) findCycles(ctx context.Context, known []finding) ([]finding, error) {
-	if !slices.ContainsFunc(g.edges, func(e edge) bool { return e.from >= e.to }) {
+	if g.leadsForwards() {
 		return nil, nil // the transactions are listed in an order that explains them
 	}
 	g.indexEdges()
@@ -63,13 +63,6 @@ func (g *dependencyGraph) findCycles(ctx context.Context, known []finding) ([]fi
 		found = append(found, g.finding(g.stepsAlong(g.shortCycle(roots[c], within))))
 	}
 	return found, nil
-}
-
-func (g *dependencyGraph) appendPredecessors(buffer []node, n node) []node {
-	for _, e := range g.into.Of(n) {
-		buffer = append(buffer, g.edges[e].from)
-	}
-	return buffer
 }
 
 // shortCycle returns the nodes of the shortest cycle through one of the roots, which is both
@@ -144,9 +137,7 @@ func (g *dependencyGraph) length(path []node) int {
 func (g *dependencyGraph) stepsAlong(path []node) []step {
 	steps := make([]step, len(path)-1)
 	for i, to := range path[1:] {
-		into := g.into.Of(to)
-		first := slices.IndexFunc(into, func(e int32) bool { return g.edges[e].from == path[i] })
-		steps[i] = g.stepOf(into[first])
+		steps[i] = g.stepBetween(path[i], to)
 	}
 	return steps
 }

@@ -80,7 +80,10 @@ type deriver struct {
 	started   [][]versionID // by key: the unranked versions whose writers have started
 	known     map[versionPair]bool
 	forced    []*choice
-	buffer    []edge
+
+	// These two only save allocations.
+	buffer []edge
+	before []node
 }
 
 func newDeriver(s *schedule, known map[versionPair]bool) *deriver {
@@ -113,8 +116,9 @@ func (d *deriver) findAncestors(position int32, n node) {
 	d.horizon = max(0, position/64*64+64-reach)
 	own := d.ancestorsOf(position)
 	*own = positionSet{}
-	for _, e := range d.into.Of(n) {
-		d.addWithAncestors(own, d.position[d.edges[e].from])
+	d.before = d.appendPredecessors(d.before[:0], n)
+	for _, from := range d.before {
+		d.addWithAncestors(own, d.position[from])
 	}
 }
 
@@ -214,18 +218,15 @@ func (d *deriver) addsPaths(earlier, later versionID) bool {
 func (d *deriver) path(from, to node) []step {
 	var path []step
 	for to != from {
-		best := none
-		earliest := d.position[to]
-		for _, e := range d.into.Of(to) {
-			before := d.edges[e].from
+		best := to
+		for _, before := range d.appendPredecessors(nil, to) {
 			onAPath := before == from || d.hasPath(from, before)
-			if onAPath && d.position[before] < earliest {
-				best = e
-				earliest = d.position[before]
+			if onAPath && d.position[before] < d.position[best] {
+				best = before
 			}
 		}
-		path = append(path, d.stepOf(best))
-		to = d.edges[best].from
+		path = append(path, d.stepBetween(best, to))
+		to = best
 	}
 	slices.Reverse(path)
 	return path

@@ -79,14 +79,14 @@ func (x *execution) evidence(f finding, cycle []dependency) []rowID {
 	rows = slices.DeleteFunc(rows, func(row rowID) bool { return row == none })
 
 	for _, row := range rows {
-		if x.row(row).Status == table.Unknown && !shownWrites[row] && x.observer[row] != none {
-			rows = append(rows, x.observer[row])
+		if x.row(row).Status == table.Unknown && !shownWrites[row] && x.observers()[row] != none {
+			rows = append(rows, x.observers()[row])
 		}
 		// A fault is one whether or not the writer committed, so only a cycle needs this.
 		if t := x.txnOf[row]; cycle != nil && x.outcome(t) == table.Unknown && !shownTxns[t] {
 			shownTxns[t] = true
 			write := x.observedWrite(t)
-			rows = append(rows, write, x.observer[write])
+			rows = append(rows, write, x.observers()[write])
 		}
 	}
 	slices.Sort(rows)

@@ -6,6 +6,7 @@ import (
 	"iter"
 	"math"
 	"slices"
+	"sync"
 
 	"github.com/consistency/consistency/internal/table"
 )
@@ -39,8 +40,11 @@ type execution struct {
 	// anyRead says that a committed transaction read something, if only its own write.
 	anyRead bool
 
-	// observer is the index's, and also has the reads in doubt that were given a source.
-	observer []rowID
+	// observers is like the index's, but also has the reads in doubt that were given a source.
+	observers func() []rowID
+	// updates returns, by version, the first read of it whose transaction also writes the key, or
+	// none. Only the strong levels need them, so they are found at the first call.
+	updates func() []readID
 	// optional is nil, except in the execution that withOptional returns.
 	optional  []bool
 	ownWrite  []rowID     // by row: the same transaction's last earlier write of the key, or none
@@ -59,8 +63,6 @@ type version struct {
 	// reads spell that out: 0 for the initial one, from 1 for those in a list that
 	// was read, and unranked for all others, which come later.
 	rank int32
-	// update is the first read of the version whose transaction also writes the key, or none.
-	update readID
 }
 
 const unranked = math.MaxInt32
@@ -71,6 +73,7 @@ type read struct {
 	txn     txnID
 	key     keyID
 	version versionID // of a list, the last one that it has of another transaction
+	writer  txnID     // of that version, or none
 }
 
 // A listOrder is what the reads of a list show of the order of its versions.
@@ -85,14 +88,15 @@ type listOrder struct {
 // newExecution returns the execution in which the reads in doubt have the given sources. It leaves
 // out those whose source is none, and all if sources is nil. The error is ctx's.
 func (ix *index) newExecution(ctx context.Context, sources []rowID) (*execution, error) {
-	x := &execution{index: ix, observer: ix.observer}
+	x := &execution{index: ix, observers: ix.observers}
 	if sources != nil {
-		x.observer = slices.Clone(ix.observer)
-	}
-	for d, source := range sources {
-		if source != none && source != initialState && x.observer[source] == none {
-			x.observer[source] = ix.doubts[d].row
+		observers := slices.Clone(ix.observers())
+		for d, source := range sources {
+			if source != none && source != initialState && observers[source] == none {
+				observers[source] = ix.doubts[d].row
+			}
 		}
+		x.observers = func() []rowID { return observers }
 	}
 	return x, x.build(ctx, sources)
 }
@@ -115,7 +119,7 @@ func (x *execution) withOptional(ctx context.Context) (*execution, error) {
 	if optional == nil {
 		return x, nil
 	}
-	more := &execution{index: x.index, observer: x.observer, optional: optional}
+	more := &execution{index: x.index, observers: x.observers, optional: optional}
 	return more, more.build(ctx, nil)
 }
 
@@ -125,6 +129,7 @@ func (x *execution) build(ctx context.Context, sources []rowID) error {
 	x.listOrders = make([]listOrder, len(x.keys))
 	x.ownWrite = noneFor(x.Rows.Len())
 	x.versionOf = noneFor(x.Rows.Len())
+	x.updates = sync.OnceValue(x.findUpdates)
 	x.findVersions()
 	x.likely = x.likelyOrderOf(x.committed)
 	return x.findReads(ctx, sources)
@@ -134,7 +139,7 @@ func (x *execution) build(ctx context.Context, sources []rowID) error {
 func (x *execution) findVersions() {
 	x.versions = make([]version, 0, len(x.keys)+x.writeCount)
 	for k := range keyID(len(x.keys)) {
-		x.versions = append(x.versions, version{key: k, txn: none, row: none, last: none, update: none})
+		x.versions = append(x.versions, version{key: k, txn: none, row: none, last: none})
 	}
 	x.firstVersion = make([]versionID, 0, len(x.txns)+1)
 	lastWrite := noneFor(len(x.keys)) // by key, so far in the current transaction
@@ -171,8 +176,8 @@ func (x *execution) findVersions() {
 
 // addVersion adds the version that t's writes of a key, from first to last, leave in it.
 func (x *execution) addVersion(t txnID, key keyID, first, last rowID) {
-	v := version{key: key, txn: t, row: last, last: last, rank: unranked, update: none}
-	if x.keys[key].list {
+	v := version{key: key, txn: t, row: last, last: last, rank: unranked}
+	if x.isList(key) {
 		v.row = first
 	}
 	for row := last; row != none; row = x.ownWrite[row] {
@@ -194,7 +199,7 @@ func (x *execution) committed(t txnID) bool {
 // happened is the same for a write inside a transaction that took effect.
 func (x *execution) happened(write rowID) bool {
 	if x.row(write).Status == table.Unknown {
-		return x.observer[write] != none || x.isOptional(x.txnOf[write])
+		return x.observers()[write] != none || x.isOptional(x.txnOf[write])
 	}
 	return x.row(write).Status == table.OK
 }
@@ -202,7 +207,7 @@ func (x *execution) happened(write rowID) bool {
 // observedWrite returns a write of t that a committed transaction read, or none.
 func (x *execution) observedWrite(t txnID) rowID {
 	for _, row := range x.rowsOf(t) {
-		if x.observer[row] != none && !x.failed(row) {
+		if x.observers()[row] != none && !x.failed(row) {
 			return row
 		}
 	}
@@ -251,6 +256,21 @@ func (x *execution) seen(r readID) iter.Seq[versionID] {
 		}
 		for _, earlier := range x.listOrders[v.key].ranked[:v.rank] {
 			if !yield(earlier) {
+				return
+			}
+		}
+	}
+}
+
+// writersSeen yields the transactions that wrote those versions.
+func (x *execution) writersSeen(r readID) iter.Seq[txnID] {
+	return func(yield func(txnID) bool) {
+		if read := &x.reads[r]; read.writer != none && !x.isList(read.key) {
+			yield(read.writer) // this saves a look at the version, which is seldom in the cache
+			return
+		}
+		for v := range x.seen(r) {
+			if !yield(x.versions[v].txn) {
 				return
 			}
 		}

@@ -129,13 +129,13 @@ func (x *execution) rankVersions(read rowID, appends []rowID) *finding {
 // write, which snapshot isolation forbids.
 func (x *execution) findLostUpdates() []finding {
 	var found []finding
+	updates := x.updates()
 	for _, second := range x.reads {
-		v := &x.versions[second.version]
-		if v.update == none {
+		if updates[second.version] == none {
 			continue
 		}
-		first := x.reads[v.update]
-		if first.txn != second.txn && x.written(second.txn, v.key) != none {
+		first := x.reads[updates[second.version]]
+		if first.txn != second.txn && x.written(second.txn, second.key) != none {
 			cycle := []dependency{x.missedUpdate(first, second), x.missedUpdate(second, first)}
 			found = append(found, x.cycleFinding(model.LostUpdate, second.row, cycle))
 		}

@@ -51,14 +51,18 @@ import (
 type dependencyGraph struct {
 	*execution
 	rules
+	// edges has all but the session and wr edges; see edges.go.
 	edges []edge
-	into  graph.Groups // the edges by the node that they lead to; see indexEdges
+	into  graph.Groups // those edges by the node that they lead to; see indexEdges
 
 	// The nodes are numbered in this order: commits, starts, reads of versions, moments.
 	nodes      int32
 	firstStart node // 0 unless the starts are nodes of their own
 	firstReads node
-	hasReaders []bool // by version: whether an edge leads to the node of its reads
+
+	// These two are by version, and nil at the weak levels.
+	hasReaders []bool   // whether an edge leads to the node of its reads
+	updateOf   []readID // see execution.updates
 
 	// derived has, for each of the last edges, the choice that added it; see derive.
 	derived []*choice
@@ -69,35 +73,6 @@ type dependencyGraph struct {
 // A node is a transaction's commit, which has the transaction's number, its start,
 // the reads of a version, or a moment.
 type node = int32
-
-type edgeKind uint8
-
-const (
-	wr edgeKind = iota
-	ww
-	rw
-	session
-	// realTime leads from a moment to a transaction that started after it.
-	realTime
-	// overwrite leads from the node of the reads of a version to the writer of a later
-	// version. It completes the rw edges into that node.
-	overwrite
-	// visible is the ww edge to a version that was read, from a writer that the reader sees.
-	visible
-	// guessedRW is the rw edge of a read in doubt, whose source a search has guessed.
-	guessedRW
-	// link leads from a start to its commit, or to a moment.
-	link
-)
-
-type edge struct {
-	from, to node
-	kind     edgeKind
-	// read is the read of a wr, rw or visible edge, and the doubt of a guessedRW edge.
-	read readID
-	// earlier and later are the two versions whose order the edge depends on, if it does.
-	earlier, later versionID
-}
 
 // rules say which edges a graph has.
 type rules struct {
@@ -114,7 +89,7 @@ func (r rules) hasSnapshots() bool {
 }
 
 func (x *execution) newGraph(r rules) *dependencyGraph {
-	g := &dependencyGraph{execution: x, rules: r, hasReaders: make([]bool, len(x.versions))}
+	g := &dependencyGraph{execution: x, rules: r}
 	g.addNodes(len(x.txns))
 	if r.level == model.SnapshotIsolation {
 		g.firstStart = g.addNodes(len(x.txns))
@@ -122,46 +97,38 @@ func (x *execution) newGraph(r rules) *dependencyGraph {
 	g.firstReads = g.nodes
 	if r.hasSnapshots() {
 		g.addNodes(len(x.versions))
+		// A read gives about one edge, and a version and a transaction each give about two.
+		g.edges = make([]edge, 0, len(x.reads)+2*(len(x.versions)+len(x.txns)))
+		g.updateOf = x.updates()
+		g.addSnapshots()
+		g.addReaders()
 	}
-
-	// A read, a version and a transaction each give about two edges.
-	g.edges = make([]edge, 0, 2*(len(x.reads)+len(x.versions)+len(x.txns)))
-	g.addTransactions()
-	g.addReads()
-	g.addKnownOrders()
+	if r.hasSnapshots() || x.hasLists {
+		g.addKnownOrders()
+	}
 	if r.times {
 		g.addRealTime()
 	}
 	return g
 }
 
-// addTransactions puts each transaction's start before its commit and, with sessions, after
-// the commit of its user's previous one.
-func (g *dependencyGraph) addTransactions() {
+// addSnapshots puts each transaction's start before its commit, if those are two nodes.
+func (g *dependencyGraph) addSnapshots() {
 	for t := range txnID(len(g.txns)) {
 		if g.start(t) != t {
 			g.add(edge{from: g.start(t), to: t, kind: link})
 		}
-		if previous := g.txns[t].Previous; g.sessions && previous != none {
-			g.add(edge{from: previous, to: g.start(t), kind: session})
-		}
 	}
 }
 
-// addReads adds each read's wr edge, and the first half of its rw edges.
-func (g *dependencyGraph) addReads() {
+// addReaders adds the first half of each read's rw edges.
+func (g *dependencyGraph) addReaders() {
+	g.hasReaders = make([]bool, len(g.versions))
 	for i, r := range g.reads {
-		v := &g.versions[r.version]
-		if v.txn != none {
-			g.add(edge{from: v.txn, to: g.start(r.txn), kind: wr, read: readID(i)})
-		}
-		if !g.hasSnapshots() {
-			continue
-		}
 		// Through the node of the reads, a reader that also writes the key would have an
 		// anti-dependency on itself. appendOrder gives the first such reader edges of its own. A second
 		// one is a lost update, which findLostUpdates reports without a graph.
-		alsoWrites := v.update != none && g.written(r.txn, r.key) != none
+		alsoWrites := g.updateOf[r.version] != none && g.written(r.txn, r.key) != none
 		if !alsoWrites {
 			g.add(edge{from: g.start(r.txn), to: g.firstReads + r.version, kind: rw, read: readID(i)})
 			g.hasReaders[r.version] = true
@@ -175,34 +142,39 @@ func (g *dependencyGraph) addKnownOrders() {
 		this := &g.versions[v]
 		// A version follows the last one of a lower rank, which for a register is the initial one.
 		earlier := this.key
-		ranked := g.listOrders[this.key].ranked
-		if lower := min(int(this.rank)-1, len(ranked)); lower > 0 {
-			earlier = ranked[lower-1]
+		if g.isList(this.key) {
+			ranked := g.listOrders[this.key].ranked
+			if lower := min(int(this.rank)-1, len(ranked)); lower > 0 {
+				earlier = ranked[lower-1]
+			}
 		}
 		g.edges = g.appendOrder(g.edges, earlier, v)
 
-		// A transaction's version follows one that it read.
-		if this.rank == unranked && this.update != none {
-			g.edges = g.appendOrder(g.edges, v, g.written(g.reads[this.update].txn, this.key))
+		// A transaction's version follows one that it read. At the weak levels, the wr edge of
+		// that read says as much.
+		if g.hasSnapshots() && this.rank == unranked && g.updateOf[v] != none {
+			g.edges = g.appendOrder(g.edges, v, g.written(g.reads[g.updateOf[v]].txn, this.key))
 		}
 	}
 }
 
 // appendOrder appends the edges that follow if one version of a key comes before another.
 // They all lead to the writer of the later version: from the writer of the earlier one, and
-// from its readers.
+// at the strong levels from its readers.
 func (g *dependencyGraph) appendOrder(edges []edge, earlier, later versionID) []edge {
-	old := &g.versions[earlier]
 	writer := g.versions[later].txn
-	if old.txn != none {
-		edges = append(edges, edge{from: old.txn, to: g.start(writer), kind: ww, read: none, earlier: earlier, later: later})
+	if old := g.versions[earlier].txn; old != none {
+		edges = append(edges, edge{from: old, to: g.start(writer), kind: ww, read: none, earlier: earlier, later: later})
+	}
+	if g.hasReaders == nil {
+		return edges
 	}
 	if g.hasReaders[earlier] {
 		edges = append(edges, edge{from: g.firstReads + earlier, to: writer, kind: overwrite, read: none, earlier: earlier, later: later})
 	}
-	if g.hasSnapshots() && old.update != none && g.reads[old.update].txn != writer {
-		updater := g.reads[old.update].txn
-		edges = append(edges, edge{from: g.start(updater), to: writer, kind: rw, read: old.update, earlier: earlier, later: later})
+	if update := g.updateOf[earlier]; update != none && g.reads[update].txn != writer {
+		updater := g.reads[update].txn
+		edges = append(edges, edge{from: g.start(updater), to: writer, kind: rw, read: update, earlier: earlier, later: later})
 	}
 	return edges
 }
@@ -230,18 +202,11 @@ func (g *dependencyGraph) addRealTime() {
 	}
 }
 
-func (g *dependencyGraph) add(e edge) { g.edges = append(g.edges, e) }
-
 // addNodes returns the first of n new nodes.
 func (g *dependencyGraph) addNodes(n int) node {
 	first := g.nodes
 	g.nodes += int32(n)
 	return first
-}
-
-// indexEdges must be called after edges are added, and before they are followed.
-func (g *dependencyGraph) indexEdges() {
-	g.into = graph.GroupBy(len(g.edges), int(g.nodes), func(e int32) int32 { return g.edges[e].to })
 }
 
 // start returns the node at which t takes its snapshot. Only under snapshot isolation is
@@ -257,13 +222,4 @@ func (g *dependencyGraph) txnAt(n node) txnID {
 		return n - g.firstStart
 	}
 	return n
-}
-
-// stepOf returns an edge of the graph, with the choice that added it if one did.
-func (g *dependencyGraph) stepOf(e int32) step {
-	firstDerived := len(g.edges) - len(g.derived)
-	if int(e) >= firstDerived {
-		return step{g.edges[e], g.derived[int(e)-firstDerived]}
-	}
-	return step{edge: g.edges[e]}
 }

@@ -62,7 +62,7 @@ func (ix *index) isInPool(row rowID) bool {
 // that read-committed puts before it, and after a candidate for each of its open reads. Those
 // for which that cannot be done come last.
 func (g *guesser) findOrder(sessions bool) []txnID {
-	edges := g.newGraph(rules{level: model.ReadCommitted, sessions: sessions}).edges
+	edges := g.newGraph(rules{level: model.ReadCommitted, sessions: sessions}).allSteps()
 	edgesFrom := graph.GroupBy(len(edges), len(g.txns), func(e int32) txnID { return edges[e].from })
 	needs := make([]int32, len(g.txns)) // how many things each still waits for
 	for _, e := range edges {

@@ -5,9 +5,11 @@ import (
 	"errors"
 	"fmt"
 	"slices"
+	"sync"
 
 	"github.com/consistency/consistency/internal/budget"
 	"github.com/consistency/consistency/internal/history"
+	"github.com/consistency/consistency/internal/parallel"
 	"github.com/consistency/consistency/internal/table"
 	"github.com/consistency/consistency/internal/text"
 )
@@ -39,6 +41,10 @@ type index struct {
 
 	// untimed says why real time cannot be checked, or is empty.
 	untimed string
+	// large says that the history is long enough for its passes to be worth a second core.
+	large bool
+	// hasLists says that some key is a list.
+	hasLists bool
 	// readCount and writeCount are how many rows read and write.
 	readCount, writeCount int
 
@@ -48,11 +54,11 @@ type index struct {
 	// likelyAll has all transactions that did not abort, in the order in which they probably took effect.
 	likelyAll []txnID
 
-	// sources has, by the row of a judged read, the write of each value or element that
-	// it returned, with none for one that nobody wrote. It has nothing for a doubt.
-	sources lists
-	// observer has, by the row of a write, the first judged read that surely returned it, or none.
-	observer []rowID
+	// sources has what each judged read returned; see sourcesOf.
+	sources []sourceLists
+	// observers returns, by the row of a write, the first judged read that surely returned it,
+	// or none. Only some histories need them, so they are found at the first call.
+	observers func() []rowID
 }
 
 // A key is a register, or a list that grows by appends.
@@ -60,6 +66,7 @@ type key struct {
 	list    bool          // it is appended to
 	written bool          // it has a write or a delete that did not fail
 	repeats bool          // it has a value with several writes
+	values  int32         // how many of its writes have a value
 	writes  []hashedWrite // one for each value, sorted
 	deletes []rowID       // those that did not fail
 }
@@ -85,9 +92,18 @@ func newIndex(ctx context.Context, a *history.Analysis) (*index, error) {
 		txnOf:    all.Of,
 		rowsOf:   all.RowsOf,
 		keys:     make([]key, a.Rows.Keys.Len()),
-		untimed:  all.Untimed(a.Rows),
+		large:    a.Rows.Len() >= parallel.Large,
 	}
-	if err := ix.findWrites(ctx); err != nil {
+	ix.observers = sync.OnceValue(ix.findObservers)
+	findKeys := func() error { return ix.findKeys(ctx) }
+	findTimes := func() error {
+		ix.untimed = all.Untimed(a.Rows)
+		return ix.findLikelyOrder(ctx)
+	}
+	if err := parallel.Both(ix.large, findKeys, findTimes); err != nil {
+		return nil, err
+	}
+	if err := ix.findValues(ctx); err != nil {
 		return nil, err
 	}
 	if err := ix.findDoubts(ctx); err != nil {
@@ -96,14 +112,11 @@ func newIndex(ctx context.Context, a *history.Analysis) (*index, error) {
 	if err := ix.findSources(ctx); err != nil {
 		return nil, err
 	}
-	if err := ix.findLikelyOrder(ctx); err != nil {
-		return nil, err
-	}
 	return ix, ix.findRepeatedElement()
 }
 
-// findWrites finds the writes of each key, and which keys hold lists.
-func (ix *index) findWrites(ctx context.Context) error {
+// findKeys finds which keys hold lists, counts the reads and the writes, and lists the deletes.
+func (ix *index) findKeys(ctx context.Context) error {
 	for row := range rowID(ix.Rows.Len()) {
 		if budget.Stopped(ctx, int(row)) {
 			return ctx.Err()
@@ -118,10 +131,6 @@ func (ix *index) findWrites(ctx context.Context) error {
 			}
 		}
 	}
-	ix.repeated = make(map[rowID][]rowID)
-	for k := range ix.keys {
-		ix.keys[k].writes = ix.distinct(ix.keys[k].writes)
-	}
 	return ctx.Err()
 }
 
@@ -131,6 +140,7 @@ func (ix *index) addWrite(row rowID) error {
 	switch {
 	case r.Kind == table.Append:
 		k.list = true
+		ix.hasLists = true
 	case ix.failed(row):
 		// It changed nothing, whatever its kind.
 	case r.Kind == table.CompareAndSet:
@@ -145,7 +155,7 @@ func (ix *index) addWrite(row rowID) error {
 		return fmt.Errorf("%s is both written and appended to, as at %s", ix.keyName(row), ix.RowName(row))
 	}
 	if !r.Has(table.Missing) {
-		k.writes = append(k.writes, hashed(ix.value(row), row))
+		k.values++
 	}
 	return nil
 }
@@ -180,3 +190,6 @@ func (ix *index) judged(row rowID) bool {
 	r := ix.row(row)
 	return r.Kind == table.Read && r.Status == table.OK && ix.outcome(ix.txnOf[row]) == table.OK
 }
+
+// isList reports whether a key is a list. In most histories it need not look at the key.
+func (ix *index) isList(key keyID) bool { return ix.hasLists && ix.keys[key].list }

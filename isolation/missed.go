@@ -8,17 +8,16 @@ import (
 // This file names and proves a violation of the rule of visibility.go: a read that is older
 // than a version whose writer the reader sees.
 
-// missedWriteCause names the anomaly by how the reader sees that writer.
-func (g *dependencyGraph) missedWriteCause(r readID, missed versionID) model.Cause {
-	// A transaction that scans the whole store may have a great many anomalies, so what it saw
-	// is kept for the next call.
-	if reader := g.reads[r].txn; g.lastReader.versions == nil || g.lastReader.reader != reader {
-		g.lastReader = g.seenSet(reader)
+// missedWriteCause names the anomaly by how the reader sees that writer. A transaction that scans
+// the whole store may have a great many anomalies, so what it saw is kept in last for the next call.
+func (x *execution) missedWriteCause(last *seenSet, r readID, missed versionID) model.Cause {
+	if reader := x.reads[r].txn; last.versions == nil || last.reader != reader {
+		*last = x.seenSet(reader)
 	}
 	switch {
-	case g.lastReader.versions[missed]:
+	case last.versions[missed]:
 		return model.NonRepeatableRead // it read that very version too
-	case g.lastReader.writers[g.versions[missed].txn]:
+	case last.writers[x.versions[missed].txn]:
 		return model.FracturedRead // it read another key from that writer
 	}
 	return model.CausalityViolation

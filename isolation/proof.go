@@ -87,7 +87,7 @@ func (g *dependencyGraph) finding(cycle []step) finding {
 	case i < 0:
 		cause = anomaly(proof)
 	case g.level == model.ReadAtomic:
-		cause = g.missedWriteCause(cycle[i].read, cycle[i].earlier)
+		cause = g.missedWriteCause(&g.lastReader, cycle[i].read, cycle[i].earlier)
 	default:
 		cause = model.CausalityViolation
 	}
@@ -168,7 +168,7 @@ func (p *prover) order(s step) dependency {
 	earlier := &p.versions[s.earlier]
 	switch c := s.choice; {
 	case c == nil && earlier.rank == unranked:
-		return shownBy(p.reads[earlier.update].row, d.from, d.to) // the later writer read the earlier version
+		return shownBy(p.reads[p.updateOf[s.earlier]].row, d.from, d.to) // the later writer read the earlier version
 	case c == nil:
 		return shownBy(p.listOrders[earlier.key].shownBy, d.from, d.to)
 	case c == tentative:

@@ -5,6 +5,7 @@ import (
 	"slices"
 
 	"github.com/consistency/consistency/internal/budget"
+	"github.com/consistency/consistency/internal/parallel"
 	"github.com/consistency/consistency/internal/table"
 )
 
@@ -14,33 +15,67 @@ type readSorter struct {
 	*execution
 	chosen   []rowID // by doubt: its source, or none
 	listedBy []rowID // by the row of an append: the last read so far that had its element
+
+	good   []read
+	bad    []finding
+	judges int // how many reads it has sorted
 }
 
+// findReads fills in the reads and the faults.
 func (x *execution) findReads(ctx context.Context, chosen []rowID) error {
-	x.reads = make([]read, 0, x.readCount)
-	x.firstRead = make([]readID, 0, len(x.txns)+1)
-	s := readSorter{execution: x, chosen: chosen}
-	if slices.ContainsFunc(x.keys, func(k key) bool { return k.list }) {
-		s.listedBy = noneFor(x.Rows.Len())
+	// Each read of a list adds to what the earlier ones showed, so those are taken in order.
+	together := x.large && !x.hasLists
+	halves, err := parallel.Halves(len(x.txns), together, func(from, to txnID) (*readSorter, error) {
+		room := x.readCount // the first half takes in the second
+		if from > 0 {
+			room = x.readCount * 9 / 16 // a little over half
+		}
+		s := &readSorter{execution: x, chosen: chosen, good: make([]read, 0, room)}
+		if x.hasLists {
+			s.listedBy = noneFor(x.Rows.Len())
+		}
+		return s, s.sortAll(ctx, from, to)
+	})
+	if err != nil {
+		return err
 	}
-	for t := range txnID(len(x.txns)) {
+	x.reads = halves[0].good
+	for i, half := range halves {
+		if i > 0 {
+			x.reads = append(x.reads, half.good...)
+		}
+		x.faults = append(x.faults, half.bad...)
+		x.anyRead = x.anyRead || half.judges > 0
+	}
+
+	x.firstRead = make([]readID, len(x.txns)+1)
+	for i := range x.reads {
+		x.firstRead[x.reads[i].txn+1]++
+	}
+	for t := range x.txns {
+		x.firstRead[t+1] += x.firstRead[t]
+	}
+	return nil
+}
+
+// sortAll sorts the reads of the transactions from one up to, but without, another.
+func (s *readSorter) sortAll(ctx context.Context, from, to txnID) error {
+	for t := from; t < to; t++ {
 		if budget.Stopped(ctx, int(t)) {
 			return ctx.Err()
 		}
-		x.firstRead = append(x.firstRead, readID(len(x.reads)))
-		for _, row := range x.rowsOf(t) {
-			if x.judged(row) {
-				x.anyRead = true
+		for _, row := range s.rowsOf(t) {
+			if s.judged(row) {
+				s.judges++
 				s.sort(row)
 			}
 		}
 	}
-	x.firstRead = append(x.firstRead, readID(len(x.reads)))
 	return nil
 }
 
 func (s *readSorter) sort(row rowID) {
-	sources := s.sources.of(row)
+	sources := s.sourcesOf(row)
 	if d := s.doubtOf(row); d != none {
 		if s.chosen == nil || s.chosen[d] == none {
 			return
@@ -49,26 +84,23 @@ func (s *readSorter) sort(row rowID) {
 			sources = s.chosen[d : d+1]
 		}
 	}
-	if fault := s.noCandidate[row]; fault != nil {
-		s.faults = append(s.faults, *fault)
-		return
-	}
-	isList := s.keys[s.row(row).Key].list
-	if !isList && s.returnedOwnWrite(row, sources) {
-		return
-	}
 
 	var fault *finding
-	if isList {
+	switch {
+	case len(s.noCandidate) > 0 && s.noCandidate[row] != nil:
+		fault = s.noCandidate[row]
+	case s.isList(s.row(row).Key):
 		fault = s.listFault(row, sources)
-	} else {
+	case s.returnedOwnWrite(row, sources):
+		return
+	default:
 		fault = s.registerFault(row, sources)
 	}
 	if fault != nil {
-		s.faults = append(s.faults, *fault)
+		s.bad = append(s.bad, *fault)
 		return
 	}
-	s.addRead(row, sources)
+	s.good = append(s.good, s.newRead(row, sources))
 }
 
 // returnedOwnWrite reports whether a read of a register returned what its own transaction
@@ -88,19 +120,28 @@ func (x *execution) returnedOwnWrite(row rowID, sources []rowID) bool {
 	return sources[0] != none && x.poolOf != nil && x.poolOf[own] != none && x.poolOf[own] == x.poolOf[sources[0]]
 }
 
-// addRead adds a read of the last version among its sources that is not the reader's
+// newRead returns a read of the last version among its sources that is not the reader's
 // own, or else of the initial version.
-func (x *execution) addRead(row rowID, sources []rowID) {
+func (x *execution) newRead(row rowID, sources []rowID) read {
 	key := x.row(row).Key
-	r := read{row: row, txn: x.txnOf[row], key: key, version: key}
+	r := read{row: row, txn: x.txnOf[row], key: key, version: key, writer: none}
 	for _, write := range slices.Backward(sources) {
 		if x.txnOf[write] != r.txn {
 			r.version = x.versionOf[write]
+			r.writer = x.txnOf[write]
 			break
 		}
 	}
-	if v := &x.versions[r.version]; v.update == none && x.written(r.txn, key) != none {
-		v.update = readID(len(x.reads))
+	return r
+}
+
+// findUpdates returns the result of updates.
+func (x *execution) findUpdates() []readID {
+	updates := noneFor(len(x.versions))
+	for i, r := range x.reads {
+		if updates[r.version] == none && x.written(r.txn, r.key) != none {
+			updates[r.version] = readID(i)
+		}
 	}
-	x.reads = append(x.reads, r)
+	return updates
 }

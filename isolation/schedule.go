@@ -148,11 +148,9 @@ const onlyUnplaced = math.MaxInt32
 // appendEdgesInto appends the graph's edges into n, except those from a node that is placed
 // before the given position. They are in reverse, so that a stack gives the first one first.
 func (s *schedule) appendEdgesInto(steps []step, n node, since int32) []step {
-	for _, e := range slices.Backward(s.into.Of(n)) {
-		if !s.placedBefore(s.edges[e].from, since) {
-			steps = append(steps, s.stepOf(e))
-		}
-	}
+	first := len(steps)
+	steps = s.appendSteps(steps, n, func(from node) bool { return !s.placedBefore(from, since) })
+	slices.Reverse(steps[first:])
 	return steps
 }
 

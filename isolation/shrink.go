@@ -56,7 +56,7 @@ func (x *execution) rowsThatShow(f finding) []rowID {
 	}
 	if f.cause == model.TornList || f.cause == model.InternalRead {
 		// What is wrong with the list may be the elements that stand between two others.
-		rows = append(rows, x.sources.of(f.row)...)
+		rows = append(rows, x.sourcesOf(f.row)...)
 	}
 	return rows
 }

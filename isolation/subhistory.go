@@ -46,7 +46,7 @@ func (ix *index) neededWrites(row rowID) []rowID {
 	if !ix.judged(row) || ix.keys[ix.row(row).Key].list {
 		return nil
 	}
-	writes := slices.Clone(ix.sources.of(row))
+	writes := slices.Clone(ix.sourcesOf(row))
 	if d := ix.doubtOf(row); d != none {
 		writes = slices.Collect(ix.candidates(&ix.doubts[d]))
 	} else if fault := ix.noCandidate[row]; fault != nil {

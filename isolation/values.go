@@ -1,10 +1,14 @@
 package isolation
 
 import (
+	"context"
 	"fmt"
 	"hash/maphash"
 	"slices"
 
+	"github.com/consistency/consistency/internal/budget"
+	"github.com/consistency/consistency/internal/parallel"
+	"github.com/consistency/consistency/internal/table"
 	"github.com/consistency/consistency/internal/text"
 )
 
@@ -23,10 +27,52 @@ func (w hashedWrite) row() rowID { return rowID(w) }
 
 func (w hashedWrite) sameHash(other hashedWrite) bool { return w>>32 == other>>32 }
 
-// distinct sorts a key's writes and keeps one for each value: one that did not fail,
+// findValues fills in the writes of each key, and repeated.
+func (ix *index) findValues(ctx context.Context) error {
+	all := make([]hashedWrite, ix.writeCount)
+	middle := keyID(0) // the keys below it have half of the writes
+	for i := range ix.keys {
+		k := &ix.keys[i]
+		k.writes = all[:0:k.values]
+		all = all[k.values:]
+		if 2*len(all) >= ix.writeCount {
+			middle = keyID(i + 1)
+		}
+	}
+	lowKeys := func() error { return ix.hashWrites(ctx, 0, middle) }
+	highKeys := func() error { return ix.hashWrites(ctx, middle, keyID(len(ix.keys))) }
+	if err := parallel.Both(ix.large, lowKeys, highKeys); err != nil {
+		return err
+	}
+	ix.repeated = make(map[rowID][]rowID)
+	for k := range ix.keys {
+		ix.keys[k].writes = ix.distinct(ix.keys[k].writes)
+	}
+	return ctx.Err()
+}
+
+// hashWrites lists and sorts the writes of the keys from one up to, but without, another.
+func (ix *index) hashWrites(ctx context.Context, from, to keyID) error {
+	for row := range rowID(ix.Rows.Len()) {
+		if budget.Stopped(ctx, int(row)) {
+			return ctx.Err()
+		}
+		r := ix.row(row)
+		hasValue := r.Kind.Updates() && !r.Has(table.Missing)
+		if hasValue && from <= r.Key && r.Key < to {
+			k := &ix.keys[r.Key]
+			k.writes = append(k.writes, hashed(ix.value(row), row))
+		}
+	}
+	for _, k := range ix.keys[from:to] {
+		slices.Sort(k.writes)
+	}
+	return nil
+}
+
+// distinct takes a key's sorted writes, and keeps one for each value: one that did not fail,
 // if there is one. If there are several, it lists them in repeated.
 func (ix *index) distinct(writes []hashedWrite) []hashedWrite {
-	slices.Sort(writes)
 	kept := writes[:0]
 	for _, w := range writes {
 		// Look for the value among the kept writes that have its hash, which are the last.
@@ -69,7 +115,7 @@ func (ix *index) find(key keyID, value string) rowID {
 func (ix *index) findRepeatedElement() error {
 	var ambiguous []rowID
 	for row := range ix.repeated {
-		if ix.keys[ix.row(row).Key].list && ix.observer[row] != none {
+		if ix.keys[ix.row(row).Key].list && ix.observers()[row] != none {
 			ambiguous = append(ambiguous, row)
 		}
 	}
@@ -78,5 +124,5 @@ func (ix *index) findRepeatedElement() error {
 	}
 	first := slices.Min(ambiguous)
 	return fmt.Errorf("%s is appended to %s at %s and at %s, so the read at %s has no single source",
-		text.Quote(ix.value(first)), ix.keyName(first), ix.RowName(first), ix.RowName(ix.repeated[first][1]), ix.RowName(ix.observer[first]))
+		text.Quote(ix.value(first)), ix.keyName(first), ix.RowName(first), ix.RowName(ix.repeated[first][1]), ix.RowName(ix.observers()[first]))
 }

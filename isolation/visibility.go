@@ -2,8 +2,10 @@ package isolation
 
 import (
 	"context"
+	"slices"
 
 	"github.com/consistency/consistency/internal/graph"
+	"github.com/consistency/consistency/internal/parallel"
 	"github.com/consistency/consistency/internal/table"
 	"github.com/consistency/consistency/model"
 )
@@ -25,12 +27,15 @@ import (
 // holds if they close no cycle. See Biswas and Enea, "On the Complexity of Checking Transactional
 // Consistency".
 
-// A visibility applies that rule to a graph.
+// A visibility applies that rule to some of the transactions that readers see. It only reads
+// its graph, until flush is called, so several can work at the same time.
 type visibility struct {
 	*dependencyGraph
-	found    []finding
-	wrong    []bool // by read: whether it is known to violate the rule
-	maxEdges int
+	added      []edge
+	found      []finding
+	wrong      []bool // by read: whether it is known to violate the rule
+	lastReader seenSet
+	room       int // for how many more edges and findings there is memory
 }
 
 const (
@@ -43,36 +48,58 @@ const (
 // addVisibility adds the edges of the rule, if g's level has it. It returns a finding for each
 // read that is older than a write which it sees, whatever the order of the other versions.
 func (g *dependencyGraph) addVisibility(ctx context.Context, maxMemory int64) ([]finding, error) {
-	if g.level != model.ReadAtomic && g.level != model.TransactionalCausal {
-		return nil, nil
+	room := int(min(maxMemory/bytesPerEdge, maxVisibleEdges))
+	newVisibility := func() *visibility {
+		return &visibility{dependencyGraph: g, wrong: make([]bool, len(g.reads)), room: room}
 	}
-	v := visibility{
-		dependencyGraph: g,
-		wrong:           make([]bool, len(g.reads)),
-		maxEdges:        len(g.edges) + int(min(maxMemory/bytesPerEdge, maxVisibleEdges)),
+	switch g.level {
+	case model.TransactionalCausal:
+		pasts := newVisibility()
+		err := pasts.seeCausalPasts(ctx)
+		return pasts.found, err
+	case model.ReadAtomic:
+		sources := newVisibility()
+		own := newVisibility()
+		seeSources := func() error { return sources.seeSources(ctx) }
+		seeOwnSessions := func() error { return own.seeOwnSessions(ctx) }
+		err := parallel.Both(g.large, seeSources, seeOwnSessions)
+		sources.flush()
+		own.flush()
+		return append(sources.found, own.found...), err
 	}
-	if g.level == model.TransactionalCausal {
-		err := v.seeCausalPasts(ctx)
-		return v.found, err
-	}
-	err := v.seeSources(ctx)
-	if g.sessions && err == nil {
-		v.seeOwnSessions()
-	}
-	return v.found, err
+	return nil, nil
+}
+
+// flush moves the edges that were added to the graph.
+func (g *visibility) flush() {
+	g.edges = append(g.edges, g.added...)
+	g.room -= len(g.added)
+	g.added = nil
 }
 
 // see applies the rule to read r, and a version of its key whose writer the reader sees.
 func (g *visibility) see(r readID, seen versionID) {
 	returned := g.reads[r].version
+	if seen == returned {
+		return
+	}
 	source := &g.versions[returned]
 	other := &g.versions[seen]
 	switch {
 	case source.rank < other.rank:
 		g.reportMissed(r, seen)
-	case source.rank == unranked && seen != returned:
-		g.add(edge{from: other.txn, to: source.txn, kind: visible, read: r, earlier: seen, later: returned})
+	case source.rank == unranked:
+		g.addEdge(edge{from: other.txn, to: source.txn, kind: visible, read: r, earlier: seen, later: returned})
 	}
+}
+
+// addEdge doubles the room when it runs out. That leaves far less garbage than append does,
+// which grows a long slice by only a quarter.
+func (g *visibility) addEdge(e edge) {
+	if len(g.added) == cap(g.added) {
+		g.added = slices.Grow(g.added, len(g.added)+1)
+	}
+	g.added = append(g.added, e)
 }
 
 // reportMissed adds the finding that a read is older than a version whose writer it sees.
@@ -81,7 +108,7 @@ func (g *visibility) reportMissed(r readID, missed versionID) {
 		return
 	}
 	g.wrong[r] = true
-	cause := g.missedWriteCause(r, missed)
+	cause := g.missedWriteCause(&g.lastReader, r, missed)
 	if g.level == model.TransactionalCausal && cause != model.CausalityViolation {
 		return // read-atomic has a finding for this transaction and key
 	}
@@ -100,7 +127,7 @@ func (g *visibility) reportMissed(r readID, missed versionID) {
 
 // stopped returns an error if a limit is reached.
 func (g *visibility) stopped(ctx context.Context) error {
-	if len(g.edges)+len(g.found) > g.maxEdges {
+	if len(g.added)+len(g.found) > g.room {
 		return errMemory
 	}
 	return ctx.Err()
@@ -120,13 +147,13 @@ func (g *visibility) seeSources(ctx context.Context) error {
 			key := g.reads[r].key
 			if readOfKey[key] < g.firstRead[t] {
 				readOfKey[key] = r
-			} else if first := g.reads[readOfKey[key]].version; g.versions[first].txn != none {
-				g.see(r, first) // a read that is repeated needs no more than to agree with the first
+			} else if first := &g.reads[readOfKey[key]]; first.writer != none {
+				g.see(r, first.version) // a read that is repeated needs no more than to agree with the first
 			}
 		}
 		for r := range g.readsOf(t) {
-			for v := range g.seen(r) {
-				if writer := g.versions[v].txn; seenBy[writer] != t {
+			for writer := range g.writersSeen(r) {
+				if seenBy[writer] != t {
 					seenBy[writer] = t
 					g.seeWriter(t, writer, readOfKey)
 				}
@@ -162,7 +189,10 @@ func (g *visibility) seeWriter(reader, writer txnID, readOfKey []readID) {
 
 // seeOwnSessions applies the rule to each read and its user's last earlier write of that key.
 // The session edges put that user's other writes before this one.
-func (g *visibility) seeOwnSessions() {
+func (g *visibility) seeOwnSessions(ctx context.Context) error {
+	if !g.sessions {
+		return nil
+	}
 	type write struct {
 		user    int32
 		version versionID
@@ -173,6 +203,9 @@ func (g *visibility) seeOwnSessions() {
 	}
 	byUser := graph.GroupBy(len(g.txns), g.Rows.Users.Len(), func(t txnID) int32 { return g.txns[t].User })
 	for _, t := range byUser.Flat() {
+		if err := g.stopped(ctx); err != nil {
+			return err
+		}
 		user := g.txns[t].User
 		for r := range g.readsOf(t) {
 			if own := lastWrite[g.reads[r].key]; own.user == user {
@@ -186,4 +219,5 @@ func (g *visibility) seeOwnSessions() {
 			lastWrite[g.versions[v].key] = write{user, v}
 		}
 	}
+	return nil
 }

@@ -84,51 +84,72 @@ func (a *Analysis) group(ctx context.Context) (*Transactions, error) {
 	if _, err := a.Types(); err != nil {
 		return nil, err
 	}
-	sequence, err := a.sequence(ctx)
+	sequence, begins, err := a.sequence(ctx)
 	if err != nil {
 		return nil, err
 	}
 	g := grouper{rows: a.Rows, users: slices.Repeat([]userState{{None, None, None}}, a.Rows.Users.Len())}
-	g.Of = make([]int32, len(sequence))
-	for i, row := range sequence {
-		if budget.Stopped(ctx, i) {
+	g.List = make([]Transaction, 0, begins+begins/8) // with room for some operations outside transactions
+	g.Of = make([]int32, a.Rows.Len())
+	for place := range int32(a.Rows.Len()) {
+		if budget.Stopped(ctx, int(place)) {
 			return nil, ctx.Err()
 		}
-		if err := g.add(row); err != nil {
+		if err := g.add(sequence.at(place)); err != nil {
 			return nil, err
 		}
 	}
 	// Grouping the places in the sequence, and not the rows, keeps each group in program order.
-	g.members = graph.GroupBy(len(sequence), len(g.List), func(place int32) int32 { return g.Of[sequence[place]] })
+	g.members = graph.GroupBy(a.Rows.Len(), len(g.List), func(place int32) int32 { return g.Of[sequence.at(place)] })
 	members := g.members.Flat()
 	for i, place := range members {
-		members[i] = sequence[place]
+		members[i] = sequence.at(place)
 	}
 	return &g.Transactions, ctx.Err()
+}
+
+// A rowSequence has all rows in some order. Nil stands for the order of the table.
+type rowSequence []int32
+
+func (s rowSequence) at(place int32) int32 {
+	if s == nil {
+		return place
+	}
+	return s[place]
 }
 
 // sequence returns all rows, each user's in program order: by their starts if all have
 // one, and otherwise as they are listed. Without transactions it is that of the Graph.
 // With them, rows that start together stay as listed, so that a commit stays last.
-func (a *Analysis) sequence(ctx context.Context) ([]int32, error) {
+//
+// It also returns how many of the rows begin a transaction.
+func (a *Analysis) sequence(ctx context.Context) (sequence rowSequence, begins int, err error) {
 	if !a.HasTransactions() {
 		b := newBuilder(ctx, a.Rows)
 		err := b.findSequence()
-		return b.sequence, err
+		return b.sequence, a.Rows.Len(), err
 	}
-	sequence := make([]int32, a.Rows.Len())
 	untimed := make([]bool, a.Rows.Users.Len())
-	for i := range sequence {
-		sequence[i] = int32(i)
-		if row := a.Rows.Row(i); !row.Has(table.HasStart) {
+	for i := range a.Rows.Len() {
+		row := a.Rows.Row(i)
+		if !row.Has(table.HasStart) {
 			untimed[row.User] = true
 		}
+		if row.Kind == table.Begin {
+			begins++
+		}
 	}
-	if !slices.Contains(untimed, false) {
-		return sequence, nil
+	if slices.Contains(untimed, false) {
+		sequence, err = a.sortByStarts(ctx, untimed)
 	}
-	var starts []sorted.Item
-	for i := range sequence {
+	return sequence, begins, err
+}
+
+// sortByStarts returns all rows. Those of the untimed users keep their places, and the
+// others fill the remaining places in the order of their starts.
+func (a *Analysis) sortByStarts(ctx context.Context, untimed []bool) (rowSequence, error) {
+	starts := make([]sorted.Item, 0, a.Rows.Len())
+	for i := range a.Rows.Len() {
 		if row := a.Rows.Row(i); !untimed[row.User] {
 			starts = append(starts, sorted.Item{Key: row.Start, Value: int32(i)})
 		}
@@ -137,8 +158,11 @@ func (a *Analysis) sequence(ctx context.Context) ([]int32, error) {
 	if err != nil {
 		return nil, err
 	}
+	sequence := make(rowSequence, a.Rows.Len())
 	for i := range sequence {
-		if !untimed[a.Rows.Row(i).User] {
+		if untimed[a.Rows.Row(i).User] {
+			sequence[i] = int32(i)
+		} else {
 			sequence[i] = starts[0].Value
 			starts = starts[1:]
 		}

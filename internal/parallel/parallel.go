@@ -26,3 +26,25 @@ func Run(parts int, together bool, do func(part int) error) error {
 	others.Wait()
 	return cmp.Or(errs...)
 }
+
+// Both calls two functions, at the same time if together is true. It returns the error of
+// the first that has one.
+func Both(together bool, first, second func() error) error {
+	both := [2]func() error{first, second}
+	return Run(len(both), together, func(part int) error { return both[part]() })
+}
+
+// Halves calls do for the lower and the upper half of the numbers below n, at the same
+// time. If together is false, it calls do once, for all of them. It returns the results in
+// order, and the error of the first call that has one.
+func Halves[T any](n int, together bool, do func(from, to int32) (T, error)) ([]T, error) {
+	parts := 1
+	if together {
+		parts = 2
+	}
+	results := make([]T, parts)
+	return results, Run(parts, together, func(part int) (err error) {
+		results[part], err = do(int32(n*part/parts), int32(n*(part+1)/parts))
+		return err
+	})
+}
