@@ -11,6 +11,7 @@ import (
 	"github.com/stretchr/testify/require"
 	"pgregory.net/rapid"
 
+	"github.com/consistency/consistency/internal/parallel"
 	"github.com/consistency/consistency/internal/testkit/histories"
 	"github.com/consistency/consistency/internal/testkit/proptest"
 	"github.com/consistency/consistency/isolation"
@@ -124,4 +125,44 @@ func TestShrinkingKeepsOnlyWhatTheViolationNeeds(t *testing.T) {
 		}
 	}))
 	require.Greater(t, shrunk, 50)
+}
+
+// A long history is split between two cores. Here the split falls anywhere within the
+// transactions that matter, and the others each write and read a key of their own.
+func TestAHistoryThatIsLongEnoughForTwoCoresGetsTheSameVerdicts(t *testing.T) {
+	var padding []uot.Op
+	for i := range parallel.Large / 4 {
+		key := fmt.Sprint("padding ", i)
+		start := time.Unix(0, int64(i)*4+1)
+		padding = append(padding,
+			uot.Op{User: key, Kind: uot.Write, Key: key, Value: "1", Start: start, End: start.Add(1)},
+			uot.Op{User: key, Kind: uot.Read, Key: key, Value: "1", Start: start.Add(2), End: start.Add(3)})
+	}
+	otherPadding := slices.Clone(padding)
+	for i := range otherPadding {
+		otherPadding[i].User += " again"
+		otherPadding[i].Key += " again"
+	}
+
+	tally := histories.Tally{}
+	proptest.Check(t, func(t *rapid.T) {
+		ops := histories.Transactions(t, 6)
+		if rapid.Bool().Draw(t, "repeating") {
+			ops = histories.RepeatingTransactions(t, 6)
+		}
+		options := drawOptions(t)
+		long := histories.Table(t, slices.Concat(padding, ops, otherPadding))
+		report := audit(t, long, options)
+		for i, want := range audit(t, histories.Table(t, ops), options).Results {
+			got := report.Results[i]
+			tally.Add(got)
+			if want.Verdict != model.Unknown { // the padding has reads, which the transactions may lack
+				require.Equal(t, want.Verdict, got.Verdict, "%s of %v", want.Model, listing(ops))
+			}
+			for _, v := range got.Violations {
+				require.NoError(t, report.Witness(v).Verify(long), listing(ops))
+			}
+		}
+	})
+	tally.RequireBothVerdicts(t, model.IsolationLevels()...)
 }

@@ -43,8 +43,9 @@ func Halves[T any](n int, together bool, do func(from, to int32) (T, error)) ([]
 		parts = 2
 	}
 	results := make([]T, parts)
-	return results, Run(parts, together, func(part int) (err error) {
+	err := Run(parts, together, func(part int) (err error) {
 		results[part], err = do(int32(n*part/parts), int32(n*(part+1)/parts))
 		return err
 	})
+	return results, err
 }
