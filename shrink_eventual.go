@@ -83,7 +83,7 @@ func lacksCandidate(v model.Violation) bool {
 func (s *cellShrinker) namedRows() []int {
 	w := s.witness
 	rows := []int{w.Read.Index}
-	for _, step := range []*witness.Step{w.Source, w.Overwriter, w.Cell.SawSource, w.Cell.SawOverwriter, w.Cell.Other, w.Cell.OtherSource} {
+	for _, step := range []*witness.Step{w.Source, w.Overwriter, w.Cell.SawSource, w.Cell.SawOverwriter, w.Cell.Divergent, w.Cell.DivergentSource} {
 		if step != nil {
 			rows = append(rows, step.Index)
 		}

@@ -16,11 +16,12 @@ type Counts struct {
 	// Lost counts the operations that were dropped at the cap, or that the bus
 	// lost for good, before they were judged. They are in no other count.
 	Lost uint64
-	// Unfinished counts the incarnations of members that are silent without having sent
-	// their last table. One that crashed counts for good, and one that is late or cut off
-	// until it is heard again. Nobody knows how many operations they had yet to send, so
-	// those are in no count. Only a [Statement] has this number: in a [Result] it is 0.
-	Unfinished uint64
+	// UnfinishedMembers counts the members that fell silent before they had sent their last
+	// table. Each start of a member's process, its incarnation, counts on its own: for good
+	// if it crashed, and until it is heard again if it is late or cut off. Nobody knows how
+	// many operations they had yet to send, so those are in no count. Only a [Statement]
+	// has this number: in a [Result] it is 0.
+	UnfinishedMembers uint64
 
 	ReadYourWrites, MonotonicReads, Causal Tally
 
@@ -54,7 +55,7 @@ func (c *Counts) verdict(tally *Tally) model.Verdict {
 		return model.Violated
 	case c.Reads == 0:
 		return model.Unknown // nothing was checked
-	case tally.Unknown > 0, c.Lost > 0, c.Unfinished > 0:
+	case tally.Unknown > 0, c.Lost > 0, c.UnfinishedMembers > 0:
 		return model.Unknown // not everything was
 	default:
 		return model.OK

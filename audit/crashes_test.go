@@ -23,7 +23,7 @@ func TestAMemberThatIsKilledWithItsViolationsLeavesNoPass(t *testing.T) {
 	d.start("bob")
 	for _, name := range processNames {
 		counts := d.settled(name, 1)
-		require.Equal(t, Counts{Operations: 2, Reads: 1, Unfinished: 1}, counts)
+		require.Equal(t, Counts{Operations: 2, Reads: 1, UnfinishedMembers: 1}, counts)
 		require.Equal(t, model.Unknown, counts.Verdict(model.Causal))
 	}
 

@@ -26,7 +26,7 @@
 //   - If the auditor crashes or hangs, its round has no result, and the next auditor
 //     does the work.
 //   - If a member crashes, what it had published is judged. The rest is gone, so the
-//     statement counts it in [Counts.Unfinished], and its verdict is unknown unless a
+//     statement counts it in [Counts.UnfinishedMembers], and its verdict is unknown unless a
 //     violation is proven. A member that stops in good order loses nothing.
 //   - If a member is paused, that time is not charged to the store.
 //   - A member that restarts is a new incarnation, to which the store owes nothing

@@ -147,5 +147,5 @@ func TestATableThatIsLostForGoodIsCounted(t *testing.T) {
 	w.start(bob)
 	w.fullRound()
 	w.fullRound()
-	require.Equal(t, Counts{Lost: 2, Unfinished: 1}, w.totals())
+	require.Equal(t, Counts{Lost: 2, UnfinishedMembers: 1}, w.totals())
 }

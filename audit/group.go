@@ -21,7 +21,9 @@ import (
 //
 // Each member reads the group's topic under a new consumer name. If the bus has
 // a method Forget(ctx context.Context, topic, consumer string) error, a member
-// calls it as it stops.
+// calls it as it stops. If it has a method NextLoss() <-chan struct{}, as that of
+// driver/nats does, a member publishes again what the bus may have lost whenever
+// that channel is closed.
 type Bus interface {
 	// Publish returns once the message is stored at the end of the topic.
 	Publish(ctx context.Context, topic string, message []byte) error

@@ -29,7 +29,7 @@ func TestAReadWaitsForItsSource(t *testing.T) {
 		require.Equal(t, []string{"bob"}, result.Missing)
 		require.Equal(t, uint64(2), result.Waiting)
 	}
-	require.Equal(t, Counts{Operations: 1, Unfinished: 1}, w.totals())
+	require.Equal(t, Counts{Operations: 1, UnfinishedMembers: 1}, w.totals())
 	require.Equal(t, 2, w.unjudged(ann), "a member keeps what is not judged")
 
 	result := w.fullRound()

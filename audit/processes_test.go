@@ -294,7 +294,7 @@ func (d *deployment) start(name string) { d.members[name] = spawn(d.t, name, d.u
 func (d *deployment) settled(name string, unfinished uint64) Counts {
 	for began := time.Now(); ; {
 		counts := d.members[name].do(order{Do: "sync"}).Counts
-		if counts.Unfinished == unfinished {
+		if counts.UnfinishedMembers == unfinished {
 			return counts
 		}
 		require.Less(d.t, time.Since(began), processTimeout, "%+v", counts)

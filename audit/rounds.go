@@ -243,7 +243,7 @@ func (r *rounds) takeStamps() []uot.Stamp {
 func (r *rounds) statement() Statement {
 	prices := r.group.options.SLA.Prices
 	counts := r.totals
-	counts.Unfinished = r.countUnfinished()
+	counts.UnfinishedMembers = r.countUnfinished()
 	return Statement{
 		Rounds:       r.serial,
 		Counts:       counts,

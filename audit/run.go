@@ -27,7 +27,7 @@ const (
 //
 // End ctx after the member's last call on the store, and let Run return before the process
 // exits. That takes up to 17 seconds if the bus does not answer. A member that ends without
-// its last table counts in [Counts.Unfinished].
+// its last table counts in [Counts.UnfinishedMembers].
 func (m *Member) Run(ctx context.Context) error {
 	if m.started.Swap(true) {
 		return errors.New("audit: Run was called twice")

@@ -47,8 +47,8 @@ func (s Statement) String() string {
 	if c.Lost > 0 {
 		fmt.Fprintf(&b, "; %s more were lost", text.Count(c.Lost))
 	}
-	if c.Unfinished > 0 {
-		fmt.Fprintf(&b, "\nincomplete: no last table from %s that crashed or fell silent", text.Plural(c.Unfinished, "member incarnation"))
+	if c.UnfinishedMembers > 0 {
+		fmt.Fprintf(&b, "\nincomplete: no last table from %s that crashed or fell silent", text.Plural(c.UnfinishedMembers, "member incarnation"))
 	}
 	for i, tally := range c.tallies() {
 		fmt.Fprintf(&b, "\n%-17s %-8s  %s, %s unknown", judgedModels[i], c.Verdict(judgedModels[i]),

@@ -37,7 +37,7 @@ func TestAStatementCountsTheCrashesAndPassesOnlyIfAllIsJudged(t *testing.T) {
 		s.finish()
 		for i := range s.members {
 			counts := s.members[i].Statement().Counts
-			require.Equal(t, crashes, counts.Unfinished)
+			require.Equal(t, crashes, counts.UnfinishedMembers)
 			if crashes == 0 {
 				require.Equal(t, s.reads, counts.Reads, "an orderly stop loses nothing")
 				require.Zero(t, counts.Lost)
@@ -64,17 +64,17 @@ func TestACrashShowsAsSoonAsTheMemberRestarts(t *testing.T) {
 func TestAnIncarnationIsUnfinishedOnlyWhileItIsSilent(t *testing.T) {
 	w := newWorld(t, 2, Options{})
 	w.fullRound(ann)
-	require.EqualValues(t, 1, w.totals().Unfinished)
+	require.EqualValues(t, 1, w.totals().UnfinishedMembers)
 	w.fullRound()
-	require.Zero(t, w.totals().Unfinished)
+	require.Zero(t, w.totals().UnfinishedMembers)
 
 	outgoing := w.members[bob]
 	w.start(bob)
 	w.fullRound()
-	require.EqualValues(t, 1, w.totals().Unfinished)
+	require.EqualValues(t, 1, w.totals().UnfinishedMembers)
 	outgoing.publishLastTable(t.Context())
 	w.deliver(ann)
-	require.Zero(t, w.totals().Unfinished)
+	require.Zero(t, w.totals().UnfinishedMembers)
 }
 
 func TestACrashOutlastsItsTablesAndAllWhoSawThem(t *testing.T) {
@@ -89,7 +89,7 @@ func TestACrashOutlastsItsTablesAndAllWhoSawThem(t *testing.T) {
 			w.expired = len(w.log) - 1
 			w.stop(ann)
 			w.start(ann)
-			require.EqualValues(t, 1, w.totals().Unfinished)
+			require.EqualValues(t, 1, w.totals().UnfinishedMembers)
 		}
 	})
 }

@@ -33,7 +33,7 @@ func checkRedisUnderKills(t testing.TB, server *testserver.Server) {
 	r.Run(consistencytest.Workload{AddShare: 0.2}, store)
 	r.RequireConvergence(2*time.Second, store)
 	r.Require(model.ReadAfterWrite)
-	r.RequireAvailability(consistencytest.Availability{Gap: time.Minute})
+	r.RequireAvailability(consistencytest.Availability{MaxGap: time.Minute})
 }
 
 func TestAKilledRedisLosesWritesUnlessItLogsThem(t *testing.T) {
@@ -70,7 +70,7 @@ func TestARedisReplicaCatchesUpAfterToxiproxyHasCutItOff(t *testing.T) {
 	})
 	r.Run(consistencytest.Workload{AddShare: 0.2, IncrementShare: 0.1}, consistencytest.Split(primary, replica))
 	r.RequireConvergence(time.Minute, primary, replica)
-	r.RequireAvailability(consistencytest.Availability{Share: 0.99})
+	r.RequireAvailability(consistencytest.Availability{MinShare: 0.99})
 }
 
 func TestAFaultThatToxiproxyPutsBeforeTheClientCostsAvailabilityOnly(t *testing.T) {
@@ -84,7 +84,7 @@ func TestAFaultThatToxiproxyPutsBeforeTheClientCostsAvailabilityOnly(t *testing.
 		})
 		r.Run(consistencytest.Workload{CompareAndSetShare: 0.2, DeleteShare: 0.1}, storeOnRedis(t, "redis", link.Listen))
 		r.Require(model.Linearizable)
-		r.RequireAvailability(consistencytest.Availability{Share: 1})
+		r.RequireAvailability(consistencytest.Availability{MinShare: 1})
 	})
 	require.Contains(t, failure, "the store was not available enough")
 }

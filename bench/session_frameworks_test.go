@@ -120,9 +120,9 @@ func TestSessionsInFrameworks(t *testing.T) {
 	client := goredis.NewClient(options)
 	defer client.Close()
 	checker, err := session.NewChecker("0123456789abcdef", session.Options{
-		User:         func(r *http.Request) string { return r.Header.Get("User") },
-		Store:        redis.NewMarkStore(client, "marks/"),
-		StoreTimeout: time.Minute,
+		User:             func(r *http.Request) string { return r.Header.Get("User") },
+		MarkStore:        redis.NewMarkStore(client, "marks/"),
+		MarkStoreTimeout: time.Minute,
 	})
 	require.NoError(t, err)
 	routes := frameworkRoutes{checker, make(chan struct{}, 1)}

@@ -42,7 +42,7 @@ func TestSessionServiceProcess(t *testing.T) {
 	redisOptions, err := goredis.ParseURL(os.Getenv(primaryVariable))
 	require.NoError(t, err)
 	client := goredis.NewClient(redisOptions)
-	options := session.Options{StoreTimeout: time.Minute, User: func(r *http.Request) string {
+	options := session.Options{MarkStoreTimeout: time.Minute, User: func(r *http.Request) string {
 		login, err := r.Cookie("login")
 		if err != nil {
 			return ""
@@ -50,7 +50,7 @@ func TestSessionServiceProcess(t *testing.T) {
 		return login.Value
 	}}
 	if os.Getenv(marksVariable) == "true" {
-		options.Store = redis.NewMarkStore(client, "marks/")
+		options.MarkStore = redis.NewMarkStore(client, "marks/")
 	}
 	checker, err := session.NewChecker("0123456789abcdef", options)
 	require.NoError(t, err)

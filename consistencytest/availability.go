@@ -16,21 +16,21 @@ import (
 // it commits, so one that loses a conflict has failed. One that is rolled back on purpose
 // does not count.
 type Availability struct {
-	// Share is the least part of the calls that must succeed, up to 1.
-	Share float64
-	// Gap is the longest that the store may go without a success. Reads and updates are
+	// MinShare is the least part of the calls that must succeed, up to 1.
+	MinShare float64
+	// MaxGap is the longest that the store may go without a success. Reads and updates are
 	// judged apart, since a store that has lost its primary may go on answering reads. A gap
 	// begins when a call is waiting, so a time in which the test asks for nothing starts none.
-	Gap time.Duration
+	MaxGap time.Duration
 }
 
 // RequireAvailability fails the test unless the calls that have been recorded were answered as
 // well as want asks. No model does that: a store that stops answering breaks none.
 func (r *Recording) RequireAvailability(want Availability) {
 	r.t.Helper()
-	validShare := want.Share >= 0 && want.Share <= 1
-	if want == (Availability{}) || !validShare || want.Gap < 0 {
-		r.t.Fatalf("consistencytest: an availability needs a Share from 0 to 1 or a Gap above zero, and this is %+v", want)
+	validShare := want.MinShare >= 0 && want.MinShare <= 1
+	if want == (Availability{}) || !validShare || want.MaxGap < 0 {
+		r.t.Fatalf("consistencytest: an availability needs a MinShare from 0 to 1 or a MaxGap above zero, and this is %+v", want)
 	}
 	history := r.History()
 	calls := callsOf(history)
@@ -54,10 +54,10 @@ func (r *Recording) RequireAvailability(want Availability) {
 		return
 	case len(calls) == 0:
 		why = "no call was recorded"
-	case float64(succeeded)/float64(len(calls)) < want.Share:
-		why = fmt.Sprintf("%s, and a share of %v is required", share, want.Share)
-	case want.Gap > 0 && longest.length() > want.Gap:
-		why = fmt.Sprintf("%s, and %v is allowed", longest.describe(history), want.Gap)
+	case float64(succeeded)/float64(len(calls)) < want.MinShare:
+		why = fmt.Sprintf("%s, and a share of %v is required", share, want.MinShare)
+	case want.MaxGap > 0 && longest.length() > want.MaxGap:
+		why = fmt.Sprintf("%s, and %v is allowed", longest.describe(history), want.MaxGap)
 	default:
 		r.t.Logf("consistencytest: the store was available: %s, and the longest gap was %s", share, text.Duration(longest.length()))
 		return

@@ -31,11 +31,11 @@ func TestAStoreThatDiesMidwayIsToldInTheLog(t *testing.T) {
 
 func TestBoundsOnAvailability(t *testing.T) {
 	for want, outcome := range map[consistencytest.Availability]string{
-		{Share: 0.6, Gap: 3 * time.Second}: "the store was available: 3 of 5 calls succeeded, and the longest gap was 2s",
-		{Share: 0.61}:                      "not available enough: 3 of 5 calls succeeded, and a share of 0.61 is required",
-		{Gap: time.Second}:                 "not available enough: no update succeeded for 2s, from 1h0m0s into the run, and 1s is allowed",
-		{}:                                 "an availability needs",
-		{Share: 99}:                        "an availability needs",
+		{MinShare: 0.6, MaxGap: 3 * time.Second}: "the store was available: 3 of 5 calls succeeded, and the longest gap was 2s",
+		{MinShare: 0.61}:                         "not available enough: 3 of 5 calls succeeded, and a share of 0.61 is required",
+		{MaxGap: time.Second}:                    "not available enough: no update succeeded for 2s, from 1h0m0s into the run, and 1s is allowed",
+		{}:                                       "an availability needs",
+		{MinShare: 99}:                           "an availability needs",
 	} {
 		got := inBubble(t, func(t testing.TB) {
 			store := newSwitchedStore()
@@ -62,7 +62,7 @@ func TestRollbacksOnPurposeDoNotLowerAvailability(t *testing.T) {
 	got := inBubble(t, func(t testing.TB) {
 		r := consistencytest.New(t, consistencytest.Options{})
 		r.RunTransactions(consistencytest.Workload{Users: 1}, newDatabase(newWorld(noBug, 0)).begin)
-		r.RequireAvailability(consistencytest.Availability{Share: 1})
+		r.RequireAvailability(consistencytest.Availability{MinShare: 1})
 	})
 	require.Contains(t, got.log.String(), "101 of 101 calls succeeded")
 }

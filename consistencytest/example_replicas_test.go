@@ -32,7 +32,7 @@ func ExampleRecording_SetFaults() {
 	})
 	r.Run(consistencytest.Workload{}, replicas...)
 	r.RequireConvergence(time.Minute, replicas...)
-	r.RequireAvailability(consistencytest.Availability{Share: 1})
+	r.RequireAvailability(consistencytest.Availability{MinShare: 1})
 
 	for _, annotation := range r.History().Annotations()[:2] {
 		fmt.Println(annotation.Text)

@@ -55,7 +55,7 @@ func TestEachReadIsJudgedAsTheDefinitionsSay(t *testing.T) {
 				w := report.Witness(v)
 				require.NoError(t, w.Verify(histories.Table(t, ops)), "%v\n%v", w, ops)
 				if w.Cell != nil {
-					tally[fmt.Sprint("names the other source ", w.Cell.OtherSource != nil)]++
+					tally[fmt.Sprint("names the other source ", w.Cell.DivergentSource != nil)]++
 					tally[fmt.Sprint("several candidates ", w.Candidates > 1)]++
 					tally[fmt.Sprint("saw the source ", w.Cell.SawSource != nil)]++
 					tally[fmt.Sprint("several cells ", len(w.Cell.AlsoWrong) > 0)]++

@@ -134,14 +134,14 @@ func (x *index) explainCell(w *witness.Witness, found []finding) {
 	w.Cell.SawSource = x.readStep(f.sawSource)
 	w.Cell.SawOverwriter = x.readStep(f.sawOverwriter)
 	if f.other != nil {
-		w.Cell.Other = x.readStep(f.other)
-		w.Cell.OtherSource = x.updateStep(f.other.shows(f.shown.cell).candidatesBy(f.other.end).latest())
+		w.Cell.Divergent = x.readStep(f.other)
+		w.Cell.DivergentSource = x.updateStep(f.other.shows(f.shown.cell).candidatesBy(f.other.end).latest())
 	}
 	if f.overwriter != nil && x.untimed == "" {
-		w.Cell.Seen = x.steps(x.seenOtherwise(f))
+		w.Cell.EarlierReads = x.steps(x.seenOtherwise(f))
 	}
 	if f.cause == model.LostUpdate || f.cause == model.Divergence {
-		w.Finals = x.steps(x.finalsOfCell(f))
+		w.FinalReads = x.steps(x.finalsOfCell(f))
 	}
 }
 
@@ -219,7 +219,7 @@ func (x *index) explainCounter(w *witness.Witness) {
 		}
 	}
 	slices.SortStableFunc(acknowledged, func(a, b int32) int { return cmp.Compare(x.Rows.Row(int(a)).End, x.Rows.Row(int(b)).End) })
-	w.Bounds.Latest = x.steps(acknowledged[max(0, len(acknowledged)-maxLatest):])
+	w.Bounds.LastAcknowledged = x.steps(acknowledged[max(0, len(acknowledged)-maxLatest):])
 	w.Bounds.MorePending = max(0, len(pending)-maxPending)
 	w.Bounds.Pending = x.steps(pending[w.Bounds.MorePending:])
 
@@ -233,5 +233,5 @@ func (x *index) explainCounter(w *witness.Witness) {
 		}
 	}
 	byUser[read.User] = int32(w.Read.Index)
-	w.Finals = x.steps(slices.Sorted(maps.Values(byUser)))
+	w.FinalReads = x.steps(slices.Sorted(maps.Values(byUser)))
 }

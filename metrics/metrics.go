@@ -37,8 +37,8 @@ func sendSession(out chan<- prometheus.Metric, n session.Counters) {
 		"ok": n.Repairs, "error": n.FailedRepairs,
 	})
 	s.counter("doubtful_reads", "Operations that read a key whose mark the session may have lost.", n.DoubtfulReads)
-	s.counter("fast_errors", "Errors of a fast source, after which the authoritative one was asked.", n.FastErrors)
-	s.counters("store_errors", "Calls on the store of marks that failed or took too long.", "call", byLabel{
+	s.counter("failed_fast_reads", "Fast reads that failed, after which the authoritative read was made.", n.FailedFastReads)
+	s.counters("mark_store_errors", "Calls on the store of marks that failed or took too long.", "call", byLabel{
 		"load": n.FailedLoads, "merge": n.FailedMerges,
 	})
 	s.counters("dropped_marks", "Marks that sessions lost, which can hide a violation.", "reason", byLabel{
@@ -84,7 +84,7 @@ func sendMember(out chan<- prometheus.Metric, statement audit.Statement) {
 	s.counter("rounds", "Rounds that had a result.", statement.Rounds)
 	s.counter("operations", "Operations that were judged.", n.Operations)
 	s.counter("lost_operations", "Operations that were lost before they were judged.", n.Lost)
-	s.gauge("unfinished_members", "Incarnations of members that have crashed or are silent, and whose last operations are in no count.", n.Unfinished)
+	s.gauge("unfinished_members", "Incarnations of members that have crashed or are silent, and whose last operations are in no count.", n.UnfinishedMembers)
 	s.counter("reads", "Reads that succeeded and were judged.", n.Reads)
 	s.counter("auditing_reads", "Reads that were issued only to audit.", n.AuditingReads)
 	s.counters("violations", "Reads that violate a model.", "model", byLabel{

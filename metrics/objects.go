@@ -39,8 +39,8 @@ func (c siteCollector) Collect(out chan<- prometheus.Metric) {
 	status := c.site.Status()
 	for _, lag := range status.Peers {
 		seconds := math.Inf(1)
-		if !lag.CaughtUp.IsZero() {
-			seconds = time.Since(lag.CaughtUp).Seconds()
+		if !lag.CaughtUpAt.IsZero() {
+			seconds = time.Since(lag.CaughtUpAt).Seconds()
 		}
 		out <- prometheus.MustNewConstMetric(siteLagWrites, prometheus.GaugeValue, float64(lag.Writes), lag.Peer)
 		out <- prometheus.MustNewConstMetric(siteLagSeconds, prometheus.GaugeValue, seconds, lag.Peer)

@@ -11,13 +11,13 @@ import (
 // This file has the JSON of the witnesses for sets, listings, counters and eventual.
 
 type cellJSON struct {
-	Element       *string  `json:"element"` // null for a register
-	SawSource     *int     `json:"saw_source,omitempty"`
-	SawOverwriter *int     `json:"saw_overwriter,omitempty"`
-	Other         *int     `json:"other,omitempty"`
-	OtherSource   *int     `json:"other_source,omitempty"`
-	Seen          []int    `json:"seen,omitempty"`
-	AlsoWrong     []string `json:"also_wrong,omitempty"`
+	Element         *string  `json:"element"` // null for a register
+	SawSource       *int     `json:"saw_source,omitempty"`
+	SawOverwriter   *int     `json:"saw_overwriter,omitempty"`
+	Divergent       *int     `json:"other,omitempty"`
+	DivergentSource *int     `json:"other_source,omitempty"`
+	EarlierReads    []int    `json:"seen,omitempty"`
+	AlsoWrong       []string `json:"also_wrong,omitempty"`
 }
 
 func toCellJSON(cell *witness.Cell) *cellJSON {
@@ -25,13 +25,13 @@ func toCellJSON(cell *witness.Cell) *cellJSON {
 		return nil
 	}
 	return &cellJSON{
-		Element:       ifSet(cell.Element, !cell.Register),
-		SawSource:     indexJSON(cell.SawSource),
-		SawOverwriter: indexJSON(cell.SawOverwriter),
-		Other:         indexJSON(cell.Other),
-		OtherSource:   indexJSON(cell.OtherSource),
-		Seen:          view.Rows(cell.Seen),
-		AlsoWrong:     cell.AlsoWrong,
+		Element:         ifSet(cell.Element, !cell.Register),
+		SawSource:       indexJSON(cell.SawSource),
+		SawOverwriter:   indexJSON(cell.SawOverwriter),
+		Divergent:       indexJSON(cell.Divergent),
+		DivergentSource: indexJSON(cell.DivergentSource),
+		EarlierReads:    view.Rows(cell.EarlierReads),
+		AlsoWrong:       cell.AlsoWrong,
 	}
 }
 
@@ -56,13 +56,13 @@ func (s *stepJSON) keepElementsThatMatter(step witness.Step, cell *witness.Cell)
 }
 
 type boundsJSON struct {
-	Low          int64 `json:"low"`
-	High         int64 `json:"high"`
-	Sum          int64 `json:"sum"`
-	Acknowledged int   `json:"acknowledged"`
-	Latest       []int `json:"latest"`
-	Pending      []int `json:"pending"`
-	MorePending  int   `json:"more_pending"`
+	Low              int64 `json:"low"`
+	High             int64 `json:"high"`
+	Sum              int64 `json:"sum"`
+	Acknowledged     int   `json:"acknowledged"`
+	LastAcknowledged []int `json:"latest"`
+	Pending          []int `json:"pending"`
+	MorePending      int   `json:"more_pending"`
 }
 
 func toBoundsJSON(b *witness.Bounds) *boundsJSON {
@@ -70,12 +70,12 @@ func toBoundsJSON(b *witness.Bounds) *boundsJSON {
 		return nil
 	}
 	return &boundsJSON{
-		Low:          b.Low,
-		High:         b.High,
-		Sum:          b.Sum,
-		Acknowledged: b.Acknowledged,
-		Latest:       view.Rows(b.Latest),
-		Pending:      view.Rows(b.Pending),
-		MorePending:  b.MorePending,
+		Low:              b.Low,
+		High:             b.High,
+		Sum:              b.Sum,
+		Acknowledged:     b.Acknowledged,
+		LastAcknowledged: view.Rows(b.LastAcknowledged),
+		Pending:          view.Rows(b.Pending),
+		MorePending:      b.MorePending,
 	}
 }

@@ -23,7 +23,7 @@ type witnessJSON struct {
 	NoOrder      *noOrderJSON  `json:"no_order,omitempty"`
 	Cell         *cellJSON     `json:"cell,omitempty"`
 	Bounds       *boundsJSON   `json:"bounds,omitempty"`
-	Finals       []int         `json:"finals,omitempty"`
+	FinalReads   []int         `json:"finals,omitempty"`
 	Staleness    stalenessJSON `json:"staleness,omitzero"`
 	otherSourcesJSON
 }
@@ -102,7 +102,7 @@ func toWitnessJSON(v view.Violation) witnessJSON {
 		NoOrder:          toNoOrderJSON(w.NoOrder),
 		Cell:             toCellJSON(w.Cell),
 		Bounds:           toBoundsJSON(w.Bounds),
-		Finals:           view.Rows(w.Finals),
+		FinalReads:       view.Rows(w.FinalReads),
 		Staleness:        toStalenessJSON(v.Staleness),
 		otherSourcesJSON: toOtherSourcesJSON(w),
 	}
@@ -138,9 +138,9 @@ func indexJSON(step *witness.Step) *int {
 // which is the stronger assumption.
 func orderNeeded(w witness.Witness) string {
 	switch {
-	case w.RestsOn(witness.RealTime):
+	case w.HasEdge(witness.RealTime):
 		return "realtime"
-	case w.RestsOn(witness.Time):
+	case w.HasEdge(witness.Time):
 		return "process"
 	}
 	return ""

@@ -84,6 +84,6 @@ func weakerLevel(w witness.Witness) (model.Model, bool) {
 	level, known := weakestLevels[w.Cause]
 	isWeaker := known && slices.Index(levels, level) < slices.Index(levels, w.Model)
 	// A weaker level may assume no order, and may allow a source that this one rules out.
-	assumesMore := w.RestsOn(witness.Time) || w.RestsOn(witness.RealTime) || len(w.Excluded) > 0 || w.Candidates > 0
+	assumesMore := w.HasEdge(witness.Time) || w.HasEdge(witness.RealTime) || len(w.Excluded) > 0 || w.Candidates > 0
 	return level, isWeaker && !assumesMore
 }

@@ -122,7 +122,7 @@ func (m *browserModel) check(ctx context.Context) {
 			switch {
 			case due >= w.version:
 				m.outcomes["marked"]++
-			case m.options.Store != nil:
+			case m.options.MarkStore != nil:
 				m.t.Fatalf("the store lost %v", w)
 			case doubtful:
 				m.outcomes["doubted"]++
@@ -133,7 +133,7 @@ func (m *browserModel) check(ctx context.Context) {
 			default:
 				m.t.Fatalf("%v is forgotten: version %d is due", w, due)
 			}
-			require.False(m.t, doubtful && m.options.Store != nil, "with a store there is no doubt")
+			require.False(m.t, doubtful && m.options.MarkStore != nil, "with a store there is no doubt")
 		}
 	}
 }

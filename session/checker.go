@@ -43,15 +43,15 @@ type Options struct {
 	// Header is the name of the header. The default is "Consistency-Token".
 	Header string
 
-	// Store, if set, also keeps the marks of writes on the server, for each user
+	// MarkStore, if set, also keeps the marks of writes on the server, for each user
 	// whose name is not empty. It needs User.
-	Store Store
-	// StoreTimeout is the longest that a request waits for one call on the Store.
-	// The default is 100 ms.
-	StoreTimeout time.Duration
-	// OnStoreError, if set, is called for each call on the Store that failed or took
+	MarkStore MarkStore
+	// MarkStoreTimeout is the longest that a request waits for one call on the
+	// MarkStore. The default is 100 ms.
+	MarkStoreTimeout time.Duration
+	// OnError, if set, is called for each call on the MarkStore that failed or took
 	// too long. The request goes on.
-	OnStoreError func(context.Context, error)
+	OnError func(context.Context, error)
 
 	// Now is the clock that ages marks. The default is [time.Now].
 	Now func() time.Time
@@ -75,14 +75,14 @@ func (o *Options) complete() error {
 		return fmt.Errorf("MaxAge is negative: %v", o.MaxAge)
 	case o.DoubtFor < 0:
 		return fmt.Errorf("DoubtFor is negative: %v", o.DoubtFor)
-	case o.StoreTimeout < 0:
-		return fmt.Errorf("StoreTimeout is negative: %v", o.StoreTimeout)
-	case o.Store != nil && o.User == nil:
-		return errors.New("a Store keeps marks under the user's name, so it needs Options.User")
+	case o.MarkStoreTimeout < 0:
+		return fmt.Errorf("MarkStoreTimeout is negative: %v", o.MarkStoreTimeout)
+	case o.MarkStore != nil && o.User == nil:
+		return errors.New("a MarkStore keeps marks under the user's name, so it needs Options.User")
 	}
 	o.MaxAge = cmp.Or(o.MaxAge, defaultMaxAge)
 	o.DoubtFor = min(cmp.Or(o.DoubtFor, defaultDoubtFor), o.MaxAge)
-	o.StoreTimeout = cmp.Or(o.StoreTimeout, defaultStoreTimeout)
+	o.MarkStoreTimeout = cmp.Or(o.MarkStoreTimeout, defaultStoreTimeout)
 	if o.Now == nil {
 		o.Now = time.Now
 	}
@@ -96,14 +96,14 @@ func (o *Options) complete() error {
 
 // A Checker checks the reads of a service's sessions. Its memory does not grow with
 // their number: a session lives in a context, and between requests in cookies, a
-// token or a [Store]. A Checker and its sessions are safe for concurrent use.
+// token or a [MarkStore]. A Checker and its sessions are safe for concurrent use.
 type Checker struct {
 	options          Options
 	secrets          []secret // the first one seals, and gives new sessions their seed
 	cookieName       string
 	cookieAttributes string
 	pickSlot         func(slots int) int
-	failedMerges     *failedMerges // nil without a Store
+	failedMerges     *failedMerges // nil without a MarkStore
 	counts           counts
 }
 
@@ -123,7 +123,7 @@ func NewChecker(secret string, options Options) (*Checker, error) {
 	if err != nil {
 		return nil, fmt.Errorf("session: %w", err)
 	}
-	if options.Store != nil {
+	if options.MarkStore != nil {
 		c.failedMerges = new(failedMerges)
 	}
 	return c, nil

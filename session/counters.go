@@ -20,8 +20,9 @@ type Counters struct {
 	FailedRepairs uint64
 	// DoubtfulReads counts operations that read while [Op.Doubtful] was true.
 	DoubtfulReads uint64
-	// FastErrors counts errors of the fast source that [Read] did not return.
-	FastErrors uint64
+	// FailedFastReads counts the times that the fast read of [Read] failed, and the
+	// authoritative one was made in its place.
+	FailedFastReads uint64
 
 	ExpiredMarks uint64 // marks older than MaxAge, each time that a token brings them
 	EvictedMarks uint64 // marks that there was no room for, each time that one is left out
@@ -36,16 +37,16 @@ type Counters struct {
 	// been sent, or because they were meant for shared caches.
 	UnsentTokens uint64
 
-	FailedLoads  uint64 // calls of [Store.Load] that failed or took too long
-	FailedMerges uint64 // calls of [Store.Merge] that failed or took too long
+	FailedLoads  uint64 // calls of [MarkStore.Load] that failed or took too long
+	FailedMerges uint64 // calls of [MarkStore.Merge] that failed or took too long
 }
 
 type counts struct {
-	reads, writes, readYourWrites, monotonicReads, unchecked      atomic.Uint64
-	staleReads, repairs, failedRepairs, doubtfulReads, fastErrors atomic.Uint64
-	expiredMarks, evictedMarks                                    atomic.Uint64
-	invalidTokens, expiredTokens, foreignTokens, unsentTokens     atomic.Uint64
-	failedLoads, failedMerges                                     atomic.Uint64
+	reads, writes, readYourWrites, monotonicReads, unchecked           atomic.Uint64
+	staleReads, repairs, failedRepairs, doubtfulReads, failedFastReads atomic.Uint64
+	expiredMarks, evictedMarks                                         atomic.Uint64
+	invalidTokens, expiredTokens, foreignTokens, unsentTokens          atomic.Uint64
+	failedLoads, failedMerges                                          atomic.Uint64
 }
 
 // Counters returns the counters of all sessions together.
@@ -54,23 +55,23 @@ func (c *Checker) Counters() Counters {
 	// A total is loaded after its parts, so that it includes all that they have:
 	// StaleReads after the repairs, and Reads last.
 	return Counters{
-		Repairs:        n.repairs.Load(),
-		FailedRepairs:  n.failedRepairs.Load(),
-		StaleReads:     n.staleReads.Load(),
-		ReadYourWrites: n.readYourWrites.Load(),
-		MonotonicReads: n.monotonicReads.Load(),
-		Unchecked:      n.unchecked.Load(),
-		DoubtfulReads:  n.doubtfulReads.Load(),
-		FastErrors:     n.fastErrors.Load(),
-		ExpiredMarks:   n.expiredMarks.Load(),
-		EvictedMarks:   n.evictedMarks.Load(),
-		InvalidTokens:  n.invalidTokens.Load(),
-		ExpiredTokens:  n.expiredTokens.Load(),
-		ForeignTokens:  n.foreignTokens.Load(),
-		UnsentTokens:   n.unsentTokens.Load(),
-		FailedLoads:    n.failedLoads.Load(),
-		FailedMerges:   n.failedMerges.Load(),
-		Writes:         n.writes.Load(),
-		Reads:          n.reads.Load(),
+		Repairs:         n.repairs.Load(),
+		FailedRepairs:   n.failedRepairs.Load(),
+		StaleReads:      n.staleReads.Load(),
+		ReadYourWrites:  n.readYourWrites.Load(),
+		MonotonicReads:  n.monotonicReads.Load(),
+		Unchecked:       n.unchecked.Load(),
+		DoubtfulReads:   n.doubtfulReads.Load(),
+		FailedFastReads: n.failedFastReads.Load(),
+		ExpiredMarks:    n.expiredMarks.Load(),
+		EvictedMarks:    n.evictedMarks.Load(),
+		InvalidTokens:   n.invalidTokens.Load(),
+		ExpiredTokens:   n.expiredTokens.Load(),
+		ForeignTokens:   n.foreignTokens.Load(),
+		UnsentTokens:    n.unsentTokens.Load(),
+		FailedLoads:     n.failedLoads.Load(),
+		FailedMerges:    n.failedMerges.Load(),
+		Writes:          n.writes.Load(),
+		Reads:           n.reads.Load(),
 	}
 }

@@ -20,7 +20,7 @@
 //
 // The marks travel with the user in encrypted cookies or in a header, so the
 // service need keep nothing between requests, and stored values stay as they are.
-// With a [Store] the marks of writes are also kept on the server, which covers
+// With a [MarkStore] the marks of writes are also kept on the server, which covers
 // parallel writes, a second device, and clients that return nothing.
 //
 // # Keys and versions

@@ -20,7 +20,7 @@ type document struct {
 
 type store map[string]document
 
-// Get is a [session.Source].
+// Get is a [session.ReadFunc].
 func (s store) Get(_ context.Context, key string) (text string, version int64, found bool, err error) {
 	doc, found := s[key]
 	return doc.Text, doc.Version, found, nil

@@ -13,8 +13,8 @@ import (
 type recipient int
 
 const (
-	// toClient is the answer to a request. The next request loads the Store again, so a
-	// mark that the Store has is not lost by being left out.
+	// toClient is the answer to a request. The next request loads the MarkStore again, so a
+	// mark that the MarkStore has is not lost by being left out.
 	toClient recipient = iota
 	// toService is a call on another service, which must learn of every doubt.
 	toService

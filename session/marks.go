@@ -19,7 +19,7 @@ type mark struct {
 
 	// These two are about the mark of a write in this request, and are never encoded.
 	fresh  bool // the request made it, and did not come with it
-	stored bool // the Store has it
+	stored bool // the MarkStore has it
 }
 
 // compareMarks orders marks by version. A delete that was given one more than

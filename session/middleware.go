@@ -13,7 +13,7 @@ import (
 // in its header, where commas separate them. If a mark has risen by the time that
 // the response's header is written, it sends the marks back: in the header if the
 // request had that, and otherwise in cookies. Before that, it gives the marks of the
-// request's writes to [Options.Store].
+// request's writes to [Options.MarkStore].
 //
 // There are at most 27 cookies, of 4 KiB together, and a response sets at most two.
 // A response that wrote nothing never erases the mark of a write.
@@ -78,7 +78,7 @@ func (r *response) takeChange() (changed, wrote bool) {
 }
 
 // save stores the marks of the writes so far, and has each later one stored as it is
-// recorded. It reports whether the Store took them.
+// recorded. It reports whether the MarkStore took them.
 func (r *response) save() bool {
 	r.session.mu.Lock()
 	r.session.deferred = false

@@ -34,7 +34,7 @@ type Op struct {
 // the store, and before opening a transaction that reads from a snapshot. If the
 // context has no session, the operation records nothing and finds no violation.
 //
-// With [Options.Store], the first operation of a session waits for its marks.
+// With [Options.MarkStore], the first operation of a session waits for its marks.
 func (c *Checker) Start(ctx context.Context, key string) *Op {
 	op := &Op{checker: c, ctx: ctx, key: key}
 	op.start(false)
@@ -110,10 +110,10 @@ func (op *Op) Due() (version int64, ok bool) {
 // answer could then pass [Op.Read], so read from the primary. The doubt lasts for
 // [Options.DoubtFor] after the write, and has one of these causes:
 //
-//   - There was no room for the mark in a cookie, a token or the [Store]. Each such mark
+//   - There was no room for the mark in a cookie, a token or the [MarkStore]. Each such mark
 //     makes one key in 31 doubtful.
 //   - The write was a delete without a version, which does the same.
-//   - The Store failed. That makes all keys doubtful.
+//   - The MarkStore failed. That makes all keys doubtful.
 func (op *Op) Doubtful() bool { return op.doubtful }
 
 // Read checks and records what the store returned, which must be committed. It

@@ -238,8 +238,8 @@ func TestBadOptionsAreRefusedWithoutShowingASecret(t *testing.T) {
 		"session: OtherSecrets[1] has 0 bytes":       {OtherSecrets: []string{testSecret, ""}},
 		"session: MaxAge is negative":                {MaxAge: -1},
 		"session: DoubtFor is negative":              {DoubtFor: -1},
-		"session: StoreTimeout is negative":          {StoreTimeout: -1},
-		"needs Options.User":                         {Store: newMemoryStore()},
+		"session: MarkStoreTimeout is negative":      {MarkStoreTimeout: -1},
+		"needs Options.User":                         {MarkStore: newMemoryStore()},
 		`session: "a b" is not the name of a header`: {Header: "a b"},
 		"Cookie.Name":                                {Cookie: func(c *http.Cookie) { c.Name = "" }},
 	} {

@@ -114,9 +114,9 @@ func (c *Checker) Token(ctx context.Context) string {
 // handler that signs a user up, in or out calls it before it writes its response, with
 // the name that [Options.User] will give the next request.
 //
-// The writes that the request has made so far stay in the session, and so do all
-// positions. Marks of keys from earlier requests do not, since a key may mean another
-// thing to the new user.
+// The writes that the request has made so far stay in the session, and so do the
+// positions of all its commits. Marks of reads do not, nor do marks of keys from earlier
+// requests, since a key may mean another thing to the new user.
 func (c *Checker) SetUser(ctx context.Context, user string) {
 	s := c.session(ctx)
 	if s == nil {

@@ -15,7 +15,7 @@ type answer struct {
 }
 
 // source gives the answer, and counts its calls. The empty value is nothing.
-func (a answer) source(t *testing.T, calls *int) Source[string] {
+func (a answer) source(t *testing.T, calls *int) ReadFunc[string] {
 	return func(_ context.Context, key string) (string, int64, bool, error) {
 		require.Equal(t, "k", key)
 		*calls++
@@ -46,7 +46,7 @@ func TestRead(t *testing.T) {
 		"a stale hit":             {stale, later, later, 1, repaired},
 		"a stale hit, deleted":    {stale, deleted, deleted, 1, repaired},
 		"a stale nothing":         {answer{version: NeverWritten}, own, own, 1, repaired},
-		"the fast source fails":   {failure, later, later, 1, Counters{Reads: 1, FastErrors: 1}},
+		"the fast source fails":   {failure, later, later, 1, Counters{Reads: 1, FailedFastReads: 1}},
 		"the primary fails":       {miss, failure, answer{err: down}, 1, Counters{}},
 		"the repair fails":        {stale, failure, answer{err: down}, 1, Counters{Reads: 1, ReadYourWrites: 1, StaleReads: 1, FailedRepairs: 1}},
 		"the primary lost writes": {stale, stale, stale, 1, Counters{Reads: 2, ReadYourWrites: 2, StaleReads: 1}},

@@ -60,7 +60,7 @@ func compareByRead(a, b *entry) int {
 	return 1
 }
 
-// A state is what a token, a cookie or the Store knows of a session.
+// A state is what a token, a cookie or the MarkStore knows of a session.
 type state struct {
 	user    uint64 // a hash of the user's name
 	seed    uint64 // of the hashes of keys; it comes from a secret, and can outlive it

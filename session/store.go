@@ -10,14 +10,14 @@ import (
 	"time"
 )
 
-// A Store keeps the marks of each user's writes on the server. To the store they are a
-// map from names to values, which are short ASCII texts that show no key. MarkStore in
-// package driver/redis is one. A Store must be safe for concurrent use.
+// A MarkStore keeps the marks of each user's writes on the server. To the store they are a
+// map from names to values, which are short ASCII texts that show no key. Package
+// driver/redis has one. A MarkStore must be safe for concurrent use.
 //
 // A request calls Load once, when it first uses its session. If it wrote, it calls Merge
 // once, before its response's header leaves. Later writes, and those of a session from
 // [Checker.Open], each call Merge as they are recorded. Marks of reads are not stored.
-type Store interface {
+type MarkStore interface {
 	// Load returns the user's marks, with the effect of every Merge that has returned.
 	// A user without marks is no error. The checker does not change the map.
 	Load(ctx context.Context, user string) (map[string]string, error)
@@ -28,7 +28,7 @@ type Store interface {
 	Merge(ctx context.Context, user string, marks, obsolete map[string]string, ttl time.Duration) error
 }
 
-// storeState is what a session knows of the Store. The session's lock guards it.
+// storeState is what a session knows of the MarkStore. The session's lock guards it.
 type storeState struct {
 	loading sync.Mutex // held during a load, and taken before the session's lock
 	loaded  bool       // a load has ended, well or not
@@ -48,9 +48,9 @@ func (s *storeState) forgetStore() {
 	s.incomplete = false
 }
 
-// load merges the marks in the Store, the first time that it is called.
+// load merges the marks in the MarkStore, the first time that it is called.
 func (s *session) load(ctx context.Context) {
-	if s.checker.options.Store != nil {
+	if s.checker.options.MarkStore != nil {
 		s.loadOnce(ctx)
 	}
 }
@@ -71,8 +71,8 @@ func (s *session) tryLoad(ctx context.Context) error {
 		return nil
 	}
 	user := s.name
-	found, err := callStore(ctx, c.options.StoreTimeout, func(ctx context.Context) (map[string]string, error) {
-		return c.options.Store.Load(ctx, user)
+	found, err := callStore(ctx, c.options.MarkStoreTimeout, func(ctx context.Context) (map[string]string, error) {
+		return c.options.MarkStore.Load(ctx, user)
 	})
 	clock := c.clock()
 
@@ -91,7 +91,7 @@ func (s *session) tryLoad(ctx context.Context) error {
 	return err
 }
 
-// mergeStored merges what the Store has. The user is not due a new token for that.
+// mergeStored merges what the MarkStore has. The user is not due a new token for that.
 func (s *session) mergeStored(found map[string]string, clock instant) error {
 	records, lost, err := decodeRecords(found)
 	bySeed := map[uint64]*state{}
@@ -130,7 +130,7 @@ func (s *session) mergeStored(found map[string]string, clock instant) error {
 
 // saveUnlessDeferred saves, unless the middleware is yet to.
 func (s *session) saveUnlessDeferred(ctx context.Context) {
-	if s.checker.options.Store == nil {
+	if s.checker.options.MarkStore == nil {
 		return
 	}
 	s.mu.Lock()
@@ -141,12 +141,12 @@ func (s *session) saveUnlessDeferred(ctx context.Context) {
 	}
 }
 
-// save gives the Store the writes that it lacks, if the request wrote. It reports whether
-// the Store has all of the request's writes.
+// save gives the MarkStore the writes that it lacks, if the request wrote. It reports whether
+// the MarkStore has all of the request's writes.
 func (s *session) save(ctx context.Context) bool {
 	c := s.checker
 	s.mu.Lock()
-	due := c.options.Store != nil && s.name != "" && s.wrote
+	due := c.options.MarkStore != nil && s.name != "" && s.wrote
 	s.mu.Unlock()
 	if !due {
 		return false
@@ -164,8 +164,8 @@ func (s *session) save(ctx context.Context) bool {
 		return true
 	}
 
-	_, err := callStore(ctx, c.options.StoreTimeout, func(ctx context.Context) (struct{}, error) {
-		return struct{}{}, c.options.Store.Merge(ctx, user, change.marks, change.obsolete, c.options.MaxAge)
+	_, err := callStore(ctx, c.options.MarkStoreTimeout, func(ctx context.Context) (struct{}, error) {
+		return struct{}{}, c.options.MarkStore.Merge(ctx, user, change.marks, change.obsolete, c.options.MaxAge)
 	})
 	if err != nil {
 		c.failedMerges.note(hashName(user), clock.now)
@@ -180,13 +180,13 @@ func (s *session) save(ctx context.Context) bool {
 	return true
 }
 
-// A storeChange is the arguments of one call of Store.Merge.
+// A storeChange is the arguments of one call of MarkStore.Merge.
 type storeChange struct {
 	marks, obsolete map[string]string
 	writes          []write // those in marks
 }
 
-// planChange lists the session's writes that the Store lacks, and the records that it need
+// planChange lists the session's writes that the MarkStore lacks, and the records that it need
 // not keep. If the user has more than maxWrittenKeys records, the oldest become losses.
 func (s *session) planChange(clock instant) storeChange {
 	change := storeChange{marks: map[string]string{}, obsolete: map[string]string{}}
@@ -237,7 +237,7 @@ func (c *storeChange) addLosses(seed uint64, lost *losses, inStore map[string]st
 	}
 }
 
-// noteStored notes that the Store has taken a change.
+// noteStored notes that the MarkStore has taken a change.
 func (s *session) noteStored(change storeChange) {
 	inStore := make(map[string]string, len(s.inStore)+len(change.marks))
 	maps.Copy(inStore, s.inStore)
@@ -261,7 +261,7 @@ func (s *session) noteStored(change storeChange) {
 
 func (c *Checker) storeFailed(ctx context.Context, count *atomic.Uint64, err error) {
 	count.Add(1)
-	if c.options.OnStoreError != nil {
-		c.options.OnStoreError(ctx, err)
+	if c.options.OnError != nil {
+		c.options.OnError(ctx, err)
 	}
 }

@@ -7,7 +7,7 @@ import (
 	"time"
 )
 
-// callStore makes one call on the Store, and returns within the timeout even if the Store
+// callStore makes one call on the MarkStore, and returns within the timeout even if the MarkStore
 // ignores its context. The end of ctx does not end the call, since a write's mark matters
 // even if its client has gone.
 func callStore[T any](ctx context.Context, timeout time.Duration, call func(context.Context) (T, error)) (T, error) {
@@ -42,7 +42,7 @@ func callStore[T any](ctx context.Context, timeout time.Duration, call func(cont
 const userGroups = 4096
 
 // failedMerges remembers when this process last failed to store a mark, for each group of
-// users. Their reads here are then doubtful, even if the Store answers again and the
+// users. Their reads here are then doubtful, even if the MarkStore answers again and the
 // client has returned no cookie.
 type failedMerges struct {
 	mu sync.RWMutex

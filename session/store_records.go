@@ -7,7 +7,7 @@ import (
 	"strings"
 )
 
-// In the Store, version 1 has these records. Of two values under one name the greater text
+// In the MarkStore, version 1 has these records. Of two values under one name the greater text
 // is the higher mark, so a store merges them without understanding them.
 //
 //	                          name                   value
@@ -28,7 +28,7 @@ const (
 	signBit = 1 << 63
 )
 
-// A record is a write in the Store.
+// A record is a write in the MarkStore.
 type record struct {
 	name string
 	seed uint64

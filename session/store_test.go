@@ -16,7 +16,7 @@ import (
 	"github.com/stretchr/testify/require"
 )
 
-// A memoryStore does what the documentation of Store says, but never drops a user.
+// A memoryStore does what the documentation of MarkStore says, but never drops a user.
 type memoryStore struct {
 	mu            sync.Mutex
 	users         map[string]map[string]string
@@ -66,8 +66,8 @@ func (m *memoryStore) Merge(ctx context.Context, user string, marks, obsolete ma
 }
 
 // newStoreRig has a timeout that no load on the machine reaches.
-func newStoreRig(t require.TestingT, store Store) *rig {
-	return newRig(t, Options{User: userInHeader, Store: store, StoreTimeout: time.Hour})
+func newStoreRig(t require.TestingT, store MarkStore) *rig {
+	return newRig(t, Options{User: userInHeader, MarkStore: store, MarkStoreTimeout: time.Hour})
 }
 
 // device returns a new browser of the user "ann".
@@ -180,7 +180,7 @@ func TestAStoreThatFailsCausesDoubtAndLittleWaiting(t *testing.T) {
 			store := newMemoryStore()
 			store.before = fault
 			onError := func(_ context.Context, err error) { assert.ErrorContains(t, err, want) }
-			r := newRig(t, Options{User: userInHeader, Store: store, OnStoreError: onError})
+			r := newRig(t, Options{User: userInHeader, MarkStore: store, OnError: onError})
 			b := device(r)
 			start := time.Now()
 			b.do(func(ctx context.Context) {
@@ -262,7 +262,7 @@ func TestAUsersRecordsAreBounded(t *testing.T) {
 func TestDevicesAgreeAgainAfterAChangeOfSecret(t *testing.T) {
 	store := newMemoryStore()
 	before := newStoreRig(t, store)
-	options := Options{User: userInHeader, Store: store, StoreTimeout: time.Hour, OtherSecrets: []string{testSecret}}
+	options := Options{User: userInHeader, MarkStore: store, MarkStoreTimeout: time.Hour, OtherSecrets: []string{testSecret}}
 	during := newRigWithSecret(t, "the secret of next year", options)
 	phone := device(before)
 	phone.do(func(ctx context.Context) { before.Start(ctx, "news").Read(1, true) })

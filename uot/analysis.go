@@ -5,8 +5,9 @@ package uot
 // share it. The Report of consistency.Check has an Analysis, and the options of each
 // checker take one.
 //
-// It never changes a result. A checker ignores an Analysis that does not describe its
-// history, or that this module did not make. It is safe for concurrent use.
+// Passing one saves time, and never changes a result. Only consistency.Check makes one, so
+// there is no use in implementing the interface: a checker ignores any other Analysis, and
+// one that does not describe its history. An Analysis is safe for concurrent use.
 type Analysis interface {
 	// Describes reports whether the analysis is of this history, and nothing has been
 	// added to the history since.

@@ -19,10 +19,10 @@ import (
 type Bounds struct {
 	Low, High int64
 	// Sum is the sum of the increments that must count, and Acknowledged is their number.
-	// Latest has the last few of them.
-	Sum          int64
-	Acknowledged int
-	Latest       []Step
+	// LastAcknowledged has the last few of them.
+	Sum              int64
+	Acknowledged     int
+	LastAcknowledged []Step
 	// Pending has the last few increments that may count. MorePending counts the others.
 	Pending     []Step
 	MorePending int
@@ -32,7 +32,7 @@ func (b *Bounds) steps() []Step {
 	if b == nil {
 		return nil
 	}
-	return slices.Concat(b.Latest, b.Pending)
+	return slices.Concat(b.LastAcknowledged, b.Pending)
 }
 
 // countOf returns what an increment adds, or what a read of a counter returned. A read
@@ -53,7 +53,7 @@ func (v *verifier) verifyBounds() error {
 	if hasBounds := v.Model == model.ReadAfterWrite || v.Model == model.Eventual; !hasBounds || v.Cause != model.OutOfBounds {
 		return fmt.Errorf("%q is not a way for a counter to violate %s", v.Cause, v.Model)
 	}
-	finals := v.Finals
+	finals := v.FinalReads
 	if v.Model == model.Eventual {
 		finals = append([]Step{v.Read}, finals...)
 	}
@@ -128,7 +128,7 @@ func (v *verifier) boundsFollowFrom(increments []Step) error {
 	allIn := func(steps []Step, set map[int]bool) bool {
 		return !slices.ContainsFunc(steps, func(s Step) bool { return !set[s.Index] })
 	}
-	if b.Acknowledged != len(must) || !allIn(b.Latest, must) {
+	if b.Acknowledged != len(must) || !allIn(b.LastAcknowledged, must) {
 		return errors.New("other increments had been acknowledged")
 	}
 	if len(b.Pending)+b.MorePending != len(may) || !allIn(b.Pending, may) {

@@ -39,9 +39,9 @@ func (w Witness) explainBounds(p places) []Sentence {
 	var told []Sentence
 	tell := func(step Step, sentence string) { told = append(told, Sentence{Text: sentence, Step: step}) }
 	b := w.Bounds
-	for i, increment := range b.Latest {
+	for i, increment := range b.LastAcknowledged {
 		sentence := did(increment) + p.at(increment) + "."
-		if earlier := b.Acknowledged - len(b.Latest); i == 0 && earlier > 0 {
+		if earlier := b.Acknowledged - len(b.LastAcknowledged); i == 0 && earlier > 0 {
 			sentence = "After " + text.Plural(earlier, "earlier increment") + ", " + sentence
 		}
 		tell(increment, sentence)
@@ -54,7 +54,7 @@ func (w Witness) explainBounds(p places) []Sentence {
 			tell(increment, did(increment)+p.at(increment)+". That overlaps the read, so it may count or not.")
 		}
 	}
-	if len(w.Finals) > 1 {
+	if len(w.FinalReads) > 1 {
 		told = append(told, w.tellFinalCounts(p))
 	}
 	tell(w.Read, b.tellSum()+" "+b.tellPending())
@@ -65,7 +65,7 @@ func (w Witness) explainBounds(p places) []Sentence {
 // tellCounterRead tells the read, with an edge from the last increment that it must include.
 func (w Witness) tellCounterRead(p places) Sentence {
 	sentence := Sentence{Step: w.Read, Text: w.readOfCounter() + p.at(w.Read) + " returned " + countText(w.Read) + "."}
-	latest := w.Bounds.Latest
+	latest := w.Bounds.LastAcknowledged
 	if len(latest) == 0 {
 		return sentence
 	}
@@ -80,10 +80,10 @@ func (w Witness) tellCounterRead(p places) Sentence {
 
 // tellFinalCounts tells what each user's final read returned.
 func (w Witness) tellFinalCounts(p places) Sentence {
-	groups := p.groupReads(w.Finals, "final ", func(read Step, _ bool) string { return "returned " + countText(read) })
+	groups := p.groupReads(w.FinalReads, "final ", func(read Step, _ bool) string { return "returned " + countText(read) })
 	differs := func(s Step) bool { return countText(s) != countText(w.Read) }
-	if i := slices.IndexFunc(w.Finals, differs); i >= 0 {
-		return Sentence{Step: w.Finals[i], Text: "The users disagree at the end: " + groups + "."}
+	if i := slices.IndexFunc(w.FinalReads, differs); i >= 0 {
+		return Sentence{Step: w.FinalReads[i], Text: "The users disagree at the end: " + groups + "."}
 	}
 	return Sentence{Step: w.Read, Text: "All users agree at the end: " + groups + "."}
 }

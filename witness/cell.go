@@ -25,29 +25,30 @@ type Cell struct {
 	Element  string
 	Register bool
 
-	// SawSource is an earlier read by the user of Overwriter whose only candidate was
-	// Source, if that is why Overwriter comes after Source.
+	// SawSource is a read that shows why Overwriter comes after Source: the user of
+	// Overwriter made it earlier, and its only candidate was Source. It is nil if the
+	// order has another reason.
 	SawSource *Step
 	// SawOverwriter is a read whose only candidate was Overwriter. For monotonic-reads it
 	// is an earlier read by the same user as Read. For eventual it shows that an
 	// Overwriter that timed out had taken effect.
 	SawOverwriter *Step
-	// Other is, for a divergence, the final read that shows another state than Read.
-	// OtherSource is its latest candidate, or nil for the initial state.
-	Other, OtherSource *Step
+	// Divergent is, for a divergence, the final read that shows another state than Read.
+	// DivergentSource is its latest candidate, or nil for the initial state.
+	Divergent, DivergentSource *Step
 
-	// Seen has a few reads that ended before Read started, and show another state.
-	Seen []Step
+	// EarlierReads has a few reads that ended before Read started, and show another state.
+	EarlierReads []Step
 	// AlsoWrong has the other elements or keys for which Read violates the model. Verify
 	// does not check them.
 	AlsoWrong []string
 }
 
 func (c *Cell) reads() []Step {
-	return append(given(c.SawSource, c.SawOverwriter, c.Other), c.Seen...)
+	return append(given(c.SawSource, c.SawOverwriter, c.Divergent), c.EarlierReads...)
 }
 
-func (c *Cell) steps() []Step { return append(c.reads(), given(c.OtherSource)...) }
+func (c *Cell) steps() []Step { return append(c.reads(), given(c.DivergentSource)...) }
 
 // A cellState is what a cell holds. The zero value is the initial state.
 type cellState struct {

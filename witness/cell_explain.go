@@ -26,7 +26,7 @@ type cellTeller struct {
 func (w Witness) explainCell(p places) []Sentence {
 	t := cellTeller{Witness: w, places: p, about: w.cell()}
 	switch {
-	case w.Cause == model.Divergence && w.Cell.Other != nil:
+	case w.Cause == model.Divergence && w.Cell.Divergent != nil:
 		t.tellDivergence()
 	case w.Overwriter == nil:
 		t.tellWithoutCandidate()
@@ -121,7 +121,7 @@ func (t *cellTeller) tellSaw(read, update Step) {
 
 // tellSeen tells who else had seen the state that the read should have shown.
 func (t *cellTeller) tellSeen() {
-	seen := slices.DeleteFunc(slices.Clone(t.Cell.Seen), t.isTold)
+	seen := slices.DeleteFunc(slices.Clone(t.Cell.EarlierReads), t.isTold)
 	for _, read := range seen[:min(len(seen), maxSeenTold)] {
 		t.tell(read, nil, t.showed(read)+".")
 	}
@@ -152,7 +152,7 @@ func (t *cellTeller) tellRead() {
 
 // tellDivergence tells the two final reads, and the updates that they show.
 func (t *cellTeller) tellDivergence() {
-	for _, update := range given(t.Cell.OtherSource, t.Source) {
+	for _, update := range given(t.Cell.DivergentSource, t.Source) {
 		t.tell(update, nil, t.updated(update)+".")
 	}
 	tellFinal := func(read Step, source *Step) {
@@ -162,7 +162,7 @@ func (t *cellTeller) tellDivergence() {
 		}
 		t.tell(read, edge, t.showed(read)+".")
 	}
-	tellFinal(*t.Cell.Other, t.Cell.OtherSource)
+	tellFinal(*t.Cell.Divergent, t.Cell.DivergentSource)
 	tellFinal(t.Read, t.Source)
 }
 
@@ -182,7 +182,7 @@ func (t *cellTeller) whoShows(reads []Step, adjective string) string {
 
 // tellFinals tells how the users' final reads compare, unless all of them have been told.
 func (t *cellTeller) tellFinals() {
-	untold := slices.DeleteFunc(slices.Clone(t.Finals), t.isTold)
+	untold := slices.DeleteFunc(slices.Clone(t.FinalReads), t.isTold)
 	if len(untold) == 0 {
 		return
 	}
@@ -193,10 +193,10 @@ func (t *cellTeller) tellFinals() {
 		about = untold[i]
 	}
 	opening := "All users agree on that at the end: "
-	if slices.ContainsFunc(t.Finals, differs) {
+	if slices.ContainsFunc(t.FinalReads, differs) {
 		opening = "The users disagree at the end: "
 	}
-	t.tell(about, nil, opening+t.whoShows(t.Finals, "final ")+".")
+	t.tell(about, nil, opening+t.whoShows(t.FinalReads, "final ")+".")
 }
 
 // tellAlsoWrong names a few of the other elements that the read gets wrong.

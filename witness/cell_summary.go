@@ -31,8 +31,8 @@ func (w Witness) wrongAboutCell() string {
 	c := w.cell()
 	read := w.readOfCell(w.Read) + " " + c.shows(w.Read)
 	switch {
-	case w.Cause == model.Divergence && w.Cell.Other != nil:
-		other := *w.Cell.Other
+	case w.Cause == model.Divergence && w.Cell.Divergent != nil:
+		other := *w.Cell.Divergent
 		return fmt.Sprintf("Divergence: %s, but %s %s", read, whoseRead(other, true), c.showsIt(other))
 	case w.Cause == model.FailedWrite && w.Source != nil:
 		return fmt.Sprintf("%s, although the %s of it failed", read, noun(*w.Source))
@@ -51,7 +51,7 @@ func (w Witness) wrongAboutCell() string {
 // isFinal reports whether one of the witness's reads is known to be final.
 func (w Witness) isFinal(read Step) bool {
 	isRead := func(s Step) bool { return s.Index == read.Index }
-	return read.Final || slices.ContainsFunc(w.Finals, isRead)
+	return read.Final || slices.ContainsFunc(w.FinalReads, isRead)
 }
 
 // readOfCell names a read and what it was of, as in: ann's read of set "s".

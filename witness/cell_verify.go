@@ -113,12 +113,12 @@ func (c *cellVerifier) candidatesOf(read Step) []*Step {
 
 // contextHolds verifies what the witness says of its reads, beyond the proof itself.
 func (c *cellVerifier) contextHolds() error {
-	for _, read := range slices.Concat([]Step{c.Read}, c.Cell.reads(), c.Finals) {
+	for _, read := range slices.Concat([]Step{c.Read}, c.Cell.reads(), c.FinalReads) {
 		if !c.isRead(read.Op) {
 			return fmt.Errorf("%v is not a read of the cell that succeeded", read.Op)
 		}
 	}
-	for _, read := range c.Cell.Seen {
+	for _, read := range c.Cell.EarlierReads {
 		if c.shownBy(read) == c.shownBy(c.Read) || !c.precedes(read, c.Read) {
 			return fmt.Errorf("%v did not show another state before the read", read.Op)
 		}
@@ -132,7 +132,7 @@ func (c *cellVerifier) contextHolds() error {
 	if c.Candidates != 0 && c.Candidates != len(c.candidatesOf(c.Read)) {
 		return fmt.Errorf("%v does not have %d candidates", c.Read.Op, c.Candidates)
 	}
-	return c.finalsCount(c.final, c.Finals, c.updates)
+	return c.finalsCount(c.final, c.FinalReads, c.updates)
 }
 
 func (c *cellVerifier) isCandidate(update *Step, read Step) bool {
@@ -243,12 +243,12 @@ func (c *cellVerifier) isSettled(update, final Step) bool {
 // diverges verifies that two final reads differ, and that no update which might still have
 // been on its way explains either.
 func (c *cellVerifier) diverges() error {
-	other := c.Cell.Other
+	other := c.Cell.Divergent
 	if c.Model != model.Eventual || other == nil || c.shownBy(*other) == c.shownBy(c.Read) {
 		return fmt.Errorf("a divergence needs the model %s, and another read that differs", model.Eventual)
 	}
 	fits := func(source *Step, read Step) bool { return source == nil || c.isCandidate(source, read) }
-	if !fits(c.Source, c.Read) || !fits(c.Cell.OtherSource, *other) {
+	if !fits(c.Source, c.Read) || !fits(c.Cell.DivergentSource, *other) {
 		return errors.New("a source is not a candidate of its read")
 	}
 	both := []Step{c.Read, *other}

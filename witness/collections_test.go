@@ -116,12 +116,12 @@ func TestAForgedWitnessOfACollectionProvesNothingFalse(t *testing.T) {
 // without the reads that only add context.
 func withCollectionOps(w witness.Witness, history *uot.Table) witness.Witness {
 	w = withOps(w, history)
-	w.Finals = nil
+	w.FinalReads = nil
 	w.Candidates = 0
 	if w.Cell != nil {
-		w.Cell = &witness.Cell{Element: w.Cell.Element, Register: w.Cell.Register, Other: w.Cell.Other}
-		if other := w.Cell.Other; other != nil {
-			w.Cell.Other = &witness.Step{Index: other.Index, Op: history.At(other.Index)}
+		w.Cell = &witness.Cell{Element: w.Cell.Element, Register: w.Cell.Register, Divergent: w.Cell.Divergent}
+		if other := w.Cell.Divergent; other != nil {
+			w.Cell.Divergent = &witness.Step{Index: other.Index, Op: history.At(other.Index)}
 		}
 	}
 	return w
@@ -176,7 +176,7 @@ func TestACounterIsToldWithItsBoundsAndTheIncrementsBehindThem(t *testing.T) {
 
 	for want, forge := range map[string]func(*witness.Bounds){
 		"the bounds are 4 and 7": func(b *witness.Bounds) { b.High = 6 },
-		"had been acknowledged":  func(b *witness.Bounds) { b.Latest = b.Pending },
+		"had been acknowledged":  func(b *witness.Bounds) { b.LastAcknowledged = b.Pending },
 		"were pending":           func(b *witness.Bounds) { b.MorePending = 1 },
 	} {
 		forged := w

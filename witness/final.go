@@ -58,7 +58,7 @@ func (v *verifier) finalsCount(f finality, reads, updates []Step) error {
 // allInHistory verifies that the history has each step of the witness.
 func (v *verifier) allInHistory() error {
 	// Steps keeps one of those that share an index, so each list is looked at by itself.
-	steps := slices.Concat(v.Finals, v.Bounds.steps())
+	steps := slices.Concat(v.FinalReads, v.Bounds.steps())
 	if v.Cell != nil {
 		steps = append(steps, v.Cell.steps()...)
 	}

@@ -20,13 +20,15 @@ const (
 	ReadWrite Kind = "rw"
 )
 
-// RestsOn reports whether the proof has an edge of the given kind, among Edges, the
-// reasons for them, or the proofs of Excluded. An anomaly of transactions that rests on [RealTime] is one whose
-// name Elle ends with "-realtime". Otherwise, one that rests on [Time], a user's own
-// order, is one whose name Elle ends with "-process".
-func (w Witness) RestsOn(kind Kind) bool {
-	found := slices.ContainsFunc(w.Excluded, func(e Exclusion) bool { return e.Proof.RestsOn(kind) })
-	visitEdges(w.Edges, make(map[*Edge]bool), func(e *Edge) { found = found || e.Kind == kind })
+// HasEdge reports whether the proof has an edge of the given kind anywhere: in Edges or
+// Others, in the Because of one of those, or in a proof of Excluded.
+//
+// For an isolation level, that tells which order an anomaly needs. If the proof has a
+// [RealTime] edge, Elle ends the anomaly's name with "-realtime". Otherwise, if it has a
+// [Time] edge, which is a user's own order, Elle ends the name with "-process".
+func (w Witness) HasEdge(kind Kind) bool {
+	found := slices.ContainsFunc(w.Excluded, func(e Exclusion) bool { return e.Proof.HasEdge(kind) })
+	visitEdges(slices.Concat(w.Edges, w.Others), make(map[*Edge]bool), func(e *Edge) { found = found || e.Kind == kind })
 	return found
 }
 

@@ -70,9 +70,9 @@ func (w Witness) summarizeLongFork() string {
 // user's own order. Adya's G0 and G1c have neither, and so break every level.
 func (w Witness) orderSuffix() string {
 	switch {
-	case w.RestsOn(RealTime):
+	case w.HasEdge(RealTime):
 		return "-realtime"
-	case w.RestsOn(Time):
+	case w.HasEdge(Time):
 		return "-process"
 	}
 	return ""

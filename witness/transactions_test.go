@@ -90,15 +90,15 @@ func TestAWitnessOfTransactionsDoesNotVerifyUnderAnotherName(t *testing.T) {
 	tally.Require(t, "write-skew", "lost-update", "non-repeatable-read")
 }
 
-func TestAWitnessRestsOnTheEdgesOfItsReasonsToo(t *testing.T) {
+func TestAWitnessHasTheEdgesOfItsReasonsToo(t *testing.T) {
 	reason := []witness.Edge{{Kind: witness.RealTime}, {Kind: witness.WriteWrite}}
 	w := witness.Witness{Edges: []witness.Edge{
 		{Kind: witness.WriteRead},
 		{Kind: witness.ReadWrite, Because: []witness.Edge{{Kind: witness.WriteWrite, Because: reason}}},
 	}}
-	require.True(t, w.RestsOn(witness.WriteRead))
-	require.True(t, w.RestsOn(witness.RealTime))
-	require.False(t, w.RestsOn(witness.Time))
+	require.True(t, w.HasEdge(witness.WriteRead))
+	require.True(t, w.HasEdge(witness.RealTime))
+	require.False(t, w.HasEdge(witness.Time))
 }
 
 // refresh makes each step of w the operation that history has in its place.

@@ -118,9 +118,9 @@ type Witness struct {
 	// for a read of a register. Bounds is that for a read of a counter.
 	Cell   *Cell
 	Bounds *Bounds
-	// Finals has, for the model eventual, each user's last final read that started after
+	// FinalReads has, for the model eventual, each user's last final read that started after
 	// all updates of the cell or the counter had ended. For the user of Read that is Read.
-	Finals []Step
+	FinalReads []Step
 	// Settle, if positive, makes a read final if it started at least that long after the
 	// last update of the history had ended.
 	Settle time.Duration
@@ -141,7 +141,7 @@ func (w Witness) Steps() []Step {
 	if w.ofTransactions() {
 		return w.transactionSteps()
 	}
-	steps := slices.Concat(given(&w.Read, w.Source), w.NoOrder.steps(), w.Bounds.steps(), w.Finals)
+	steps := slices.Concat(given(&w.Read, w.Source), w.NoOrder.steps(), w.Bounds.steps(), w.FinalReads)
 	if w.Cell != nil {
 		steps = slices.Concat(steps, given(w.Overwriter), w.Cell.steps())
 	}

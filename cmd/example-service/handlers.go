@@ -24,7 +24,7 @@ func key(id string) string { return keyPrefix + id }
 const keyPrefix = "documents/"
 
 // source lets package session read documents with the given function.
-func source(read func(ctx context.Context, id string) (document, error)) session.Source[[]byte] {
+func source(read func(ctx context.Context, id string) (document, error)) session.ReadFunc[[]byte] {
 	return func(ctx context.Context, key string) ([]byte, int64, bool, error) {
 		doc, err := read(ctx, strings.TrimPrefix(key, keyPrefix))
 		return doc.Body, doc.Version, doc.found(), err

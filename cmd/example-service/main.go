@@ -77,18 +77,18 @@ func main() {
 
 func newChecker(marksURL string, marksTimeout, maxAge time.Duration) (*session.Checker, error) {
 	options := session.Options{
-		MaxAge:       maxAge,
-		StoreTimeout: marksTimeout,
-		User:         func(r *http.Request) string { return r.Header.Get("X-User") },
-		OnViolation:  func(_ context.Context, v session.Violation) { log.Print("violation: ", v) },
-		OnStoreError: func(_ context.Context, err error) { log.Print(err) },
+		MaxAge:           maxAge,
+		MarkStoreTimeout: marksTimeout,
+		User:             func(r *http.Request) string { return r.Header.Get("X-User") },
+		OnViolation:      func(_ context.Context, v session.Violation) { log.Print("violation: ", v) },
+		OnError:          func(_ context.Context, err error) { log.Print(err) },
 	}
 	if marksURL != "" {
 		client, err := openRedis("-marks", marksURL)
 		if err != nil {
 			return nil, err
 		}
-		options.Store = redis.NewMarkStore(client, "example_marks/")
+		options.MarkStore = redis.NewMarkStore(client, "example_marks/")
 	}
 	checker, err := session.NewChecker(os.Getenv("SESSION_SECRET"), options)
 	if err != nil {

@@ -8,7 +8,7 @@ import (
 	goredis "github.com/redis/go-redis/v9"
 )
 
-// A MarkStore keeps the marks of package session, as its Options.Store. Each user has
+// A MarkStore keeps the marks of package session, as its Options.MarkStore. Each user has
 // one Redis hash, which expires when the user has stopped writing. Each call is one
 // round trip. It is safe for concurrent use.
 //

@@ -27,9 +27,9 @@ func openMarks(t *testing.T, addr string) *redis.MarkStore {
 	return redis.NewMarkStore(client, "marks/")
 }
 
-func checkerWith(t *testing.T, store session.Store, timeout time.Duration) *session.Checker {
+func checkerWith(t *testing.T, store session.MarkStore, timeout time.Duration) *session.Checker {
 	noUser := func(*http.Request) string { return "" }
-	checker, err := session.NewChecker("0123456789abcdef", session.Options{User: noUser, Store: store, StoreTimeout: timeout})
+	checker, err := session.NewChecker("0123456789abcdef", session.Options{User: noUser, MarkStore: store, MarkStoreTimeout: timeout})
 	require.NoError(t, err)
 	return checker
 }
@@ -132,8 +132,8 @@ func ExampleNewMarkStore() {
 	client := goredis.NewClient(&goredis.Options{Addr: "redis.example.com:6379", DialerRetries: 1})
 	defer client.Close()
 	checker, err := session.NewChecker("read this from the environment", session.Options{
-		User:  func(r *http.Request) string { return r.Header.Get("X-Authenticated-User") },
-		Store: redis.NewMarkStore(client, "marks/"),
+		User:      func(r *http.Request) string { return r.Header.Get("X-Authenticated-User") },
+		MarkStore: redis.NewMarkStore(client, "marks/"),
 	})
 	if err != nil {
 		log.Fatal(err)

@@ -16,7 +16,7 @@ var (
 	// ErrRolledBack means that a site has forgotten writes that it had exchanged, as
 	// when its metadata is restored from a backup. A site that learns this of
 	// itself changes nothing any more. Start it on empty metadata, or restore the
-	// backup again and open it with [Options.NewWriter].
+	// backup again and open it with [Options.Restored].
 	ErrRolledBack = errors.New("a site's metadata was rolled back")
 
 	// ErrReadOnly means that the site was opened with [Options.ReadOnly].

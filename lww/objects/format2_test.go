@@ -38,7 +38,7 @@ func TestFormat2IsFrozen(t *testing.T) {
 		_, err = paris.Delete(background, "hole")
 		require.ErrorIs(t, err, errLost)
 		paris.delete("restored")
-		paris.opts.NewWriter = true
+		paris.opts.Restored = true
 		paris = paris.restart()
 
 		var got strings.Builder

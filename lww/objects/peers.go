@@ -11,7 +11,7 @@ import (
 
 // maxPendingAnswers bounds what is remembered of a peer while this site is behind it.
 // It is a minute of answers. Beyond it, the newest answer replaces the one before it,
-// which only makes [Lag.CaughtUp] move in a larger step.
+// which only makes [Lag.CaughtUpAt] move in a larger step.
 const maxPendingAnswers = 60
 
 // peers is what a site knows about the writes that other sites have. It is kept in
@@ -158,7 +158,7 @@ func (ps *peers) status(own string, received vclock.Clock) Status {
 	for _, name := range slices.Sorted(maps.Keys(ps.byName)) {
 		p := ps.byName[name]
 		p.advance(received)
-		lag := Lag{Peer: name, CaughtUp: p.caughtUp}
+		lag := Lag{Peer: name, CaughtUpAt: p.caughtUp}
 		for writer, counter := range p.last.has.All() {
 			lag.Writes += counter - min(counter, received.Get(writer))
 		}

@@ -23,11 +23,11 @@ func (w *world) openBackup(name string, backup []Entry, adjust ...func(*Options)
 		require.True(w.t, committed, err)
 	}
 	site := w.open(name, append(adjust, fill)...)
-	site.opts.NewWriter = false
+	site.opts.Restored = false
 	return site
 }
 
-func asNewWriter(o *Options) { o.NewWriter = true }
+func asNewWriter(o *Options) { o.Restored = true }
 
 func testNewWriter(t *testing.T, w *world) {
 	a, b := w.open("a"), w.open("b")
@@ -228,7 +228,7 @@ func testReadOnly(t *testing.T, w *world) {
 func TestReadOnlyNeedsMetadataInUse(t *testing.T) {
 	_, err := Open(background, "a", Options{ReadOnly: true})
 	require.ErrorContains(t, err, "the metadata is empty")
-	_, err = Open(background, "a", Options{ReadOnly: true, NewWriter: true})
+	_, err = Open(background, "a", Options{ReadOnly: true, Restored: true})
 	require.ErrorContains(t, err, "exclude each other")
 }
 

@@ -57,11 +57,11 @@ type Options struct {
 	// and reads the layout of either strategy. Writes and replication fail with
 	// [ErrReadOnly].
 	ReadOnly bool
-	// NewWriter is for the first Open of metadata that was restored from a backup. The
-	// site keeps its versions, and numbers its writes under a new writer name, so that
-	// it reuses no counter. Its peers supply what it wrote after the backup. Each use
-	// adds an entry to all later vectors, so do not set it at every start.
-	NewWriter bool
+	// Restored says that this is the first Open since the metadata was restored from a
+	// backup. The site keeps its versions, and numbers its writes under a new writer name,
+	// so that it reuses no counter. Its peers supply what it wrote after the backup. Each
+	// use adds an entry to all later vectors, so do not set it at every start.
+	Restored bool
 	// Prefer is [lww.Resolver.Prefer]. It must be the same at all sites.
 	Prefer []string
 	// Now gives versions their timestamps. It may stand still or step back. Nil
@@ -113,8 +113,8 @@ func Open(ctx context.Context, name string, opts Options) (*Site, error) {
 	if opts.Strategy < WriteRepair || opts.Strategy > ReadRepairBySite {
 		return nil, failed("open", name, fmt.Errorf("there is no %v", opts.Strategy))
 	}
-	if opts.ReadOnly && opts.NewWriter {
-		return nil, failed("open", name, errors.New("ReadOnly and NewWriter exclude each other"))
+	if opts.ReadOnly && opts.Restored {
+		return nil, failed("open", name, errors.New("ReadOnly and Restored exclude each other"))
 	}
 	s := &Site{
 		strategy: opts.Strategy,
@@ -145,7 +145,7 @@ func Open(ctx context.Context, name string, opts Options) (*Site, error) {
 	if opts.ReadOnly {
 		err = s.attach(ctx, name)
 	} else {
-		err = s.resume(ctx, name, opts.NewWriter)
+		err = s.resume(ctx, name, opts.Restored)
 	}
 	if err != nil {
 		return nil, failed("open", name, err)

@@ -35,10 +35,10 @@ type Lag struct {
 	// Writes is how many writes the peer had at its last answer that are not yet
 	// visible here. It includes those that the peer had from other sites.
 	Writes uint64
-	// CaughtUp is the last time, by this host's clock, for which it is known that all
+	// CaughtUpAt is the last time, by this host's clock, for which it is known that all
 	// that the peer had then is visible here. It is zero if there is no such time yet,
 	// and stands still while the peer does not answer.
-	CaughtUp time.Time
+	CaughtUpAt time.Time
 }
 
 // Status returns the state of replication, from memory.

@@ -100,7 +100,7 @@ func TestAWaitSaysWhatItLacks(t *testing.T) {
 		b.replicate(t, &bus, threeSites)
 		require.ErrorIs(t, wait(a), context.DeadlineExceeded)
 		require.ErrorContains(t, wait(a), "may still be behind c")
-		require.Zero(t, a.Status().Peers[1].CaughtUp)
+		require.Zero(t, a.Status().Peers[1].CaughtUpAt)
 
 		alone.replicate(t, &bus, ReplicateOptions{Peers: []string{"alone"}})
 		require.NoError(t, wait(alone))
@@ -145,7 +145,7 @@ func TestAReplacedProcessDoesNotAnswerForItsSite(t *testing.T) {
 		old.restart().put("doc", "x")
 		b.replicate(t, &bus, ReplicateOptions{Peers: []string{"a"}})
 		pass(2 * time.Second)
-		require.Zero(t, b.Status().Peers[0].CaughtUp)
+		require.Zero(t, b.Status().Peers[0].CaughtUpAt)
 		require.ErrorIs(t, stop(), ErrReplaced)
 	})
 }

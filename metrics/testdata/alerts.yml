@@ -9,7 +9,7 @@ tests:
       - {series: 'consistency_session_repairs_total{job="shop",outcome="ok"}', values: 0x40}
       - {series: 'consistency_session_ignored_tokens_total{job="shop",reason="invalid"}', values: 0x20 500+500x19}
       - {series: 'consistency_session_ignored_tokens_total{job="shop",reason="foreign"}', values: 0+500x40}
-      - {series: 'consistency_session_store_errors_total{job="shop",call="load"}', values: 0x20 500+500x19}
+      - {series: 'consistency_session_mark_store_errors_total{job="shop",call="load"}', values: 0x20 500+500x19}
       - {series: 'consistency_session_reads_total{job="careful"}', values: 0+1000x40}
       - {series: 'consistency_session_violations_total{job="careful",model="read-your-writes"}', values: 0x20 50+50x19}
       - {series: 'consistency_session_stale_reads_total{job="careful"}', values: 0x20 50+50x19}
@@ -18,7 +18,7 @@ tests:
     alert_rule_test:
       - {eval_time: 20m, alertname: UsersReadStaleData}
       - {eval_time: 20m, alertname: SessionTokensDoNotOpen}
-      - {eval_time: 20m, alertname: SessionStoreFails}
+      - {eval_time: 20m, alertname: MarkStoreFails}
       - {eval_time: 40m, alertname: UsersReadStaleData, exp_alerts: [{exp_labels: {job: shop}}]}
       - {eval_time: 40m, alertname: SessionTokensDoNotOpen, exp_alerts: [{exp_labels: {job: shop}}]}
-      - {eval_time: 40m, alertname: SessionStoreFails, exp_alerts: [{exp_labels: {job: shop}}]}
+      - {eval_time: 40m, alertname: MarkStoreFails, exp_alerts: [{exp_labels: {job: shop}}]}

@@ -212,11 +212,11 @@ func (d *deployment) checkAudit() {
 	for _, name := range memberNames {
 		// On a loaded machine a running member can miss a round, and is unfinished until the next.
 		counts := d.statement(name)
-		for began := time.Now(); counts.Unfinished > crashes+unsure; counts = d.statement(name) {
+		for began := time.Now(); counts.UnfinishedMembers > crashes+unsure; counts = d.statement(name) {
 			require.Less(d.t, time.Since(began), patience, "%+v", counts)
 		}
 		d.t.Logf("%s: %+v", name, counts)
-		require.GreaterOrEqual(d.t, counts.Unfinished, crashes)
+		require.GreaterOrEqual(d.t, counts.UnfinishedMembers, crashes)
 		require.GreaterOrEqual(d.t, counts.Operations+counts.Lost, owedCalls)
 		require.LessOrEqual(d.t, uint64(len(missing(owedViolations, d.said("violation")))), counts.Lost, "violations went unreported")
 		require.GreaterOrEqual(d.t, counts.Causal.Violations+counts.Lost, uint64(len(owedViolations)))
