@@ -89,6 +89,7 @@ func (f *checkFlags) run(cmd *cobra.Command, files []string) error {
 	if err != nil {
 		return err
 	}
+	requestHugePages(files, checking.MaxMemory)
 	ctx, stop := memlimit.Watch(cmd.Context(), checking.MaxMemory)
 	defer stop()
 	if f.timeout > 0 {
