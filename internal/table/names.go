@@ -8,6 +8,8 @@ type Names struct {
 	numbers map[string]int32
 	names   []string
 	size    int64
+	cache   *nameCache // nil until there have been enough lookups
+	lookups int
 }
 
 // Find returns name's number, if it has one.
@@ -18,6 +20,24 @@ func (n *Names) Find(name string) (int32, bool) {
 
 // Number returns name's number, and gives it one if it has none.
 func (n *Names) Number(name string) int32 {
+	if len(name) > longestCached {
+		return n.numberInMap(name)
+	}
+	if n.cache == nil {
+		if n.lookups++; n.lookups < cacheAfter {
+			return n.numberInMap(name)
+		}
+		n.cache = new(nameCache)
+	}
+	word := wordOf(name)
+	place := n.cache.place(word)
+	if place.word != word {
+		*place = cachedName{word, n.numberInMap(name)}
+	}
+	return place.number
+}
+
+func (n *Names) numberInMap(name string) int32 {
 	if number, ok := n.numbers[name]; ok {
 		return number
 	}

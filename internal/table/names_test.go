@@ -15,7 +15,10 @@ func TestNamesAgreeWithAList(t *testing.T) {
 	name := rapid.StringOfN(rapid.SampledFrom([]rune{0, 1, 'a'}), 0, 9, -1)
 	proptest.Check(t, func(t *rapid.T) {
 		var names table.Names
-		var list []string
+		list := []string{"first"}
+		for range rapid.SampledFrom([]int{1, 10_000}).Draw(t, "lookups") { // many lookups start the cache
+			names.Number("first")
+		}
 		for _, s := range rapid.SliceOfN(name, 100, 200).Draw(t, "names") {
 			_, found := names.Find(s)
 			require.Equal(t, slices.Contains(list, s), found)

@@ -6,7 +6,6 @@ package table
 import (
 	"encoding/binary"
 	"sort"
-	"strings"
 	"time"
 
 	"github.com/consistency/consistency/internal/wire"
@@ -52,17 +51,6 @@ const (
 // MaxRows leaves the numbers of rows within an int32.
 const MaxRows = 1 << 30
 
-// Rows are kept in chunks, so that a growing table copies next to nothing.
-const (
-	chunkBits = 14
-	chunkRows = 1 << chunkBits
-)
-
-type chunk struct {
-	rows []Row
-	text strings.Builder
-}
-
 // A Note is an annotation.
 type Note struct {
 	Time time.Time
@@ -82,6 +70,7 @@ type Table struct {
 	OtherTimeUnits []time.Duration
 
 	chunks    []*chunk
+	spare     *spareRows // nil unless the table allocates ahead
 	rows      int
 	textBytes int64
 	staged    []byte // see StageVectors
@@ -105,13 +94,7 @@ func (t *Table) Size() int64 {
 
 // Add appends a row. It keeps none of the strings' memory but the file's.
 func (t *Table) Add(row Row, value, expect, file string, logical, physical vclock.Clock) {
-	if t.rows%chunkRows == 0 {
-		t.addChunk()
-	}
-	if n := len(t.files); n == 0 || t.files[n-1].name != file {
-		t.files = append(t.files, fileRun{t.rows, file})
-	}
-	c := t.chunks[len(t.chunks)-1]
+	c := t.chunkFor(file)
 	before := c.text.Len()
 	c.text.Grow(len(value)) // by doubling, which leaves less garbage than append does
 	if expect != "" {
@@ -139,20 +122,31 @@ func (t *Table) Add(row Row, value, expect, file string, logical, physical vcloc
 	t.rows++
 }
 
+// AddPlain is a faster [Table.Add] for a row that has no expected value and no vectors.
+func (t *Table) AddPlain(row *Row, value, file string) {
+	c := t.chunkFor(file)
+	c.text.Grow(len(value))
+	c.text.WriteString(value)
+	c.rows = append(c.rows, *row)
+	c.rows[len(c.rows)-1].textEnd = c.text.Len()
+	t.textBytes += int64(len(value))
+	t.rows++
+}
+
+// chunkFor returns the chunk for the next row, and notes the file that it comes from.
+func (t *Table) chunkFor(file string) *chunk {
+	if t.rows%chunkRows == 0 {
+		t.addChunk()
+	}
+	if n := len(t.files); n == 0 || t.files[n-1].name != file {
+		t.files = append(t.files, fileRun{t.rows, file})
+	}
+	return t.chunks[len(t.chunks)-1]
+}
+
 // shortText is the size of the buffers in which a row's text is put together. A buffer of
 // a constant size stays on the stack, and most values and vectors fit into it.
 const shortText = 256
-
-// addChunk starts a chunk. The first grows as needed, so that a small table stays small.
-// Each later one gets the room that the one before it took, and an eighth more.
-func (t *Table) addChunk() {
-	next := new(chunk)
-	if n := len(t.chunks); n > 0 {
-		next.rows = make([]Row, 0, chunkRows)
-		next.text.Grow(t.chunks[n-1].text.Len() * 9 / 8)
-	}
-	t.chunks = append(t.chunks, next)
-}
 
 func (t *Table) appendVector(b []byte, c vclock.Clock) []byte {
 	entries := make([]byte, 0, shortText)

@@ -22,9 +22,17 @@ type converter struct {
 }
 
 func (c *converter) Read(p []byte) (int, error) {
+	out, err := c.next()
+	n := copy(p, out)
+	c.out = out[n:]
+	return n, err
+}
+
+// next returns some output, which is valid until the next call, or else an error.
+func (c *converter) next() ([]byte, error) {
 	for len(c.out) == 0 {
 		if c.err != nil {
-			return 0, c.err
+			return nil, c.err
 		}
 		if len(c.buffer) < bufferSize { // a small file needs no large buffer
 			c.buffer = make([]byte, max(1<<10, 4*len(c.buffer)))
@@ -41,9 +49,9 @@ func (c *converter) Read(p []byte) (int, error) {
 			c.err = err
 		}
 	}
-	n := copy(p, c.out)
-	c.out = c.out[n:]
-	return n, nil
+	out := c.out
+	c.out = nil
+	return out, nil
 }
 
 func newUTF16Reader(r io.Reader, bigEndian bool) io.Reader {

@@ -1,9 +1,11 @@
 package textfile
 
 import (
+	"bytes"
 	"context"
 	"io"
 	"os"
+	"strings"
 )
 
 // Open is [os.Open], but returns once ctx ends. Opening a named pipe blocks
@@ -33,14 +35,20 @@ func Open(ctx context.Context, path string) (*os.File, error) {
 }
 
 // interruptible returns a reader of r that fails once ctx ends.
-func interruptible(ctx context.Context, r io.Reader) io.Reader {
-	mayBlock := ctx.Done() != nil
-	if file, ok := r.(*os.File); ok {
-		if info, err := file.Stat(); err == nil && info.Mode().IsRegular() {
-			mayBlock = false
-		}
+func interruptible(ctx context.Context, r io.Reader, mayBlock bool) io.Reader {
+	return &contextReader{ctx: ctx, source: r, mayBlock: ctx.Done() != nil && mayBlock}
+}
+
+// mayBlock reports whether a Read of r may wait for a writer, as that of a pipe does.
+func mayBlock(r io.Reader) bool {
+	switch r := r.(type) {
+	case *bytes.Reader, *strings.Reader:
+		return false
+	case *os.File:
+		info, err := r.Stat()
+		return err != nil || !info.Mode().IsRegular()
 	}
-	return &contextReader{ctx: ctx, source: r, mayBlock: mayBlock}
+	return true
 }
 
 type contextReader struct {

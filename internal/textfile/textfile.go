@@ -15,6 +15,7 @@ import (
 	"fmt"
 	"io"
 	"strings"
+	"sync/atomic"
 )
 
 // ErrCut takes the place of io.EOF in a stream whose encoding shows that its
@@ -25,44 +26,53 @@ const bufferSize = 64 << 10
 
 // A Reader reads a text file as UTF-8.
 type Reader struct {
-	ctx    context.Context
-	source io.Reader
-	text   *normalizer // nil before the first Read
-	err    error
+	ctx      context.Context
+	source   io.Reader
+	mayBlock bool        // a Read of source may wait for a writer
+	text     *normalizer // nil before the first Read
+	err      error
+	guessed  int // see Guessed
+
+	// Of [Reader.Next].
+	delivered int64      // bytes
+	ahead     chan piece // nil unless a goroutine reads ahead, which then owns text
+	stopped   atomic.Bool
 }
 
 // NewReader returns a reader of the text in r. Once ctx ends, its Read returns
 // ctx's error, even if r is blocked. One call of r.Read may then be left
 // running, and what that reads is lost.
 func NewReader(ctx context.Context, r io.Reader) *Reader {
-	return &Reader{ctx: ctx, source: r}
+	return &Reader{ctx: ctx, source: r, mayBlock: mayBlock(r)}
 }
 
 // Read implements [io.Reader].
 func (r *Reader) Read(p []byte) (int, error) {
+	if err := r.prepare(); err != nil {
+		return 0, err
+	}
+	n, err := r.text.Read(p)
+	r.guessed = r.text.guessed
+	return n, err
+}
+
+// prepare finds the encoding, the first time. It returns why no more can be read, or nil.
+func (r *Reader) prepare() error {
 	if r.err == nil {
 		r.err = r.ctx.Err()
 	}
 	if r.err == nil && r.text == nil {
 		var decoded io.Reader
-		if decoded, r.err = decode(interruptible(r.ctx, r.source)); r.err == nil {
+		if decoded, r.err = decode(interruptible(r.ctx, r.source, r.mayBlock)); r.err == nil {
 			r.text = newNormalizer(decoded)
 		}
 	}
-	if r.err != nil {
-		return 0, r.err
-	}
-	return r.text.Read(p)
+	return r.err
 }
 
 // Guessed returns the first line so far, from 1, with a byte that is not UTF-8
 // and was read as Windows-1252. It returns 0 if there is none.
-func (r *Reader) Guessed() int {
-	if r.text == nil {
-		return 0
-	}
-	return r.text.guessed
-}
+func (r *Reader) Guessed() int { return r.guessed }
 
 // notText lists how the files begin that people mistake for ones we can read.
 var notText = []struct{ magic, what string }{

@@ -32,7 +32,7 @@ func (l *loader) split(d syntax.Datum, space []syntax.Datum) ([]syntax.Datum, er
 // canonical returns d with its one spelling. That of a list is uot.ListOf's.
 func (l *loader) canonical(d syntax.Datum) (syntax.Datum, error) {
 	switch {
-	case !d.IsCollection(), d.IsList() && len(d.Text) <= 2*syntax.MaxElements && table.IsList(d.Text):
+	case !d.IsCollection(), isCanonicalList(d):
 		return d, nil
 	case strings.HasPrefix(d.Text, "#{"):
 		return d, l.faultf("the value %s is a set, which only a read can give: record an add for each element", text.Quote(d.Text))
@@ -57,6 +57,12 @@ func (l *loader) canonical(d syntax.Datum) (syntax.Datum, error) {
 		l.list = table.AppendElement(l.list, element.Text)
 	}
 	return syntax.Datum{Text: string(append(l.list, ']')), Shape: syntax.List}, nil
+}
+
+// isCanonicalList reports whether d is a list that has its one spelling already, and is
+// too short to have too many elements.
+func isCanonicalList(d syntax.Datum) bool {
+	return d.IsList() && len(d.Text) <= 2*syntax.MaxElements && table.IsList(d.Text)
 }
 
 // spell returns the one spelling of a map, or of a part of a list or a map.

@@ -5,6 +5,7 @@ import (
 	"io"
 	"strings"
 
+	"github.com/consistency/consistency/internal/table"
 	"github.com/consistency/consistency/uot/trace/internal/syntax"
 )
 
@@ -31,8 +32,9 @@ func (l *loader) takeMap(rec *syntax.Record) error {
 		l.file.format = jsonFormatOf(rec)
 	}
 	if l.file.format == JSONLines {
-		if l.addPlain(rec) {
-			return l.countOperation(l.file.in.Position(rec.Line))
+		var row table.Row
+		if value, isPlain := l.plainRow(rec, &row); isPlain {
+			return l.addPlain(&row, value)
 		}
 		return l.takeOwn(rec)
 	}

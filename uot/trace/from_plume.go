@@ -10,7 +10,6 @@ import (
 	"github.com/consistency/consistency/internal/text"
 	"github.com/consistency/consistency/uot"
 	"github.com/consistency/consistency/uot/trace/internal/syntax"
-	"github.com/consistency/consistency/vclock"
 )
 
 // This file turns the lines of Plume text into operations. Lines in a row that have the same
@@ -26,7 +25,8 @@ type plumeFile struct {
 	seen   numberSet
 	latest []latestTransaction // by the user's number
 
-	users, keys numeralCache
+	users, keys   numeralCache
+	initialNumber int64 // the initial value, or syntax.NoNumber
 
 	// Of the run of lines in hand, which have one user and one transaction.
 	txn     int64
@@ -43,6 +43,7 @@ type latestTransaction struct {
 
 func (l *loader) readPlume() error {
 	p := &plumeFile{loader: l, seen: numberSet{words: make(map[int64]uint64)}}
+	p.initialNumber = syntax.PlainNumber(l.initial.value)
 	reader := syntax.NewPlumeReader(l.file.in)
 	var op syntax.PlumeOp
 	for {
@@ -64,11 +65,15 @@ func parsePartialPlume(text string) (s partialRecord) {
 }
 
 func (p *plumeFile) take(op *syntax.PlumeOp) error {
-	txn, ok := syntax.SmallInteger(op.Txn)
+	txn := op.Txn.Number
+	ok := txn != syntax.NoNumber
+	if !ok {
+		txn, ok = syntax.SmallInteger(op.Txn.Text) // which allows leading zeros
+	}
 	switch {
-	case !ok && op.Txn != abortedTxn:
-		return p.file.in.Errorf(op.Line, "the transaction is %s: want its number, or -1 for a failed write", text.Quote(op.Txn))
-	case op.Writes && op.Value == "0" && p.initial.value == "0":
+	case !ok && op.Txn.Text != abortedTxn:
+		return p.file.in.Errorf(op.Line, "the transaction is %s: want its number, or -1 for a failed write", text.Quote(op.Txn.Text))
+	case op.Value.Number == 0 && op.Writes && p.initial.value == "0":
 		return nil // it only spells out the initial value
 	case !ok:
 		if err := p.endRun(); err != nil {
@@ -79,7 +84,7 @@ func (p *plumeFile) take(op *syntax.PlumeOp) error {
 		}
 		p.noteEnd(-1)
 		return nil
-	case p.line == 0 || txn != p.txn || op.User != p.waiting.User:
+	case p.line == 0 || txn != p.txn || !op.User.Equals(&p.waiting.User):
 		if err := p.endRun(); err != nil {
 			return err
 		}
@@ -95,8 +100,7 @@ func (p *plumeFile) take(op *syntax.PlumeOp) error {
 			return err
 		}
 	case !p.begun:
-		p.op = uot.Op{User: op.User, Kind: uot.Begin, Pos: p.file.in.Position(p.waiting.Line)}
-		if err := p.emit(); err != nil {
+		if err := p.emitBoundary(table.Begin, p.waiting.Line); err != nil {
 			return err
 		}
 		if err := p.emitOp(&p.waiting, uot.OK); err != nil {
@@ -113,27 +117,36 @@ func (p *plumeFile) emitOp(op *syntax.PlumeOp, status uot.Status) error {
 	if op.Writes {
 		kind = table.Write
 	}
-	pos := p.file.in.Position(op.Line)
-	rows := p.rows()
-	if p.keepsRows() && op.Value != p.initial.value && syntax.IsDigits(op.Value) && rows.Len() < table.MaxRows {
+	mayBeInitial := op.Value.Number == p.initialNumber
+	if op.Value.Number != syntax.NoNumber && !mayBeInitial && p.mayAddPlain(op.Line) {
 		// Nothing can be wrong with such an operation, and nearly all are such. Going
 		// by way of a uot.Op would make a whole check a tenth slower.
-		row := table.Row{
-			User:   p.users.number(&rows.Users, op.User),
-			Key:    p.keys.number(&rows.Keys, op.Key),
-			Line:   int32(min(op.Line, syntax.MaxLines)),
+		rows := p.rows()
+		return p.addPlain(&table.Row{
+			User:   p.users.number(&rows.Users, &op.User),
+			Key:    p.keys.number(&rows.Keys, &op.Key),
+			Line:   int32(op.Line),
 			Kind:   kind,
 			Status: table.Status(status),
-		}
-		rows.Add(row, op.Value, "", pos.File, vclock.Clock{}, vclock.Clock{})
-		return p.countOperation(pos)
+		}, op.Value.Text)
 	}
-	p.op = uot.Op{User: op.User, Status: status, Pos: pos}
+	p.op = uot.Op{User: op.User.Text, Status: status, Pos: p.file.in.Position(op.Line)}
 	return p.emitCall(&call{
 		kind:  kind,
-		key:   syntax.Datum{Text: op.Key, Shape: syntax.Quoted},
-		value: syntax.Datum{Text: op.Value, Shape: syntax.Bare},
+		key:   syntax.Datum{Text: op.Key.Text, Shape: syntax.Quoted},
+		value: syntax.Datum{Text: op.Value.Text, Shape: syntax.Bare},
 	})
+}
+
+// emitBoundary emits the begin or the commit of the run in hand.
+func (p *plumeFile) emitBoundary(kind table.Kind, line int) error {
+	user := &p.waiting.User
+	if !p.mayAddPlain(line) {
+		p.op = uot.Op{User: user.Text, Kind: uot.Kind(kind), Pos: p.file.in.Position(line)}
+		return p.emit()
+	}
+	rows := p.rows()
+	return p.addPlain(&table.Row{User: p.users.number(&rows.Users, user), Key: rows.Keys.Number(""), Line: int32(line), Kind: kind}, "")
 }
 
 // endRun emits the commit of the run in hand, or else its only operation.
@@ -142,8 +155,7 @@ func (p *plumeFile) endRun() (err error) {
 	case p.line == 0:
 		return nil
 	case p.begun:
-		p.op = uot.Op{User: p.waiting.User, Kind: uot.Commit, Pos: p.file.in.Position(p.line)}
-		err = p.emit()
+		err = p.emitBoundary(table.Commit, p.line)
 	default:
 		err = p.emitOp(&p.waiting, uot.OK)
 	}
@@ -172,7 +184,7 @@ func (p *plumeFile) resume(op *syntax.PlumeOp) error {
 	if !p.keepsRows() {
 		return p.file.in.Errorf(op.Line, "other lines stand within transaction %d, which Load can read and Scan cannot", p.txn)
 	}
-	number, ok := p.rows().Users.Find(op.User)
+	number, ok := p.rows().Users.Find(op.User.Text)
 	if !ok || int(number) >= len(p.latest) || p.latest[number].txn != p.txn {
 		return p.file.in.Errorf(op.Line, "transaction %d comes again here, but a transaction belongs to one user, who does one at a time", p.txn)
 	}

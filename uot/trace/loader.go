@@ -51,15 +51,14 @@ type loader struct {
 	joins  []int // the rows at which a Plume transaction seemed to end, but which it goes on after
 
 	// Space that each record uses again.
-	record                  syntax.Record
-	op                      uot.Op
-	values                  syntax.Values
-	parts, steps, elements  []syntax.Datum
-	microParts              [3]syntax.Datum
-	list                    []byte
-	logical, physical       []table.Entry
-	strings                 syntax.Arena
-	userNumbers, keyNumbers nameCache
+	record                 syntax.Record
+	op                     uot.Op
+	values                 syntax.Values
+	parts, steps, elements []syntax.Datum
+	microParts             [3]syntax.Datum
+	list                   []byte
+	logical, physical      []table.Entry
+	strings                syntax.Arena
 }
 
 // defaultMaxMemory holds about 80 million operations.
@@ -87,6 +86,8 @@ func (l *loader) read(sources []Source) error {
 	if err := refuseRepeats(sources); err != nil {
 		return err
 	}
+	stopAllocating := l.rows().AllocateAhead()
+	defer stopAllocating()
 	l.jepsen.orderIsTime = len(sources) == 1 && l.keepsRows()
 	for _, source := range sources {
 		if err := l.readSource(source); err != nil {

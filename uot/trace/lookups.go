@@ -11,18 +11,17 @@ import (
 // each line of a Plume file two looks in a map. Each entry is 1 + the number, or 0.
 type numeralCache []int32
 
-func (c *numeralCache) number(names *table.Names, name string) int32 {
+func (c *numeralCache) number(names *table.Names, name *syntax.PlumePart) int32 {
 	const size = 1 << 16 // more than the users or the keys of most histories, in 256 KiB
-	n, isNumber := syntax.SmallInteger(name)
-	hasLeadingZero := len(name) > 1 && name[0] == '0'
-	if !isNumber || n >= size || hasLeadingZero {
-		return names.Number(name)
+	n := name.Number
+	if n == syntax.NoNumber || n >= size {
+		return names.Number(name.Text)
 	}
 	if *c == nil {
 		*c = make(numeralCache, size)
 	}
 	if (*c)[n] == 0 {
-		(*c)[n] = names.Number(name) + 1
+		(*c)[n] = names.Number(name.Text) + 1
 	}
 	return (*c)[n] - 1
 }
@@ -44,37 +43,4 @@ func (s *numberSet) add(n int64) bool {
 	before := s.word
 	s.word |= 1 << (n % 64)
 	return s.word != before
-}
-
-// A nameCache remembers the numbers of short names, which most users and keys have. A name of
-// up to seven bytes fits one machine word with its length, so comparing takes one instruction.
-type nameCache []cachedName
-
-type cachedName struct {
-	word   uint64
-	number int32
-}
-
-func (c *nameCache) number(names *table.Names, name string) int32 {
-	const (
-		longest = 7
-		bits    = 13                 // 8,192 places fit a processor's second cache
-		spread  = 0x9e3779b97f4a7c15 // 2^64 divided by the golden ratio, for Knuth's multiplicative hash
-		few     = 8                  // names, which are not worth the cache's memory
-	)
-	if len(name) > longest || names.Len() < few {
-		return names.Number(name)
-	}
-	if *c == nil {
-		*c = make(nameCache, 1<<bits)
-	}
-	word := uint64(len(name) + 1) // so that no name has the word of an empty place
-	for i := range len(name) {
-		word = word<<8 | uint64(name[i])
-	}
-	place := &(*c)[word*spread>>(64-bits)]
-	if place.word != word {
-		*place = cachedName{word, names.Number(name)}
-	}
-	return place.number
 }

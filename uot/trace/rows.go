@@ -45,6 +45,20 @@ func (l *loader) emit() error {
 	return l.countOperation(op.Pos)
 }
 
+// mayAddPlain reports whether the operation on a line may go straight into the table.
+func (l *loader) mayAddPlain(line int) bool {
+	return l.keepsRows() && l.rows().Len() < table.MaxRows && line <= syntax.MaxLines
+}
+
+// addPlain is a faster emit, for an operation of which the caller knows that it is well
+// formed and leaves nothing to guess.
+func (l *loader) addPlain(row *table.Row, value string) error {
+	pos := l.file.in.Position(int(row.Line))
+	l.rows().AddPlain(row, value, pos.File)
+	l.kinds |= 1 << row.Kind
+	return l.countOperation(pos)
+}
+
 // countOperation is called after each operation is added to the table.
 func (l *loader) countOperation(pos uot.Position) error {
 	l.operations++

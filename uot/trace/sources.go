@@ -33,6 +33,7 @@ func (l *loader) readSource(source Source) error {
 		source.Reader = opened
 	}
 	decoded := textfile.NewReader(l.ctx, source.Reader)
+	defer decoded.Stop()
 	in := syntax.NewInput(source.Name, decoded)
 	l.file = file{in: in}
 	entriesBefore := l.operations + l.jepsen.invocations

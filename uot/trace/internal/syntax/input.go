@@ -20,12 +20,8 @@ const (
 	maxNesting  = 1000
 )
 
-// A window starts small, so that a small file costs little, and grows to a size that
-// still fits a processor's cache.
-const (
-	minWindow = 1 << 10
-	maxWindow = 64 << 10 // unless a record needs more
-)
+// shortRecord is the bytes up to which it costs little to parse a record again.
+const shortRecord = 1 << 10
 
 // An Input is a cursor whose text is a window on a file. A string that is cut from
 // it keeps the whole window in memory, so whatever is kept for long is copied.
@@ -36,12 +32,12 @@ type Input struct {
 	cursor
 	name   string
 	source *textfile.Reader
-	buffer []byte
-	ended  bool // the window reaches the end of the file
-	cut    bool // the file's encoding shows that its end is missing
-	idle   int  // bytes that earlier windows passed since the last record
-	record int  // where the last record ended in this window, or 0
-	inHand int  // bytes of the line that NextLine returned, which starts at the cursor
+	unread string // of the source's last piece, what the window had no room for
+	ended  bool   // the window reaches the end of the file
+	cut    bool   // the file's encoding shows that its end is missing
+	idle   int    // bytes that earlier windows passed since the last record
+	record int    // where the last record ended in this window, or 0
+	inHand int    // bytes of the line that NextLine returned, which starts at the cursor
 }
 
 // NewInput returns an input at the start of a file, which positions call name.
@@ -93,26 +89,44 @@ func (in *Input) fill() error {
 	}
 	// A long record is parsed again after each fill. Doubling keeps that linear.
 	least := len(kept) + 1
-	if len(kept) > minWindow {
-		least = min(2*len(kept), MaxRecord+1)
+	if len(kept) > shortRecord {
+		least = min(2*len(kept), maxWindow)
 	}
-	if size := max(least, minWindow, min(4*len(in.buffer), maxWindow)); size > len(in.buffer) {
-		in.buffer = make([]byte, size)
+	parts := make([]string, 0, 2)
+	if kept != "" { // otherwise one piece makes the window, and is not copied
+		parts = append(parts, kept)
 	}
-	n := copy(in.buffer, kept)
-	for n < least && !in.ended {
-		more, err := in.source.Read(in.buffer[n:])
-		n += more
-		in.cut = errors.Is(err, textfile.ErrCut)
-		in.ended = in.cut || errors.Is(err, io.EOF)
-		if err != nil && !in.ended {
-			return &readError{in.Position(0), err}
+	for size := len(kept); size < least && !in.ended; {
+		piece, err := in.nextPiece(maxWindow - size)
+		if err != nil {
+			return err
 		}
+		parts = append(parts, piece)
+		size += len(piece)
 	}
-	in.text = string(in.buffer[:n])
+	in.text = strings.Join(parts, "")
 	in.at = 0
 	in.record = 0
 	return nil
+}
+
+// maxWindow is just enough to show that a record is too long.
+const maxWindow = MaxRecord + 1
+
+// nextPiece returns up to limit more bytes of the file, or none at its end.
+func (in *Input) nextPiece(limit int) (string, error) {
+	if in.unread == "" {
+		var err error
+		in.unread, err = in.source.Next()
+		in.cut = errors.Is(err, textfile.ErrCut)
+		in.ended = in.cut || errors.Is(err, io.EOF)
+		if err != nil && !in.ended {
+			return "", &readError{in.Position(0), err}
+		}
+	}
+	piece := in.unread[:min(limit, len(in.unread))]
+	in.unread = in.unread[len(piece):]
+	return piece, nil
 }
 
 // A readError is a failure to get a file's text.

@@ -33,7 +33,7 @@ func (p jsonParser) longSpace() {
 
 // record parses an object into r.
 func (p jsonParser) record(r *Record, l *layout) bool {
-	for n := 0; ; n++ {
+	for n := p.plainMembers(r, l); ; n++ {
 		f, ok := l.skip(n, p.cursor)
 		if !ok {
 			start := p.at
@@ -52,6 +52,44 @@ func (p jsonParser) record(r *Record, l *layout) bool {
 		}
 	}
 }
+
+// plainMembers is a fast way for the first members of an object, and returns how many it has
+// parsed. It goes on for as long as the names are those of the layout, and the values are
+// strings without escapes or whole numbers. BenchmarkRead shows what it saves.
+func (p jsonParser) plainMembers(r *Record, l *layout) (n int) {
+	text := p.text
+	at := p.at
+	for ; n < maxGaps && len(text)-at > maxGap; n++ {
+		g := &l.gaps[n]
+		if !g.starts(text[at:]) {
+			break
+		}
+		start := at + g.size
+		var d Datum
+		if text[start] == '"' {
+			end := plainTextEnd(text, start+1)
+			if end == len(text) || text[end] != '"' {
+				break
+			}
+			d = Datum{text[start+1 : end], Quoted}
+			at = end + 1
+		} else {
+			end := digitsEnd(text, start)
+			d = Datum{text[start:end], Bare}
+			if end == start || end == len(text) || !endsMember(text[end]) || hasLeadingZero(d.Text) {
+				break
+			}
+			at = end
+		}
+		if place := r.place(g.field); place != nil {
+			*place = d
+		}
+	}
+	p.at = at
+	return n
+}
+
+func endsMember(b byte) bool { return b == ',' || b == '}' }
 
 // nextMember moves to the name of member n of an object, or else past the
 // object's end.

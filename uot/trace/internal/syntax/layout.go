@@ -1,6 +1,9 @@
 package syntax
 
-import "strings"
+import (
+	"encoding/binary"
+	"strings"
+)
 
 // A layout remembers what stood between the values of the last record. After
 //
@@ -28,14 +31,18 @@ type gap struct {
 // maxGap is the bytes of two machine words.
 const maxGap = 16
 
+// starts reports whether s, which has at least maxGap bytes, starts with the text of g.
+func (g *gap) starts(s string) bool {
+	return g.size > 0 && wordAt(s)&g.masks[0] == g.words[0] && wordAt(s[8:])&g.masks[1] == g.words[1]
+}
+
 // skip moves c past gap n, if its text is at the cursor, and returns its field.
 func (l *layout) skip(n int, c *cursor) (Field, bool) {
 	if n >= maxGaps || len(c.text)-c.at < maxGap {
 		return Ignored, false
 	}
 	g := &l.gaps[n]
-	s := c.text[c.at : c.at+maxGap]
-	if g.size == 0 || wordAt(s)&g.masks[0] != g.words[0] || wordAt(s[8:])&g.masks[1] != g.words[1] {
+	if !g.starts(c.text[c.at:]) {
 		return Ignored, false
 	}
 	c.at += g.size
@@ -57,7 +64,5 @@ func (l *layout) learn(n int, s string, f Field) {
 
 // wordAt returns the first eight bytes of s, in one load.
 func wordAt(s string) uint64 {
-	_ = s[7]
-	return uint64(s[0]) | uint64(s[1])<<8 | uint64(s[2])<<16 | uint64(s[3])<<24 |
-		uint64(s[4])<<32 | uint64(s[5])<<40 | uint64(s[6])<<48 | uint64(s[7])<<56
+	return binary.LittleEndian.Uint64([]byte(s[:8]))
 }

@@ -45,9 +45,27 @@ func digitsEnd(s string, at int) int {
 	return at
 }
 
+// leadingDigits returns how many digits w starts with.
+func leadingDigits(w uint64) int { return bits.TrailingZeros64(nonDigits(w)) / 8 }
+
+// valueOfDigits returns the number that the first size bytes of w spell, which are digits.
+func valueOfDigits(w uint64, size int) uint64 {
+	w <<= uint(8 * (8 - size)) // which drops the other bytes, and gives the number leading zeros
+	// Join neighbours: eight digits make four pairs, two fours and one number.
+	w = w & (eachByte * 0x0f) * (10<<8 + 1) >> 8
+	w = w & 0x00ff00ff00ff00ff * (100<<16 + 1) >> 16
+	return w & 0x0000ffff0000ffff * (10000<<32 + 1) >> 32
+}
+
+func hasLeadingZero(digits string) bool { return len(digits) > 1 && digits[0] == '0' }
+
 // SmallInteger returns the number that s spells, if s is digits alone and fits
 // an int64. It is the fast path for times and counters.
 func SmallInteger(s string) (int64, bool) {
+	const longest = 19 // digits of an int64
+	if s == "" || len(s) > longest {
+		return 0, false
+	}
 	var n uint64
 	i := 0
 	for ; i+8 <= len(s); i += 8 {
@@ -55,10 +73,7 @@ func SmallInteger(s string) (int64, bool) {
 		if nonDigits(w) != 0 {
 			return 0, false
 		}
-		// Join neighbours: eight digits make four pairs, two fours and one number.
-		w = w & (eachByte * 0x0f) * (10<<8 + 1) >> 8
-		w = w & 0x00ff00ff00ff00ff * (100<<16 + 1) >> 16
-		n = 1e8*n + w&0x0000ffff0000ffff*(10000<<32+1)>>32
+		n = 1e8*n + valueOfDigits(w, 8)
 	}
 	for ; i < len(s); i++ {
 		digit := s[i] - '0'
@@ -67,5 +82,5 @@ func SmallInteger(s string) (int64, bool) {
 		}
 		n = 10*n + uint64(digit)
 	}
-	return int64(n), s != "" && len(s) <= 19 && n <= math.MaxInt64
+	return int64(n), n <= math.MaxInt64
 }

@@ -1,0 +1,69 @@
+package table
+
+import (
+	"strings"
+	"sync"
+)
+
+// Rows are kept in chunks, so that a growing table copies next to nothing.
+const (
+	chunkBits = 14
+	chunkRows = 1 << chunkBits
+)
+
+type chunk struct {
+	rows []Row
+	text strings.Builder
+}
+
+// addChunk starts a chunk. The first grows as needed, so that a small table stays small.
+// Each later one gets the room that the one before it took, and an eighth more.
+func (t *Table) addChunk() {
+	next := new(chunk)
+	if n := len(t.chunks); n > 0 {
+		next.rows = t.spare.take()
+		next.text.Grow(t.chunks[n-1].text.Len() * 9 / 8)
+	}
+	t.chunks = append(t.chunks, next)
+}
+
+// AllocateAhead has another goroutine allocate the rows of each chunk while the chunk before
+// it is filled. The system gives a process each page of memory when that is first touched,
+// which can take as long as parsing what goes into it. After stop, no such goroutine runs.
+func (t *Table) AllocateAhead() (stop func()) {
+	t.spare = new(spareRows)
+	return func() {
+		t.spare.allocating.Wait()
+		t.spare = nil
+	}
+}
+
+// spareRows has the room for the rows of the next chunk.
+type spareRows struct {
+	allocating sync.WaitGroup
+	rows       []Row
+}
+
+// take returns room for the rows of a chunk. If s is nil, it allocates that itself.
+func (s *spareRows) take() []Row {
+	if s == nil {
+		return make([]Row, 0, chunkRows)
+	}
+	s.allocating.Wait()
+	rows := s.rows
+	if rows == nil {
+		rows = make([]Row, 0, chunkRows)
+	}
+	s.allocating.Go(func() { s.rows = touchedRows() })
+	return rows
+}
+
+// touchedRows returns room for the rows of a chunk, and has written to each page of it.
+func touchedRows() []Row {
+	const pageRows = 4096 / rowBytes
+	rows := make([]Row, chunkRows)
+	for i := 0; i < len(rows); i += pageRows {
+		rows[i].Line = 1
+	}
+	return rows[:0]
+}
