@@ -31,6 +31,11 @@ import (
 // The edges of a read lead from writes in its past, which the user's later reads have in their
 // past already. So they add to the past of its earlier reads only, and taking the reads from
 // the last to the first reaches the fixed point in one pass.
+//
+// Every edge of a view ends at a source of the user's reads, and happens-before leads only to
+// higher nodes. So no path leads from the lowest of those sources, or from above it, to a node
+// below it. A write down there lies on no cycle, and has only such writes in its past. The view
+// leaves out its edges, so a user who joins late does not pay for all that happened before.
 
 // maxViews is how many users are checked at once. It bounds the memory, since each view
 // takes about 12 bytes for each operation.
@@ -71,6 +76,9 @@ type view struct {
 	edges  []viewEdge
 	lastTo []int32 // by node: 1 + the place in edges of the last edge to it, or 0
 
+	// lowestSource is the lowest source of the user's reads, and may be Initial.
+	lowestSource node
+
 	// past is what comes before the read in hand: these nodes, and all that happens
 	// before one of them.
 	past []node
@@ -103,6 +111,11 @@ func newView(o *history.Order) *view {
 // its mind, it returns the edge that shows it.
 func (v *view) check(ctx context.Context, reads []node) (*viewEdge, error) {
 	v.reset()
+	v.lowestSource = node(len(v.Ops))
+	for _, read := range reads {
+		v.lowestSource = min(v.lowestSource, v.Ops[read].Source)
+	}
+
 	// Mostly the order of the values that the user read shows it, and that is the
 	// easiest to explain.
 	v.addEdgesBetweenSources(reads)
@@ -133,7 +146,7 @@ func (v *view) check(ctx context.Context, reads []node) (*viewEdge, error) {
 func (v *view) addEdgesOf(read node, earlier []node) *viewEdge {
 	source := v.Ops[read].Source
 	v.findPast(read)
-	span := sorted.Span(v.Writes(v.Ops[read].Key), 0, slices.Max(v.past)+1)
+	span := sorted.Span(v.Writes(v.Ops[read].Key), v.lowestSource, slices.Max(v.past)+1)
 	v.older = olderWrites(v.Order, v.finder, v.older, span, source, v.past...)
 	for _, write := range v.older {
 		e := viewEdge{from: write, read: read, to: source}

@@ -57,6 +57,9 @@ func Search(ctx context.Context, ops []Op, options Options) Result {
 	if result.Verdict == model.Unknown && !options.Order && ctx.Err() == nil {
 		return searchBeyond(ctx, ops, result, limits)
 	}
+	if result.Order != nil {
+		result.Order = withLatestTimeouts(ops, result.Order)
+	}
 	return result
 }
 

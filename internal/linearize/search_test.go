@@ -173,3 +173,16 @@ func TestAnExcerptCountsTheUpdatesThatTimedOut(t *testing.T) {
 	require.EqualValues(t, len(ops)-1, got.Unexplained)
 	require.Greater(t, int(got.base), len(ops)/2)
 }
+
+func TestAnOrderUsesTheLatestOfEqualTimeoutsThatFits(t *testing.T) {
+	a := Value{Text: "a"}
+	ops := []Op{
+		firstWrite(Value{Missing: true}, initialRow),
+		{Kind: Write, Gives: a, Start: 1, End: Never},
+		{Kind: Write, Gives: a, Start: 10, End: Never},
+		{Kind: Read, Needs: a, Start: 11, End: 12},
+		{Kind: Write, Gives: a, Start: 13, End: Never}, // after the read
+	}
+	got := Search(t.Context(), ops, Options{Work: OrdinaryWork(len(ops)), Order: true})
+	require.Equal(t, []int32{0, 2, 3}, got.Order)
+}
