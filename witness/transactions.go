@@ -20,15 +20,15 @@ const (
 	ReadWrite Kind = "rw"
 )
 
-// HasEdge reports whether the proof has an edge of the given kind anywhere: in Edges or
-// Others, in the Because of one of those, or in a proof of Excluded.
+// HasEdge reports whether the proof has an edge of the given kind: in Edges, in the Because
+// of one of those, or in a proof of Excluded. It does not look at Others.
 //
 // For an isolation level, that tells which order an anomaly needs. If the proof has a
 // [RealTime] edge, Elle ends the anomaly's name with "-realtime". Otherwise, if it has a
 // [Time] edge, which is a user's own order, Elle ends the name with "-process".
 func (w Witness) HasEdge(kind Kind) bool {
 	found := slices.ContainsFunc(w.Excluded, func(e Exclusion) bool { return e.Proof.HasEdge(kind) })
-	visitEdges(slices.Concat(w.Edges, w.Others), make(map[*Edge]bool), func(e *Edge) { found = found || e.Kind == kind })
+	visitEdges(w.Edges, make(map[*Edge]bool), func(e *Edge) { found = found || e.Kind == kind })
 	return found
 }
 

@@ -99,6 +99,10 @@ func TestAWitnessHasTheEdgesOfItsReasonsToo(t *testing.T) {
 	require.True(t, w.HasEdge(witness.WriteRead))
 	require.True(t, w.HasEdge(witness.RealTime))
 	require.False(t, w.HasEdge(witness.Time))
+
+	// The edges that tell of a lost commit are no part of the proof.
+	w.Others = []witness.Edge{{Kind: witness.Time}, {Kind: witness.ReadWrite}}
+	require.False(t, w.HasEdge(witness.Time))
 }
 
 // refresh makes each step of w the operation that history has in its place.

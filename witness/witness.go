@@ -72,7 +72,7 @@ type Edge struct {
 // For an isolation level, Edges are a cycle of dependencies such as [WriteRead]: each
 // starts in the transaction in which the one before ends. A read that is wrong by
 // itself has none, and Source and Overwriter are the writes that contradict it. Such a
-// witness may have Excluded, but has neither Candidates nor Others.
+// witness may have Excluded, but has no Candidates.
 //
 // A witness with a [Cell] or with [Bounds] has no Edges. Those are for sets, listings and
 // counters, and for the model eventual.
@@ -108,6 +108,9 @@ type Witness struct {
 	Excluded []Exclusion
 	// Others are, for Overwritten, paths to Source from the candidates of other users.
 	// For a Cycle, they show that each other choice of sources closes a cycle as well.
+	// For an isolation level they are no part of the proof. If there are any, they tell of a
+	// lost commit: one edge from the commit to a later transaction, and one from a read of
+	// that transaction back to the append that it lacks.
 	Others []Edge
 
 	// NoOrder is the proof if the cause is Unexplained. Read may then be a
