@@ -2,8 +2,9 @@
 // why not, and measures by how much.
 //
 // [Check] is the way in: a history goes in, and a [Report] comes out, with a
-// verdict for each model and a witness for each violation. The examples show the
-// three usual uses: in a service, in an integration test, and for coursework.
+// verdict for each model and a witness for each violation. The first example checks
+// a small history. The others show the three usual uses: in a service, in an
+// integration test, and for coursework.
 //
 // # A map of the library
 //
@@ -36,6 +37,7 @@
 //
 //   - window: inconsistency windows and their statistics
 //   - window/probe: a writer and readers against a live store
+//   - window/probe/remote: a probe's readers on other hosts
 //   - sim: MiniStorage, a replicated store with known lag
 //
 // To pick the same latest version at every site:
@@ -44,7 +46,17 @@
 //   - lww: last-writer-wins versions and registers
 //   - lww/objects: a versioned object store, with Write-Repair and Read-Repair
 //
-// The packages under driver connect these to Redis, PostgreSQL, S3, HTTP and
-// NATS. They and metrics import other modules. All others import the standard
-// library only.
+// To connect all these to a store or a message bus:
+//
+//   - driver/redis: a store on Redis, and a place for the marks of package session
+//   - driver/postgres: a store on PostgreSQL, and the metadata of lww/objects
+//   - driver/s3: a store in a bucket, and the data of lww/objects
+//   - driver/http: a store on any server that takes PUT and GET, to measure its caches
+//   - driver/nats: a message bus on NATS JetStream
+//   - driver/memory: a store and a message bus inside one process
+//
+// The command cmd/consistency checks history files and probes live stores from a shell.
+//
+// Only metrics, the command and the drivers for Redis, PostgreSQL, S3 and NATS import
+// other modules. All other packages need nothing but the standard library.
 package consistency

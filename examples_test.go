@@ -13,6 +13,32 @@ import (
 	"github.com/consistency/consistency/vclock"
 )
 
+// Alice saves her cart, and then finds it empty.
+func Example() {
+	history, err := uot.NewTable(
+		uot.Op{User: "alice", Kind: uot.Write, Key: "cart", Value: "1 book"},
+		uot.Op{User: "alice", Kind: uot.Read, Key: "cart", Missing: true},
+	)
+	if err != nil {
+		log.Fatal(err)
+	}
+	report, err := consistency.Check(context.Background(), history, consistency.Options{})
+	if err != nil {
+		log.Fatal(err)
+	}
+	for _, result := range report.Results {
+		fmt.Println(result.Model, result.Verdict)
+	}
+	fmt.Println(report.Witness(report.Violations[0]).Summary())
+	// Output:
+	// read-your-writes violated
+	// monotonic-reads ok
+	// monotonic-writes ok
+	// writes-follow-reads ok
+	// causal violated
+	// alice found nothing in key "cart", after writing "1 book" there.
+}
+
 // splitClient writes to a primary and reads from a replica, as many services do.
 type splitClient struct{ primary, replica uot.Store }
 

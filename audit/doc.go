@@ -2,6 +2,10 @@
 // bounded memory. It is the audit cloud of Liu, Wang and Wu, "Consistency as a
 // Service: Auditing Cloud Consistency".
 //
+// Start with [NewGroup], and have each client call [Group.Join] and [Member.Run]. A client
+// then makes its calls on the store through [Member.User], and [Member.Statement] says what
+// the group has found.
+//
 // Auditing has two levels. Each [Member] of a [Group] checks its own reads as
 // they happen, for read-your-writes and monotonic reads. In each round, the
 // members publish their tables on a [Bus], and one of them is elected auditor.

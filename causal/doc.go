@@ -2,6 +2,9 @@
 // four session guarantees, causal, convergent and causal-memory. It needs no
 // clocks.
 //
+// Start with [Audit], which gives a verdict for each model and a witness for each violation.
+// [NewGraph] gives happens-before itself. To check other models too, call consistency.Check.
+//
 // # The idea
 //
 // This is the global audit of Liu, Wang and Wu, "Consistency as a Service".

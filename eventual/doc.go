@@ -1,6 +1,9 @@
 // Package eventual tells whether a store converged and lost nothing, and judges the reads
 // of sets, listings and counters.
 //
+// Start with [Audit], on a history whose last reads are marked as final. It gives a verdict
+// for each model, and [Report.Witness] names the element or the update that was lost.
+//
 // # Cells
 //
 // Each element of a set, and each key that a listing covers, is a cell that is present or

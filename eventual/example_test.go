@@ -3,6 +3,7 @@ package eventual_test
 import (
 	"context"
 	"fmt"
+	"log"
 	"time"
 
 	"github.com/consistency/consistency/eventual"
@@ -11,7 +12,7 @@ import (
 )
 
 // Two replicas of a set are read once the test is over, and one never got Ann's element.
-func ExampleAudit() {
+func Example() {
 	at := func(second int64) time.Time { return time.Unix(second, 0) }
 	history, err := uot.NewTable(
 		uot.Op{User: "ann", Kind: uot.Add, Key: "cart", Value: "book", Start: at(1), End: at(2)},
@@ -19,11 +20,11 @@ func ExampleAudit() {
 		uot.Op{User: "bob", Kind: uot.Read, Key: "cart", Value: uot.ListOf(), List: true, Final: true, Start: at(60), End: at(61)},
 	)
 	if err != nil {
-		panic(err)
+		log.Fatal(err)
 	}
 	report, err := eventual.Audit(context.Background(), history, eventual.Options{})
 	if err != nil {
-		panic(err)
+		log.Fatal(err)
 	}
 	result := report.Results[0]
 	w := report.Witness(result.Violations[0])

@@ -1,6 +1,9 @@
 // Package isolation tells which isolation levels a history of transactions keeps,
 // and proves each violation with a cycle of transactions.
 //
+// Start with [Audit], which gives a verdict for each level. [Report.Witness] then explains a
+// violation, and [Report.Shrink] cuts the history down to it.
+//
 // The levels are those of Adya's "Weak Consistency", under the names that Jepsen
 // gives them; package model defines each. Keys hold registers, or lists that grow by
 // appends. A register may be deleted, and its values may repeat. A list's elements must be unique.

@@ -1,6 +1,9 @@
 // Package lww chooses the latest of a set of versions, so that sites that
 // accept writes without asking each other all make the same choice.
 //
+// Start with [Resolver.Resolve] to pick the latest of some versions, or with a [Register] to
+// keep the versions of one value as they arrive.
+//
 // It follows Neto, Rancurel and Tao, "Managing Object Versioning in
 // Geo-Distributed Object Storage Systems". The choice has two steps:
 //

@@ -2,6 +2,9 @@
 // audit and lww/objects to Prometheus. A collector reads them at each scrape, and adds
 // nothing to a request.
 //
+// There is one function for each thing that counts: [Session], [Replicas], [Recorder],
+// [Member] and [Site]. Register the collector that it returns:
+//
 //	prometheus.MustRegister(metrics.Session(checker))
 //
 // No label holds a user or a key, so the number of series does not grow with use.

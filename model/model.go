@@ -1,6 +1,10 @@
 // Package model names the consistency models, and holds what a checker says of
 // one: a verdict, and the operations that violate it.
 //
+// A [Model] is a promise, such as [ReadYourWrites] or [Serializable]. A checker gives a
+// [Result] for each, whose [Verdict] is ok, violated or unknown. This package checks nothing
+// itself: pass its models to consistency.Check or to package consistencytest.
+//
 // The models share two terms. A read's source is the write of the value that
 // it returned, or the key's initial, empty state. A write overwrites that
 // source if it has the same key and comes after the source in causal order:

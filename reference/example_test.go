@@ -26,7 +26,7 @@ func parse(text string) (*uot.Table, []uot.Op) {
 }
 
 // Each user sees its own write first. That is causal, but no one order explains both.
-func ExampleCheck() {
+func Example() {
 	_, ops := parse("Alice: W(x,a) R(x,b) \n Bob: W(x,b) R(x,a)")
 	for _, m := range []model.Model{model.Causal, model.CausalMemory, model.Convergent} {
 		fmt.Println(m, reference.Check(ops, m, reference.Options{}))

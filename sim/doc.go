@@ -3,6 +3,8 @@
 // eventual?". Test code against it to see how that code bears stale reads, or
 // test a checker against it, since it knows the truth.
 //
+// Start with [New], and give the code under test a [Cluster.Client] as its store.
+//
 // A [Cluster] has N replicas behind a load balancer. The balancer sends each
 // call of a [Client] to one replica, the coordinator. A write is applied at
 // once on W replicas, the coordinator among them, and reaches each of the

@@ -1,6 +1,9 @@
 // Package staleness measures how stale a read was, and checks the two models
 // that are about real time: read-after-write and linearizable.
 //
+// Start with [Audit] for a verdict on those two models, or with [Measure] to learn how far
+// behind some reads were.
+//
 // # Measuring
 //
 // [Measure] follows Liu, Wang and Wu, "Consistency as a Service". It compares a

@@ -1,6 +1,9 @@
 // Package http is a key-value store on any server that takes PUT, GET and DELETE,
 // for measuring the caches in front of it.
 //
+// [NewStore] makes a [Store] of an HTTP client and a base URL. It fits packages uot,
+// consistencytest, window/probe and audit.
+//
 // The value of a key is the body at the base URL plus the key. Requests carry no
 // cache-busting parameter and no Cache-Control header, so they see what any other
 // client would. Each call is one request, apart from redirects and from the

@@ -1,6 +1,9 @@
 // Package nats is a message bus on NATS JetStream, for readers, audit members
 // and sites that run on several hosts. It needs nats-server 2.9 or later.
 //
+// [NewBus] makes a [Bus] of a connection that you already have. Pass it to package audit,
+// lww/objects or window/probe/remote, which call its methods.
+//
 // The server does the storing, ordering and redelivering. A bus is one stream,
 // a topic is a subject in it, and a consumer name is a durable pull consumer.
 // With the default name, "consistency", the subjects are:

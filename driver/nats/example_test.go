@@ -4,17 +4,19 @@ import (
 	"context"
 	"fmt"
 	"log"
+	"os"
 
 	natsgo "github.com/nats-io/nats.go"
 
 	"github.com/consistency/consistency/driver/nats"
 )
 
-// This example needs a server: nats-server --jetstream.
+// This example needs a server with JetStream at NATS_URL. It prints "5242880 bytes", although
+// NATS takes 1 MiB in one message, and then "context canceled".
 func Example() {
 	ctx, stop := context.WithCancel(context.Background())
 	defer stop()
-	conn, err := natsgo.Connect(natsgo.DefaultURL, natsgo.MaxReconnects(-1))
+	conn, err := natsgo.Connect(os.Getenv("NATS_URL"), natsgo.MaxReconnects(-1))
 	if err != nil {
 		log.Fatal(err)
 	}

@@ -2,8 +2,6 @@ package postgres_test
 
 import (
 	"context"
-	"fmt"
-	"log"
 	"strings"
 	"sync"
 	"testing"
@@ -73,19 +71,4 @@ func TestStore(t *testing.T) {
 		proxy := testserver.NewProxy(t, primary.Addr)
 		storetest.LostReplies(t, proxy, open(t, proxy.Addr, ""), direct)
 	})
-}
-
-// This example needs a server.
-func ExampleStore() {
-	ctx := context.Background()
-	pool, err := pgxpool.New(ctx, "postgres://app@primary.example.com/shop")
-	if err != nil {
-		log.Fatal(err)
-	}
-	defer pool.Close()
-	store := postgres.NewStore(pool, postgres.StoreOptions{})
-	if err := store.CreateTable(ctx); err != nil {
-		log.Fatal(err)
-	}
-	fmt.Println(store.Put(ctx, "cart", "v1"))
 }

@@ -1,5 +1,9 @@
 // Package redis is a key-value store on Redis, for probing and auditing it.
 //
+// [NewStore] makes a [Store] of a go-redis client that you already have. It has values,
+// sets, counters and listings, and fits packages uot, consistencytest, window/probe and
+// audit. [NewMarkStore] makes a place on the server for the marks of package session.
+//
 // Each call but a listing is one command, sent once whatever the client's MaxRetries.
 // A hidden retry would stretch the time of a call, could land an old value on
 // top of a newer one, and could report "connection refused" for a write whose

@@ -1,9 +1,6 @@
 package redis_test
 
 import (
-	"context"
-	"fmt"
-	"log"
 	"testing"
 
 	goredis "github.com/redis/go-redis/v9"
@@ -42,15 +39,4 @@ func TestStore(t *testing.T) {
 		proxy := testserver.NewProxy(t, primary.Addr)
 		storetest.LostReplies(t, proxy, open(t, proxy.Addr, testserver.Password), direct)
 	})
-}
-
-// This example needs a server.
-func Example() {
-	client := goredis.NewClient(&goredis.Options{Addr: "replica.example.com:6379", DialerRetries: 1})
-	defer client.Close()
-	value, found, err := redis.NewStore(client).Get(context.Background(), "cart")
-	if err != nil {
-		log.Fatal(err)
-	}
-	fmt.Println(value, found)
 }

@@ -4,7 +4,6 @@ import (
 	"context"
 	"fmt"
 	"io"
-	"log"
 	"net"
 	"net/http"
 	"net/http/httptest"
@@ -168,15 +167,4 @@ func TestAReaderSendsWhatTheCallersClientWouldOnAConnectionOfItsOwn(t *testing.T
 			}
 		}
 	}
-}
-
-// This example needs a server.
-func ExampleStore() {
-	client, err := minio.New("s3.example.com", &minio.Options{
-		Creds: credentials.NewEnvAWS(), Secure: true, Region: "us-east-1", MaxRetries: 1,
-	})
-	if err != nil {
-		log.Fatal(err)
-	}
-	fmt.Println(s3.NewStore(client, "my-bucket", "probes/").Put(context.Background(), "cart", "v1"))
 }

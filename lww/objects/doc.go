@@ -3,6 +3,9 @@
 // system of Neto, Rancurel and Tao, "Managing Object Versioning in
 // Geo-Distributed Object Storage Systems".
 //
+// Start with [Open], which returns a [Site] to put objects into and get them from. With
+// several sites, run [Site.Replicate] at each.
+//
 // Every put or delete makes a new version, and no version is ever removed. An
 // object's data goes to [Stripes], which all sites share, in immutable pieces of
 // 1 MiB. Its versions go to the [Metadata] of the site, an ordered key-value

@@ -2,6 +2,9 @@
 // writes of its session, and otherwise to the primary. That gives read-your-writes to
 // any query, joins and listings too, with no version column and no change to queries.
 //
+// Make a [DB] with [New]. Then send each write through [DB.Write], and each read through
+// [DB.Read]:
+//
 //	db, err := replicas.New(checker, primary, []*sql.DB{standby1, standby2}, replicas.Options{})
 //
 //	err = db.Write(ctx, func(tx *sql.Tx) error {

@@ -14,7 +14,8 @@ import (
 	"github.com/consistency/consistency/session/replicas"
 )
 
-// This example needs a primary and a standby, and uses a pgx pool for each.
+// This example needs a primary with a table of orders and a standby, and uses a pgx pool for
+// each. It counts Ann's new order, however far behind the standby is.
 func Example() {
 	ctx := context.Background()
 	connect := func(url string) *sql.DB {
@@ -46,5 +47,8 @@ func Example() {
 	err = db.Read(ctx, func(q replicas.Querier) error {
 		return q.QueryRowContext(ctx, "SELECT count(*) FROM orders WHERE customer = 'ann'").Scan(&orders)
 	})
-	fmt.Println(orders, err) // the new order is among them
+	if err != nil {
+		log.Fatal(err)
+	}
+	fmt.Println("orders:", orders)
 }

@@ -1,0 +1,14 @@
+package redis_test
+
+import (
+	"testing"
+
+	"github.com/stretchr/testify/require"
+
+	"github.com/consistency/consistency/internal/testkit/testserver"
+)
+
+func TestExample(t *testing.T) {
+	printed := testserver.RunExample(t, Example, map[string]string{"REDIS_URL": testserver.Redis(t).URL})
+	require.Equal(t, "1 book true\nviolations: 0\n", printed)
+}
