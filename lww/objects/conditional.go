@@ -51,6 +51,9 @@ func (s *Site) checkReceived(ctx context.Context, id, base string, frontier []Ve
 // version of the object at this site has the given ID. An empty ID means that the
 // object must not exist: it has no version, or the latest is a delete marker.
 //
+// The put supersedes the versions in Lost too, even one that arrived after the caller's
+// [Site.Get] and lost to the named version. To keep those, use [Site.PutBasedOn].
+//
 // This is no lock across sites. Two sites can each accept a put for the same version,
 // and one of the two is in Lost once they have replicated.
 func (s *Site) PutIfLatest(ctx context.Context, id string, data io.Reader, versionID string) (Version, error) {

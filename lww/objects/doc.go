@@ -26,8 +26,8 @@
 //
 // [Site.Put] supersedes all that its site has, even what its caller never read.
 // [Site.PutBasedOn] supersedes only the versions that it names, so that a lost update
-// shows, and [Site.PutIfLatest] refuses to make one at its site. [Site.Status] tells how
-// far a site is behind its peers.
+// shows. [Site.PutIfLatest] fails if the latest version at its site is not the one that
+// its caller read. [Site.Status] tells how far a site is behind its peers.
 //
 // Both stores are in memory by default. Package driver/postgres has a Metadata,
 // driver/s3 has Stripes, and driver/nats has a Bus.

@@ -20,6 +20,8 @@ type peers struct {
 	mu     sync.Mutex
 	byName map[string]*peer // the peers that Replicate asks
 	named  bool             // ReplicateOptions.Peers has listed them, perhaps as none
+	// watches counts the calls of Replicate that ask the peers now.
+	watches int
 	// known covers every write that this site has heard of, in an update or an answer.
 	known  vclock.Clock
 	reused map[string]bool // the version IDs that name two writes
@@ -37,6 +39,24 @@ type answer struct {
 	asked time.Time
 	known vclock.Clock // what this site had heard of when it asked
 	has   vclock.Clock
+}
+
+// startWatch notes that a call of Replicate starts to ask the named sites. It forgets the
+// other peers of calls that have ended, since nobody will ask those again.
+func (ps *peers) startWatch(names []string) {
+	ps.mu.Lock()
+	defer ps.mu.Unlock()
+	if ps.watches == 0 {
+		maps.DeleteFunc(ps.byName, func(name string, _ *peer) bool { return !slices.Contains(names, name) })
+		ps.named = false
+	}
+	ps.watches++
+}
+
+func (ps *peers) endWatch() {
+	ps.mu.Lock()
+	defer ps.mu.Unlock()
+	ps.watches--
 }
 
 // add starts to track those of the sites that are new.

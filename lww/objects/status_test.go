@@ -201,3 +201,21 @@ func TestWritesThatNoSiteHasAreCounted(t *testing.T) {
 		require.Len(t, c.history("doc"), 4)
 	})
 }
+
+func TestAPeerThatIsLeftOutOfALaterReplicateIsNotWaitedFor(t *testing.T) {
+	inBubble(t, WriteRepair, func(t *testing.T, w *world) {
+		var log errorLog
+		var bus memory.Bus
+		a, b := w.open("a", log.attach), w.open("b", log.attach)
+		b.replicate(t, &bus, ReplicateOptions{})
+		stop := a.replicate(t, &bus, threeSites)
+		require.ErrorIs(t, stop(), context.Canceled)
+		require.Len(t, a.Status().Peers, 2, "the lag still shows while replication is stopped")
+
+		a.replicate(t, &bus, ReplicateOptions{Peers: []string{"b"}})
+		ctx, cancel := context.WithTimeout(background, time.Minute)
+		defer cancel()
+		require.NoError(t, a.WaitCaughtUp(ctx))
+		require.Len(t, a.Status().Peers, 1)
+	})
+}

@@ -55,6 +55,8 @@ func (r *replicator) watch(ctx context.Context) error {
 	if err := r.site.hearOfStored(ctx); err != nil {
 		return err
 	}
+	r.site.peers.startWatch(r.peerNames())
+	defer r.site.peers.endWatch()
 	var askers sync.WaitGroup
 	defer askers.Wait()
 	asking := map[string]bool{}
