@@ -50,7 +50,7 @@ func (b *Bus) Consume(ctx context.Context, topic, consumer string, handle func(m
 // later or running call of Consume with that name starts as a new one.
 func (b *Bus) Forget(ctx context.Context, topic, consumer string) error {
 	name := durableName(topic, consumer)
-	return describe(ctx, "forget a consumer of", topic, b.retry(ctx, name, func(ctx context.Context) error {
+	return describe(ctx, "forget a consumer of", topic, b.retry(ctx, b.inConsumerSubjects(name), func(ctx context.Context) error {
 		if err := b.js.DeleteConsumer(ctx, b.name, name); !isGone(err) {
 			return err
 		}

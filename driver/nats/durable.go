@@ -34,7 +34,7 @@ func (r *reader) lookUp(ctx context.Context) (info *jetstream.ConsumerInfo, err 
 		r.bus.noticeLoss(fmt.Sprintf("the stream %s went back to an earlier state, and its newest messages are lost", r.bus.name))
 	}
 
-	err = r.bus.retry(ctx, r.durable, func(ctx context.Context) error {
+	err = r.bus.retry(ctx, r.bus.inConsumerSubjects(r.durable), func(ctx context.Context) error {
 		consumer, err := r.bus.js.Consumer(ctx, r.bus.name, r.durable)
 		if err == nil {
 			info = consumer.CachedInfo()
@@ -101,7 +101,7 @@ func (r *reader) prepare(ctx context.Context, found *jetstream.ConsumerInfo) (*j
 	case permanent(err):
 		return nil, r.unlessCreated(preparing, found, err)
 	}
-	return nil, r.bus.denied(r.durable)
+	return nil, r.bus.denied(r.bus.inConsumerSubjects(r.durable))
 }
 
 // unlessCreated returns the server's refusal to create the consumer, or nil if the cause

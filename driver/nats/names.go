@@ -54,6 +54,10 @@ func (b *Bus) requestSubject(topic string) string { return b.name + ".request." 
 // holderSubject has one token more than any requestSubject, and so is none of them.
 func (b *Bus) holderSubject(durable string) string { return b.name + ".request.holder." + durable }
 
+// inConsumerSubjects is what the subjects of JetStream's requests about a consumer have in
+// common. The holderSubject lacks it, since a call can do without that subject.
+func (b *Bus) inConsumerSubjects(durable string) string { return "." + b.name + "." + durable }
+
 // isForOtherSubjects reports whether pattern can match no subject of the bus name.
 func isForOtherSubjects(pattern, name string) bool {
 	first, _, _ := strings.Cut(pattern, ".")

@@ -42,7 +42,9 @@ type puller struct {
 	replies  *natsgo.Subscription
 	batch    int
 	requests int    // how many were sent
-	awaited  int    // the messages that the last request may still bring
+	asked    int    // the messages that the last request asked for
+	awaited  int    // those of them that it may still bring
+	tooLarge bool   // the next message alone has more bytes than a batch
 	expected uint64 // the number of the next delivery
 
 	previous *natsgo.MsgMetadata // of the last message that came for the first time, or nil
@@ -64,7 +66,7 @@ func (r *reader) pull(ctx context.Context, info *jetstream.ConsumerInfo) (err er
 	for ctx.Err() == nil {
 		stored, place := p.next(ctx)
 		if stored == nil {
-			return r.bus.denied(r.durable)
+			return r.bus.denied(r.bus.inConsumerSubjects(r.durable))
 		}
 		p.checkForDropped(ctx, place)
 		if err := r.deliver(ctx, stored, place); err != nil {
@@ -103,17 +105,25 @@ func (p *puller) next(ctx context.Context) (*natsgo.Msg, *natsgo.MsgMetadata) {
 // request asks for the next batch. The client's own iterator is not used, because it
 // hides the heartbeats' numbers, without which the loss of the last message goes unseen.
 func (p *puller) request() error {
+	p.asked = p.batch
+	maxBytes := pullBytes
+	if p.tooLarge {
+		// No bus sends such a message, but it must be fetched to get past it.
+		p.tooLarge = false
+		p.asked = 1
+		maxBytes = 0
+	}
 	request, err := json.Marshal(struct {
 		Batch     int           `json:"batch"`
-		MaxBytes  int           `json:"max_bytes"`
+		MaxBytes  int           `json:"max_bytes,omitempty"`
 		Expires   time.Duration `json:"expires"`
 		Heartbeat time.Duration `json:"idle_heartbeat"`
-	}{p.batch, pullBytes, pullExpiry, heartbeat})
+	}{p.asked, maxBytes, pullExpiry, heartbeat})
 	if err != nil {
 		return err
 	}
 	p.requests++
-	p.awaited = p.batch
+	p.awaited = p.asked
 	return p.bus.conn.PublishRequest("$JS.API.CONSUMER.MSG.NEXT."+p.bus.name+"."+p.durable, p.replySubject(), request)
 }
 
@@ -149,6 +159,7 @@ func (p *puller) takeStatus(status *natsgo.Msg) bool {
 		last := status.Header.Get("Nats-Last-Consumer")
 		return last == "" || last == strconv.FormatUint(p.expected-1, 10)
 	case code == "408", isFull: // the request has expired, or has had its bytes
+		p.tooLarge = isFull && p.awaited == p.asked
 		p.awaited = 0
 		return true
 	}
@@ -163,7 +174,7 @@ func (p *puller) checkForDropped(ctx context.Context, place *natsgo.MsgMetadata)
 	}
 	previous := p.previous
 	p.previous = place
-	startsBatch := p.awaited == p.batch-1
+	startsBatch := p.awaited == p.asked-1
 	if !startsBatch || previous == nil || previous.NumPending == 0 {
 		return // no message had to wait
 	}
