@@ -11,6 +11,7 @@ import (
 
 	"github.com/stretchr/testify/require"
 
+	"github.com/consistency/consistency/internal/testkit/proptest"
 	"github.com/consistency/consistency/uot"
 )
 
@@ -19,8 +20,8 @@ import (
 // would write must catch each bug, and must pass the same store without it, the bug's twin.
 
 var (
-	bugSeeds  = flag.Int("bug-seeds", 2, "how many seeds each planted bug is run with")
-	twinSeeds = flag.Int("twin-seeds", 2, "how many seeds each correct twin is run with")
+	bugSeeds  = flag.Int("bug-seeds", proptest.Size(2), "how many seeds each planted bug is run with")
+	twinSeeds = flag.Int("twin-seeds", proptest.Size(2), "how many seeds each correct twin is run with")
 	realClock = flag.Bool("real-clock", false, "run the planted bugs and their twins on the real clock, and not under synctest")
 )
 

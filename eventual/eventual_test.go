@@ -66,8 +66,11 @@ func TestEachReadIsJudgedAsTheDefinitionsSay(t *testing.T) {
 	}))
 	tally.RequireBothVerdicts(t, models...)
 	tally.Require(t, "eventual lost-update", "eventual divergence", "eventual out-of-bounds", "eventual unknown",
-		"read-after-write out-of-bounds", "read-after-write unwritten", "read-after-write premature", "read-after-write failed-write",
+		"read-after-write out-of-bounds", "read-after-write unwritten", "read-after-write premature",
 		"names the other source true", "several candidates true", "saw the source true", "several cells true", "eventual by a timeout true", "monotonic-reads by a timeout true")
+	if proptest.AtFullSize() {
+		tally.Require(t, "read-after-write failed-write") // too rare for fewer cases
+	}
 }
 
 // Where only some operations have times, a later read can have fewer candidates than an earlier one.

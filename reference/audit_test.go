@@ -18,7 +18,7 @@ import (
 
 func TestThePrintedAlgorithmsMissViolationsButInventNone(t *testing.T) {
 	tally := histories.Tally{}
-	proptest.Check(t, proptest.Repeat(3, func(t *rapid.T) {
+	proptest.Check(t, proptest.Repeat(9, func(t *rapid.T) {
 		ops := histories.Shape{MaxOps: 20, MaxUsers: 3, MaxKeys: 2}.Draw(t)
 		if slices.ContainsFunc(ops, func(op uot.Op) bool { return op.Status != uot.OK }) {
 			return

@@ -18,7 +18,7 @@ import (
 
 func TestEveryViewShowsTransactions(t *testing.T) {
 	tally := histories.Tally{}
-	proptest.Check(t, proptest.Repeat(4, func(t *rapid.T) {
+	proptest.Check(t, proptest.Repeat(12, func(t *rapid.T) {
 		ops := histories.Transactions(t, 8)
 		view := checkViewOf(t, ops)
 		if !slices.ContainsFunc(ops, func(op uot.Op) bool { return op.Kind == uot.Begin }) {

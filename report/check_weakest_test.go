@@ -44,7 +44,7 @@ dee,read,z,3
 
 func TestAWeakerLevelIsNamedOnlyIfItIsBroken(t *testing.T) {
 	tally := histories.Tally{}
-	proptest.Check(t, proptest.Repeat(4, func(t *rapid.T) {
+	proptest.Check(t, proptest.Repeat(12, func(t *rapid.T) {
 		ops := histories.Transactions(t, 8)
 		asked := rapid.SampledFrom(model.IsolationLevels()).Draw(t, "level")
 		audit := checkViewOf(t, ops, asked).Report

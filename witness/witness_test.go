@@ -121,7 +121,7 @@ func TestAWitnessHoldsOnlyForItsOwnHistory(t *testing.T) {
 
 func TestExplanationsTellEachEdgeAndNameEachStep(t *testing.T) {
 	tally := histories.Tally{}
-	proptest.Check(t, proptest.Repeat(10, func(t *rapid.T) {
+	proptest.Check(t, proptest.Repeat(30, func(t *rapid.T) {
 		eachWitness(t, func(_ *consistency.Report, _ []uot.Op, w witness.Witness) {
 			told, all := w.Explain(), w.String()
 			require.Contains(t, told[len(told)-1].Text, "But ")

@@ -9,6 +9,7 @@ import (
 	"github.com/stretchr/testify/require"
 	"pgregory.net/rapid"
 
+	"github.com/consistency/consistency/internal/testkit/proptest"
 	"github.com/consistency/consistency/uot"
 	"github.com/consistency/consistency/uot/trace"
 )
@@ -141,7 +142,7 @@ func TestGoldenFilesOfCollections(t *testing.T) {
 
 func TestCollectionsComeBackAsTheyWereWritten(t *testing.T) {
 	element := rapid.StringOfN(rapid.SampledFrom([]rune(`a01,[]{}"' -=.`+"\n")), 0, 4, -1)
-	rapid.Check(t, func(t *rapid.T) {
+	proptest.Check(t, func(t *rapid.T) {
 		table := new(uot.Table)
 		var inSet []string
 		for range rapid.IntRange(1, 8).Draw(t, "operations") {

@@ -8,6 +8,7 @@ import (
 	"github.com/stretchr/testify/require"
 	"pgregory.net/rapid"
 
+	"github.com/consistency/consistency/internal/testkit/proptest"
 	"github.com/consistency/consistency/uot/trace"
 )
 
@@ -22,7 +23,7 @@ func TestPlainRecordsAreReadLikeAnyOther(t *testing.T) {
 		`,"start":100000000000000000,"end":100000000000000001`, `,"start":9223372036854775806,"end":9223372036854775807`,
 	})
 	var accepted, refused int
-	rapid.Check(t, func(t *rapid.T) {
+	proptest.Check(t, func(t *rapid.T) {
 		spans := rapid.SliceOfN(times, 1, 2).Draw(t, "times")
 		var file strings.Builder
 		for range rapid.IntRange(1, 40).Draw(t, "lines") {

@@ -59,7 +59,8 @@ func TestGoCodeInTheDocsCompiles(t *testing.T) {
 	overlay, err := json.Marshal(map[string]map[string]string{"Replace": files})
 	require.NoError(t, err)
 	require.NoError(t, os.WriteFile(filepath.Join(dir, "overlay.json"), overlay, 0o600))
-	goTool(t, append([]string{"build", "-overlay", filepath.Join(dir, "overlay.json")}, args...)...)
+	// This compiles them as go build does, but does not link the programs, which takes seconds.
+	goTool(t, append([]string{"list", "-export", "-overlay", filepath.Join(dir, "overlay.json")}, args...)...)
 }
 
 // A link leads to a file, and to a heading in it if it names one. If its text is

@@ -3,12 +3,15 @@
 //
 // With CONSISTENCY_SEEDS=N in the environment, each property runs from N random seeds
 // instead. The script .ci/seeds does that for all of them. With 0, the properties are skipped.
+//
+// A plain go test tries fewer cases than CI does, so that it stays quick. See [Size].
 package proptest
 
 import (
 	"flag"
 	"math/rand/v2"
 	"os"
+	"runtime"
 	"strconv"
 	"sync"
 	"testing"
@@ -30,9 +33,17 @@ var fixSeed = sync.OnceValue(func() error {
 	return seed.Set("1")
 })
 
+// heapPadding is how many unused bytes are kept while a property runs. A property makes much
+// garbage and keeps almost nothing, and the collector runs whenever the heap has doubled. With the
+// padding it runs far less often, which saves about a fifth of the CPU time.
+const heapPadding = 32 << 20
+
 // Check is [rapid.Check] with the seed 1, unless -rapid.seed gives another.
 func Check(t *testing.T, property func(*rapid.T)) {
 	t.Helper()
+	padding := make([]byte, heapPadding)
+	defer runtime.KeepAlive(padding)
+
 	if seeds := os.Getenv("CONSISTENCY_SEEDS"); seeds != "" {
 		checkRandomSeeds(t, seeds, property)
 		return
@@ -66,9 +77,26 @@ func checkRandomSeeds(t *testing.T, seeds string, property func(*rapid.T)) {
 	}
 }
 
-// Repeat returns a property that tries the given one several times, for cases
+// quickDivisor is how many times smaller a test is in a plain go test. At that size every
+// generator still reaches both verdicts.
+const quickDivisor = 3
+
+// AtFullSize reports whether the environment has CI=true or CONSISTENCY_SEEDS.
+func AtFullSize() bool { return os.Getenv("CI") == "true" || os.Getenv("CONSISTENCY_SEEDS") != "" }
+
+// Size returns how many cases a test should try: all of them if [AtFullSize], and otherwise a
+// part, but at least one.
+func Size(full int) int {
+	if AtFullSize() {
+		return full
+	}
+	return (full + quickDivisor - 1) / quickDivisor
+}
+
+// Repeat returns a property that tries the given one [Size](times) times, for cases
 // that are cheap and whose interesting kinds are rare.
 func Repeat(times int, property func(*rapid.T)) func(*rapid.T) {
+	times = Size(times)
 	return func(t *rapid.T) {
 		for range times {
 			property(t)
