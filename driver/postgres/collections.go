@@ -96,15 +96,7 @@ func (s *Store) Increment(ctx context.Context, key string, amount int64) error {
 
 // ReadCounter returns the counter at key, which is 0 if the key holds nothing.
 func (s *Store) ReadCounter(ctx context.Context, key string) (int64, error) {
-	value, found, err := s.Get(ctx, key)
-	if err != nil {
-		return 0, err
-	}
-	count, err := counting.Parse(key, value, found)
-	if err != nil {
-		return 0, fmt.Errorf("postgres: %w", err)
-	}
-	return count, nil
+	return counting.Read(ctx, s, "postgres", key)
 }
 
 // List returns the keys that start with prefix, sorted. It is one statement, and so sees

@@ -2,6 +2,7 @@
 package counting
 
 import (
+	"context"
 	"fmt"
 	"strconv"
 )
@@ -15,15 +16,21 @@ func Add(count, amount int64) (int64, error) {
 	return sum, nil
 }
 
-// Parse returns the counter that a store keeps as decimal text, given its answer to a read
-// of the key. A key that is not found counts 0.
-func Parse(key, value string, found bool) (int64, error) {
-	if !found {
-		return 0, nil
+// A Getter is a store that reads a key as text.
+type Getter interface {
+	Get(ctx context.Context, key string) (value string, found bool, err error)
+}
+
+// Read returns the counter that a store keeps at key as decimal text. A key that is not
+// found counts 0. An error starts with the name of the driver, as those of the store do.
+func Read(ctx context.Context, store Getter, driver, key string) (int64, error) {
+	value, found, err := store.Get(ctx, key)
+	if err != nil || !found {
+		return 0, err
 	}
 	count, err := strconv.ParseInt(value, 10, 64)
 	if err != nil {
-		return 0, fmt.Errorf("the key %q holds no counter: its value is not a whole number of 64 bits", key)
+		return 0, fmt.Errorf("%s: the key %q holds no counter: its value is not a whole number of 64 bits", driver, key)
 	}
 	return count, nil
 }

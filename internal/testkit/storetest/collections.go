@@ -13,41 +13,24 @@ import (
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 
+	"github.com/consistency/consistency/consistencytest"
 	"github.com/consistency/consistency/internal/refusal"
 )
-
-// A SetStore is a store with sets.
-type SetStore interface {
-	Add(ctx context.Context, key, element string) error
-	Remove(ctx context.Context, key, element string) error
-	ReadSet(ctx context.Context, key string) ([]string, error)
-}
-
-// A Lister is a store with listings.
-type Lister interface {
-	List(ctx context.Context, prefix string) ([]string, error)
-}
-
-// A CounterStore is a store with counters.
-type CounterStore interface {
-	Increment(ctx context.Context, key string, amount int64) error
-	ReadCounter(ctx context.Context, key string) (int64, error)
-}
 
 // Complete is a store with every optional method.
 type Complete interface {
 	Store
-	Swapper
-	Appender
-	SetStore
-	Lister
-	CounterStore
+	consistencytest.CompareAndSetter
+	consistencytest.Appender
+	consistencytest.SetStore
+	consistencytest.Lister
+	consistencytest.CounterStore
 }
 
 // updaters is how many goroutines update one key at once.
 const updaters = 4
 
-func sets(t *testing.T, store Store, sets SetStore) {
+func sets(t *testing.T, store Store, sets consistencytest.SetStore) {
 	ctx := t.Context()
 	holds := func(want ...string) {
 		t.Helper()
@@ -98,7 +81,7 @@ func sets(t *testing.T, store Store, sets SetStore) {
 	})
 }
 
-func counters(t *testing.T, store Store, counters CounterStore) {
+func counters(t *testing.T, store Store, counters consistencytest.CounterStore) {
 	ctx := t.Context()
 	holds := func(want int64) {
 		t.Helper()
@@ -146,7 +129,7 @@ func keepsAValue(t *testing.T, store Store, update, read func() error) {
 }
 
 // listings lists every prefix of keys that are special in SQL, in Redis's patterns and in URLs.
-func listings(t *testing.T, store Store, lister Lister) {
+func listings(t *testing.T, store Store, lister consistencytest.Lister) {
 	ctx := t.Context()
 	keys := []string{
 		"l/a", "l/A", "l/ab", "l/b/c", "l0", "l/*", "l/?", "l/[a]", "l/[^a", `l/\a`, `l/\`,
@@ -185,11 +168,11 @@ func listings(t *testing.T, store Store, lister Lister) {
 // collectionUpdates returns an update of each kind that store has for sets and counters.
 func collectionUpdates(store Store, key string) map[string]func(context.Context) error {
 	updates := make(map[string]func(context.Context) error)
-	if sets, ok := store.(SetStore); ok {
+	if sets, ok := store.(consistencytest.SetStore); ok {
 		updates["add"] = func(ctx context.Context) error { return sets.Add(ctx, key, "new") }
 		updates["remove"] = func(ctx context.Context) error { return sets.Remove(ctx, key, "old") }
 	}
-	if counters, ok := store.(CounterStore); ok {
+	if counters, ok := store.(consistencytest.CounterStore); ok {
 		updates["increment"] = func(ctx context.Context) error { return counters.Increment(ctx, key, 1) }
 	}
 	return updates
@@ -202,16 +185,16 @@ func collectionChange(t *testing.T, direct Store, kind, key string) (prepare, aw
 	prepare = func() {
 		require.NoError(t, direct.Delete(ctx, key))
 		if kind == "remove" {
-			require.NoError(t, direct.(SetStore).Add(ctx, key, "old"))
+			require.NoError(t, direct.(consistencytest.SetStore).Add(ctx, key, "old"))
 		}
 	}
 	applied := func() bool {
 		if kind == "increment" {
-			count, err := direct.(CounterStore).ReadCounter(ctx, key)
+			count, err := direct.(consistencytest.CounterStore).ReadCounter(ctx, key)
 			return err == nil && count == 1
 		}
 		want := map[string][]string{"add": {"new"}, "remove": nil}[kind]
-		elements, err := direct.(SetStore).ReadSet(ctx, key)
+		elements, err := direct.(consistencytest.SetStore).ReadSet(ctx, key)
 		return err == nil && slices.Equal(elements, want)
 	}
 	return prepare, func() { require.Eventually(t, applied, 30*time.Second, 2*time.Millisecond, kind) }

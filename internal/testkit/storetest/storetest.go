@@ -14,25 +14,15 @@ import (
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 
+	"github.com/consistency/consistency/consistencytest"
 	"github.com/consistency/consistency/internal/refusal"
 	"github.com/consistency/consistency/internal/testkit/testserver"
 )
 
 // A Store is what the suite tests.
 type Store interface {
-	Put(ctx context.Context, key, value string) error
-	Get(ctx context.Context, key string) (value string, found bool, err error)
-	Delete(ctx context.Context, key string) error
-}
-
-// A Swapper is a store with compare-and-set.
-type Swapper interface {
-	CompareAndSet(ctx context.Context, key, expect string, found bool, value string) (swapped bool, err error)
-}
-
-// An Appender is a store with appends.
-type Appender interface {
-	Append(ctx context.Context, key, value string) error
+	consistencytest.Store
+	consistencytest.Deleter
 }
 
 // Run tests a store that is empty and strongly consistent, with the optional
@@ -65,20 +55,20 @@ func Run(t *testing.T, store Store) {
 	}
 	require.NoError(t, store.Delete(t.Context(), "k"))
 
-	if swapper, ok := store.(Swapper); ok {
+	if swapper, ok := store.(consistencytest.CompareAndSetter); ok {
 		swaps(t, store, swapper)
 		oneSwapWins(t, store, swapper)
 	}
-	if appender, ok := store.(Appender); ok {
+	if appender, ok := store.(consistencytest.Appender); ok {
 		appends(t, store, appender)
 	}
-	if setStore, ok := store.(SetStore); ok {
+	if setStore, ok := store.(consistencytest.SetStore); ok {
 		sets(t, store, setStore)
 	}
-	if counterStore, ok := store.(CounterStore); ok {
+	if counterStore, ok := store.(consistencytest.CounterStore); ok {
 		counters(t, store, counterStore)
 	}
-	if lister, ok := store.(Lister); ok {
+	if lister, ok := store.(consistencytest.Lister); ok {
 		listings(t, store, lister)
 	}
 
@@ -89,7 +79,7 @@ func Run(t *testing.T, store Store) {
 }
 
 // swaps tries every expectation on every state of a key.
-func swaps(t *testing.T, store Store, swapper Swapper) {
+func swaps(t *testing.T, store Store, swapper consistencytest.CompareAndSetter) {
 	type state struct {
 		value string
 		found bool
@@ -116,7 +106,7 @@ func swaps(t *testing.T, store Store, swapper Swapper) {
 	require.NoError(t, store.Delete(t.Context(), "k"))
 }
 
-func oneSwapWins(t *testing.T, store Store, swapper Swapper) {
+func oneSwapWins(t *testing.T, store Store, swapper consistencytest.CompareAndSetter) {
 	held := ""
 	for round := range 5 {
 		winners := make(chan string, 4)
@@ -139,7 +129,7 @@ func oneSwapWins(t *testing.T, store Store, swapper Swapper) {
 	require.NoError(t, store.Delete(t.Context(), "k"))
 }
 
-func appends(t *testing.T, store Store, appender Appender) {
+func appends(t *testing.T, store Store, appender consistencytest.Appender) {
 	var racers sync.WaitGroup
 	for range 4 {
 		racers.Go(func() { assert.NoError(t, appender.Append(t.Context(), "k", "\x00a")) })
@@ -166,13 +156,13 @@ func Writes(store Store, key string) map[string]func(context.Context) error {
 		"put":    func(ctx context.Context) error { return store.Put(ctx, key, "new") },
 		"delete": func(ctx context.Context) error { return store.Delete(ctx, key) },
 	}
-	if swapper, ok := store.(Swapper); ok {
+	if swapper, ok := store.(consistencytest.CompareAndSetter); ok {
 		writes["compare-and-set"] = func(ctx context.Context) error {
 			_, err := swapper.CompareAndSet(ctx, key, "old", true, "new")
 			return err
 		}
 	}
-	if appender, ok := store.(Appender); ok {
+	if appender, ok := store.(consistencytest.Appender); ok {
 		writes["append"] = func(ctx context.Context) error { return appender.Append(ctx, key, "+") }
 	}
 	return writes
