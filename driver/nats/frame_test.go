@@ -72,6 +72,14 @@ func TestStoredFormatIsUnchanged(t *testing.T) {
 	require.Equal(t, string(want), got.String())
 }
 
+// Processes of different releases ask each other on this subject who holds a consumer name.
+func TestTheSubjectOfAHolderIsUnchanged(t *testing.T) {
+	want, err := os.ReadFile("testdata/bus-v1-holder.golden")
+	require.NoError(t, err)
+	bus := Bus{name: defaultName}
+	require.Equal(t, string(want), bus.holderSubject(durableName("audit/shop.eu *", "São Paulo"))+"\n")
+}
+
 func FuzzJoin(f *testing.F) {
 	var parts shelf
 	last, _ := split([]byte("hello, world"), 5, parts.store)

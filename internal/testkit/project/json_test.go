@@ -132,6 +132,25 @@ func TestJSONOfAHistory(t *testing.T) {
 	require.ErrorContains(t, err, "operation 4 has text that is not UTF-8")
 }
 
+func TestJSONOfAHistoryWithCollectionsIsFrozen(t *testing.T) {
+	history, err := uot.NewTable(
+		uot.Op{User: "ann", Kind: uot.Add, Key: "s", Value: "a"},
+		uot.Op{User: "ann", Kind: uot.Remove, Key: "s", Value: "b", Status: uot.Unknown},
+		uot.Op{User: "ann", Kind: uot.Increment, Key: "c", Value: "-2"},
+		uot.Op{User: "bob", Kind: uot.List, Key: "photos/", Value: uot.ListOf(), List: true},
+		uot.Op{User: "bob", Kind: uot.Read, Key: "s", Value: uot.ListOf("a"), List: true, Final: true})
+	require.NoError(t, err)
+	encoded, err := json.Marshal(history)
+	require.NoError(t, err)
+	golden, err := os.ReadFile("testdata/history-collections.golden")
+	require.NoError(t, err, "%s", encoded)
+	require.JSONEq(t, string(golden), string(encoded))
+
+	decoded := new(uot.Table)
+	require.NoError(t, json.Unmarshal(golden, decoded))
+	require.Equal(t, maps.Collect(history.All()), maps.Collect(decoded.All()))
+}
+
 func TestDamagedJSONIsRefused(t *testing.T) {
 	require.ErrorContains(t, json.Unmarshal([]byte(`{"size":5}`), new(objects.Content)), "does not match the stripes")
 	require.ErrorContains(t, json.Unmarshal([]byte(`{"versions":[`+strings.Repeat("{},", 1024)+`{}]}`), new(lww.Register[int])), "the limit is 1024")

@@ -40,6 +40,19 @@ func TestProtocolVersion1IsUnchanged(t *testing.T) {
 	require.Equal(t, string(want), got)
 }
 
+func TestTheMessagesOfARejoinAreUnchanged(t *testing.T) {
+	golden, err := os.ReadFile("testdata/protocol-v1-rejoin.golden")
+	require.NoError(t, err)
+	topic, message, _ := strings.Cut(strings.TrimSpace(string(golden)), "\n")
+	require.Equal(t, topic, rejoinTopic("GROUP", "eu", "eu@host"))
+
+	want := hello{Agent: someAgent, Name: "eu@host", Zone: "eu", Rejoins: true}
+	got, err := decode[hello]([]byte(message))
+	require.NoError(t, err)
+	require.Equal(t, want, got)
+	require.Equal(t, message, string(encode(want)))
+}
+
 func TestOrdersThatNoWriterGivesAreRefused(t *testing.T) {
 	good := string(someMessages()[4])
 	for _, edit := range [][3]string{
