@@ -35,6 +35,7 @@ func BenchmarkAllLevels(b *testing.B) {
 		{"lists-snapshots", workload.Transactions{Size: 4, Keys: 100, Lists: true}},
 		{"registers-serial", workload.Transactions{Size: 4, Keys: 100, Serial: true}},
 		{"registers-snapshots", workload.Transactions{Size: 4, Keys: 100}},
+		{"registers-snapshots-many-keys", workload.Transactions{Size: 4, Keys: 10_000}},
 		{"deletes", workload.Transactions{Size: 4, Keys: 100, Serial: true, Deletes: 0.1}},
 		{"repeated-values", workload.Transactions{Size: 4, Keys: 100, Serial: true, Values: 5}},
 		{"one-user-each", workload.Transactions{Size: 4, Keys: 100, UserEach: true}},

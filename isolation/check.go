@@ -212,6 +212,9 @@ const maxSimplified = 20
 // searchLevel decides a strong level whose graph has no cycle so far.
 func (c *checker) searchLevel(ctx context.Context, level model.Model) error {
 	g := c.newGraph(c.rules(level))
+	if !c.nested && g.findsOrderBySwaps(ctx) {
+		return nil
+	}
 	limits := budget.Limits{Memory: c.options.MaxMemory}
 	if err := g.derive(ctx, limits); err != nil {
 		return err

@@ -21,14 +21,15 @@
 //  1. Find the write behind each read (index.go, values.go, sources.go), and from that the
 //     versions of each key and the reads of them (execution.go). Some reads are wrong by
 //     themselves, such as a read of an aborted write (faults.go).
-//  2. Draw the edges that hold whatever the order of the writes (graph.go), and look for
-//     cycles (cycles.go). That decides read-committed.
+//  2. Draw the edges that hold whatever the order of the writes (graph.go, edges.go), and
+//     look for cycles (cycles.go). That decides read-committed.
 //  3. Read-atomic and transactional-causal add the edges of one more rule (visibility.go,
 //     causal.go). They too take polynomial time.
 //  4. The three strong levels, snapshot-isolation, serializable and strict-serializable, need an
 //     order of each key's versions, and finding one is NP-complete. A schedule sorts the graph
 //     (schedule.go), and a search mends the order of the versions where that fails (choices.go,
-//     search.go). Before the search, the orders that are forced are derived (derive.go).
+//     search.go). Before the search, a few swaps of versions are tried (swaps.go), and then the
+//     orders that are forced are derived (derive.go).
 //  5. Turn a cycle into a proof about operations (proof.go), name it (anomalies.go), and make
 //     its witness (evidence.go). shrink.go cuts a history down to a violation.
 //  6. If several writes could explain a read, it is in doubt (doubts.go, candidates.go). Guess

@@ -2,6 +2,7 @@ package isolation
 
 import (
 	"context"
+	"fmt"
 	"math/rand/v2"
 	"slices"
 	"strconv"
@@ -13,6 +14,7 @@ import (
 	"github.com/consistency/consistency/internal/budget"
 	"github.com/consistency/consistency/internal/testkit/histories"
 	"github.com/consistency/consistency/internal/testkit/proptest"
+	"github.com/consistency/consistency/internal/testkit/workload"
 	"github.com/consistency/consistency/model"
 	"github.com/consistency/consistency/reference"
 	"github.com/consistency/consistency/uot"
@@ -87,4 +89,30 @@ func TestDerivingOrdersChangesNoVerdict(t *testing.T) {
 		}
 	}))
 	tally.Require(t, "ok", "unexplained", "G2-item")
+}
+
+func TestAnOrderThatSwapsFindKeepsTheLevel(t *testing.T) {
+	tally := histories.Tally{}
+	proptest.Check(t, proptest.Repeat(10, func(t *rapid.T) {
+		ops := blindWrites(t, rapid.IntRange(7, 30).Draw(t, "transactions"))
+		level := searched.Draw(t, "level")
+		c, err := newChecker(context.Background(), histories.Table(t, ops), Options{})
+		require.NoError(t, err)
+		verdict := searchAlone(t, ops, level, histories.Tally{})
+		found := c.newGraph(rules{level: level}).findsOrderBySwaps(context.Background())
+		if found {
+			require.Equal(t, model.OK, verdict)
+		}
+		tally[fmt.Sprint(level, " ", verdict, " ", found)]++
+	}))
+	tally.Require(t, "serializable ok true", "serializable ok false", "serializable violated false",
+		"snapshot-isolation ok true", "snapshot-isolation violated false")
+}
+
+func TestSwapsFindASerialOrderForWriteSkewsAmongManyKeys(t *testing.T) {
+	history := workload.Transactions{Count: 20_000, Size: 4, Users: 100, Keys: 3000}.Table()
+	c, err := newChecker(t.Context(), history, Options{})
+	require.NoError(t, err)
+	require.False(t, c.findsOrderAtOnce(t.Context(), rules{level: model.Serializable, sessions: true, times: true}))
+	require.True(t, c.newGraph(rules{level: model.Serializable}).findsOrderBySwaps(t.Context()))
 }
