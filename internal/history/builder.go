@@ -79,10 +79,14 @@ const shards = 2
 // inShards calls do for each shard of the numbers below n.
 func (b *builder) inShards(n int, do func(shard, from, to int)) {
 	_ = parallel.Run(shards, b.large(), func(shard int) error { // no part has an error
-		do(shard, shard*n/shards, (shard+1)*n/shards)
+		from, to := shardOf(n, shard)
+		do(shard, from, to)
 		return nil
 	})
 }
+
+// shardOf returns the first of the numbers below n that a shard has, and the one after its last.
+func shardOf(n, shard int) (from, to int) { return shard * n / shards, (shard + 1) * n / shards }
 
 func (b *builder) large() bool { return len(b.ops) >= parallel.Large }
 

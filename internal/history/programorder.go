@@ -5,6 +5,7 @@ import (
 	"slices"
 	"sync"
 
+	"github.com/consistency/consistency/internal/parallel"
 	"github.com/consistency/consistency/internal/sorted"
 	"github.com/consistency/consistency/internal/table"
 	"github.com/consistency/consistency/internal/text"
@@ -23,13 +24,23 @@ func (b *builder) findProgramOrder() error {
 			continue
 		}
 		op.Prev = last[op.User]
-		if op.Prev != None {
-			if err := checkNoOverlap(b.rows, op.Prev, row); err != nil {
-				return err
-			}
-		}
 		if !op.TimedOut {
 			last[op.User] = row
+		}
+	}
+	return parallel.Run(shards, b.large(), func(shard int) error {
+		from, to := shardOf(len(b.sequence), shard)
+		return b.checkNoOverlaps(b.sequence[from:to])
+	})
+}
+
+// checkNoOverlaps returns the error for the first of the rows that overlaps its user's previous one.
+func (b *builder) checkNoOverlaps(rows []int32) error {
+	for _, row := range rows {
+		if previous := b.ops[row].Prev; previous != None {
+			if err := checkNoOverlap(b.rows, previous, row); err != nil {
+				return err
+			}
 		}
 	}
 	return nil
@@ -40,53 +51,61 @@ const bothTimes = table.HasStart | table.HasEnd
 // findSequence lists all rows so that each user's are in program order. It sorts the rows
 // of the users who have start times, and the other rows keep their places.
 func (b *builder) findSequence() error {
-	b.sequence = make([]int32, len(b.ops))
-	b.allTimed = true
-	withStart := 0
-	for i := range b.sequence {
-		if b.stopped(i) {
-			return b.ctx.Err()
-		}
-		b.sequence[i] = int32(i)
-		row := b.rows.Row(i)
-		b.allTimed = b.allTimed && row.Has(bothTimes)
-		if row.Has(table.HasStart) {
-			withStart++
-		}
+	starts, err := b.listStarts()
+	if err != nil {
+		return err
 	}
-	if withStart == 0 {
+	b.sequence = make([]int32, len(b.ops))
+	for i := range b.sequence {
+		b.sequence[i] = int32(i)
+	}
+	if len(starts) == 0 {
 		return nil
 	}
-	goesByStart := func(int) bool { return true }
-	if withStart < len(b.ops) {
-		untimed := firstWithoutStart(b.rows)
-		goesByStart = func(i int) bool {
-			row := b.rows.Row(i)
-			return row.Has(table.HasStart) && untimed[row.User] == None
-		}
-	}
 
-	starts := make([]sorted.Item, 0, withStart)
-	for i := range b.ops {
-		if b.stopped(i) {
-			return b.ctx.Err()
-		}
-		if goesByStart(i) {
-			starts = append(starts, sorted.Item{Key: b.rows.Row(i).Start, Value: int32(i)})
+	// The sorted rows fill these places, which are mostly all. Each is read before it is filled.
+	places := b.sequence
+	if len(starts) < len(b.ops) {
+		untimed := firstWithoutStart(b.rows)
+		starts = slices.DeleteFunc(starts, func(start sorted.Item) bool {
+			return untimed[b.rows.Row(int(start.Value)).User] != None
+		})
+		places = make([]int32, len(starts))
+		for i, start := range starts {
+			places[i] = start.Value
 		}
 	}
-	starts, err := sorted.RadixSort(b.ctx, starts)
+	starts, err = sorted.RadixSort(b.ctx, starts)
 	if err != nil {
 		return err
 	}
 	b.orderEqualStarts(starts)
-	for i := range b.ops {
-		if goesByStart(i) {
-			b.sequence[i] = starts[0].Value
-			starts = starts[1:]
-		}
+	for i, start := range starts {
+		b.sequence[places[i]] = start.Value
 	}
 	return nil
+}
+
+// listStarts returns the rows that have a start time, in the table's order. It sets b.allTimed.
+func (b *builder) listStarts() ([]sorted.Item, error) {
+	var starts []sorted.Item
+	allTimed := true
+	for i := range len(b.ops) {
+		if b.stopped(i) {
+			return nil, b.ctx.Err()
+		}
+		row := b.rows.Row(i)
+		allTimed = allTimed && row.Has(bothTimes)
+		if !row.Has(table.HasStart) {
+			continue
+		}
+		if starts == nil {
+			starts = make([]sorted.Item, 0, len(b.ops)-i)
+		}
+		starts = append(starts, sorted.Item{Key: row.Start, Value: int32(i)})
+	}
+	b.allTimed = allTimed
+	return starts, nil
 }
 
 // orderEqualStarts moves an operation that takes time behind those that start with it

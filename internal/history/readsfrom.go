@@ -62,7 +62,7 @@ func (b *builder) fillOps() (onlyPlain bool) {
 		plain := true
 		for i := from; i < to && !b.stopped(i); i++ {
 			row := b.rows.Row(i)
-			b.ops[i] = newOp(int32(i), row)
+			b.ops[i].fill(int32(i), row)
 			plain = plain && isPlain(row.Kind)
 		}
 		others[shard] = !plain
@@ -74,10 +74,10 @@ func isPlain(kind table.Kind) bool {
 	return kind == table.Read || kind == table.Write || kind.IsMessage()
 }
 
-// newOp returns a row as the builder has it. Unlike a node, it can be a CompareAndSet.
+// fill makes op row i as the builder has it. Unlike a node, it can be a CompareAndSet.
 // One that timed out is dropped, until a read is linked to it.
-func newOp(i int32, row *table.Row) Op {
-	op := Op{Row: None, User: row.User, Key: row.Key, Prev: None, Source: None, Kind: uot.Kind(row.Kind)}
+func (op *Op) fill(i int32, row *table.Row) {
+	*op = Op{Row: None, User: row.User, Key: row.Key, Prev: None, Source: None, Kind: uot.Kind(row.Kind)}
 	switch row.Status {
 	case table.OK:
 		op.Row = i
@@ -108,7 +108,6 @@ func newOp(i int32, row *table.Row) Op {
 			op.Key = noKey
 		}
 	}
-	return op
 }
 
 // noKey is the key of messages, and of the begin and end of a transaction.

@@ -18,7 +18,7 @@ func (b *builder) renumber() *Graph {
 		x.Ops = make([]Op, nodes)
 		b.inShards(len(b.sorted), func(_, from, to int) {
 			for i := from; i < to && !b.stopped(i); i++ {
-				b.addNodes(x, b.ops[b.sorted[i]])
+				b.addNodes(x, b.sorted[i])
 			}
 		})
 	}
@@ -46,37 +46,40 @@ func (b *builder) numberNodes(x *Graph) (nodes Node, unchanged bool) {
 		x.NodeOf[row] = None
 	}
 	unchanged = len(b.sorted) == len(b.ops)
+	reads := 0
 	for _, row := range b.sorted {
 		op := &b.ops[row]
 		x.NodeOf[row] = nodes
 		unchanged = unchanged && nodes == row && !op.unresolved
 		nodes++
-		switch op.Kind {
-		case uot.Read:
-			x.Reads++
-		case uot.CompareAndSet:
-			x.Reads++
+		if op.Kind == uot.Read {
+			reads++
+		}
+		if op.Kind == uot.CompareAndSet {
+			reads++
 			nodes++
 			unchanged = false
 		}
 	}
+	x.Reads = reads
 	return nodes, unchanged
 }
 
-// addNodes adds the node of an operation, or the two of a compare-and-set.
-func (b *builder) addNodes(x *Graph, op Op) {
-	node := x.NodeOf[op.Row]
+// addNodes adds the node of a row, or the two of a compare-and-set.
+func (b *builder) addNodes(x *Graph, row int32) {
+	node := x.NodeOf[row]
+	op := &x.Ops[node]
+	*op = b.ops[row]
 	op.Prev = b.lastNode(x, op.Prev)
 	op.Source = b.lastNode(x, op.Source)
 	if op.Kind == uot.CompareAndSet {
 		op.Kind = uot.Read
-		x.Ops[node+1] = Op{Row: op.Row, User: op.User, Key: op.Key, Prev: node, Source: None, Kind: uot.Write, SecondHalf: true}
+		x.Ops[node+1] = Op{Row: row, User: op.User, Key: op.Key, Prev: node, Source: None, Kind: uot.Write, SecondHalf: true}
 	}
 	if op.unresolved {
 		op.Kind = Unresolved
 		op.unresolved = false
 	}
-	x.Ops[node] = op
 }
 
 // lastNode is [Graph.LastNode] while x has no Ops yet. An edge leaves a row from that node.

@@ -59,44 +59,86 @@ const (
 	placed
 )
 
-// trySort is a depth-first search. It follows the sequence, and moves an operation forward
-// only where an earlier one depends on it. The checks are fastest when the order is close
-// to the one in which things really happened.
+// rowStates has the state of each row. None and Initial count as placed, so that a look at
+// the start of an edge needs no test of whether there is such an edge.
+type rowStates []uint8
+
+func newRowStates(rows int) rowStates {
+	states := make(rowStates, rows-int(None))
+	*states.of(None) = placed
+	*states.of(Initial) = placed
+	return states
+}
+
+func (s rowStates) of(row int32) *uint8 { return &s[row-None] }
+
+// trySort follows the sequence, and moves an operation forward only where an earlier one
+// depends on it. The checks are fastest when the order is close to the one in which things
+// really happened.
 func (b *builder) trySort() (acyclic bool, err error) {
-	state := make([]uint8, len(b.ops))
+	s := sorter{builder: b, states: newRowStates(len(b.ops))}
 	b.sorted = make([]int32, 0, len(b.ops))
-	var stack, before []int32
-	steps := 0
-	for _, root := range b.sequence {
-		if b.ops[root].Row == None {
+	for i, row := range b.sequence {
+		if b.stopped(i) {
+			return false, b.ctx.Err()
+		}
+		op := &b.ops[row]
+		if op.Row == None || *s.states.of(row) == placed {
 			continue
 		}
-		for stack = append(stack, root); len(stack) > 0; steps++ {
-			if b.stopped(steps) {
-				return false, b.ctx.Err()
-			}
-			height := len(stack)
-			row := stack[height-1]
-			if state[row] == unseen {
-				state[row] = waiting
-				before = b.in(before[:0], row)
-				for _, from := range before {
-					switch state[from] {
-					case waiting:
-						return false, nil // each of the two waits for the other
-					case unseen:
-						stack = append(stack, from)
-					}
+		if s.isReady(op) { // as nearly all are
+			s.place(row)
+		} else if acyclic, err := s.placeWithPast(row); !acyclic {
+			return false, err
+		}
+	}
+	return true, nil
+}
+
+// A sorter is one attempt to sort the rows.
+type sorter struct {
+	*builder
+	states        rowStates
+	stack, before []int32 // buffers
+}
+
+// isReady reports whether an operation has only the two usual edges, from rows that are placed.
+func (s *sorter) isReady(op *Op) bool {
+	return s.vectors.spans == nil && *s.states.of(op.Prev) == placed && *s.states.of(op.Source) == placed
+}
+
+func (s *sorter) place(row int32) {
+	*s.states.of(row) = placed
+	s.sorted = append(s.sorted, row)
+}
+
+// placeWithPast places a row after all that has a path to it, by a depth-first search.
+func (s *sorter) placeWithPast(root int32) (acyclic bool, err error) {
+	s.stack = append(s.stack[:0], root)
+	for steps := 1; len(s.stack) > 0; steps++ {
+		if s.stopped(steps) {
+			return false, s.ctx.Err()
+		}
+		height := len(s.stack)
+		row := s.stack[height-1]
+		if state := s.states.of(row); *state == unseen {
+			*state = waiting
+			s.before = s.in(s.before[:0], row)
+			for _, from := range s.before {
+				switch *s.states.of(from) {
+				case waiting:
+					return false, nil // each of the two waits for the other
+				case unseen:
+					s.stack = append(s.stack, from)
 				}
 			}
-			if len(stack) > height {
-				continue // the row's predecessors go first
-			}
-			stack = stack[:height-1]
-			if state[row] != placed {
-				state[row] = placed
-				b.sorted = append(b.sorted, row)
-			}
+		}
+		if len(s.stack) > height {
+			continue // the row's predecessors go first
+		}
+		s.stack = s.stack[:height-1]
+		if *s.states.of(row) != placed {
+			s.place(row)
 		}
 	}
 	return true, nil

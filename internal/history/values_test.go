@@ -38,8 +38,8 @@ func TestValuesThatShareAHashAreNotTakenForOne(t *testing.T) {
 	for _, second := range []uot.Kind{uot.Read, uot.Write} {
 		history, err := uot.NewTable(uot.Op{User: "a", Kind: uot.Write, Value: "1"}, uot.Op{User: "a", Kind: second, Value: "2"})
 		require.NoError(t, err)
-		b := builder{ctx: t.Context(), rows: table.Of(history)}
-		b.ops = []Op{newOp(0, b.rows.Row(0)), newOp(1, b.rows.Row(1))}
+		b := newBuilder(t.Context(), table.Of(history))
+		b.fillOps()
 		_, ok := b.matchByHash(func(int32, string) uint64 { return 7 })
 		require.False(t, ok)
 		_, ok = b.matchByHash(func(_ int32, value string) uint64 { return uint64(value[0]) })
