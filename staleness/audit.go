@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"slices"
 	"time"
 
 	"github.com/consistency/consistency/internal/budget"
@@ -93,7 +94,7 @@ func audit(ctx context.Context, a *history.Analysis, models []model.Model, optio
 	}
 	var lines timelines
 	if reason == "" {
-		lines, err = newTimelines(ctx, x, options.Skew)
+		lines, err = timelinesToSweep(ctx, x, models, options.Skew)
 		reason = budget.Reason(ctx, err)
 	}
 
@@ -122,6 +123,21 @@ func audit(ctx context.Context, a *history.Analysis, models []model.Model, optio
 		}
 	}
 	return r, nil
+}
+
+// timelinesToSweep returns the timelines of the keys on which a sweep may find a violation.
+func timelinesToSweep(ctx context.Context, x *history.Graph, models []model.Model, skew time.Duration) (timelines, error) {
+	wanted, err := findSuspects(ctx, x, skew)
+	if err != nil {
+		return nil, err
+	}
+	// Only read-after-write sweeps a key that needs a search.
+	if slices.Contains(models, model.ReadAfterWrite) {
+		for key := range wanted {
+			wanted[key] = wanted[key] || x.NeedsSearch(int32(key))
+		}
+	}
+	return newTimelines(ctx, x, skew, wanted)
 }
 
 // violations returns the reads that the sweep for a model has found.

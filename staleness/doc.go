@@ -24,9 +24,10 @@
 // The value must stay from the earliest end among them to the latest start.
 // A history is linearizable unless a read precedes its own write, or two values
 // of a key each have an operation that precedes one of the other's.
-// Audit sorts the operations by time and finds both in one sweep,
-// in O(n log n) at worst, however many users overlap. The file linearizable.go
-// shows that sweep on an example.
+// Audit first tests each key for both (suspects.go). Where a key fails, it sorts the
+// operations by time, and finds the reads to blame in one sweep. Each step takes
+// O(n log n) at worst, however many users overlap. The file linearizable.go shows the
+// zones and the sweep on an example.
 //
 // A key takes a search exactly if it has a compare-and-set, an append, or a read with
 // several possible sources. That is a read of a value that was written twice, or a read of

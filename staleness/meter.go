@@ -4,6 +4,7 @@ import (
 	"context"
 	"iter"
 	"math"
+	"slices"
 	"time"
 
 	"github.com/consistency/consistency/internal/history"
@@ -65,7 +66,8 @@ func newMeter(ctx context.Context, o *history.Order, skew time.Duration) (*meter
 		return m, ctx.Err()
 	}
 
-	lines, err := newTimelines(ctx, o.Graph, skew)
+	allKeys := slices.Repeat([]bool{true}, o.Rows.Keys.Len())
+	lines, err := newTimelines(ctx, o.Graph, skew, allKeys)
 	if err != nil {
 		return nil, err
 	}

@@ -24,12 +24,15 @@ type timeline struct {
 	starts []sorted.Item // each node by its start, without the anomalies
 }
 
-// timelines are those of all keys.
+// timelines are those of all keys that are swept.
 type timelines []*timeline
 
-// newTimelines returns one timeline, or for a large history one of the even keys and one
-// of the odd.
-func newTimelines(ctx context.Context, x *history.Graph, skew time.Duration) (timelines, error) {
+// newTimelines returns the timelines of the keys for which wanted is true: one timeline, or
+// for a large history one of the even keys and one of the odd.
+func newTimelines(ctx context.Context, x *history.Graph, skew time.Duration, wanted []bool) (timelines, error) {
+	if !slices.Contains(wanted, true) {
+		return nil, nil
+	}
 	all := timelines{{Graph: x, skew: skew}}
 	if len(x.Ops) >= parallel.Large && x.Rows.Keys.Len() > 1 {
 		all = append(all, &timeline{Graph: x, skew: skew})
@@ -39,7 +42,7 @@ func newTimelines(ctx context.Context, x *history.Graph, skew time.Duration) (ti
 		t := all[parity]
 		t.starts = make([]sorted.Item, 0, withSpare(len(x.Ops)/len(all)))
 		for n := range x.Nodes(ctx) {
-			if op := &x.Ops[n]; op.Key&parityMask == int32(parity) && hasWrite(op) {
+			if op := &x.Ops[n]; op.Key&parityMask == int32(parity) && hasWrite(op) && wanted[op.Key] {
 				t.starts = append(t.starts, sorted.Item{Key: t.start(n), Value: n})
 			}
 		}
@@ -72,6 +75,9 @@ func writeOf(x *history.Graph, n node) node {
 
 // check returns the reads that violate a model on any timeline, in the order of their nodes.
 func (all timelines) check(ctx context.Context, m model.Model) ([]mistimedRead, error) {
+	if len(all) == 0 {
+		return nil, ctx.Err()
+	}
 	found := make([][]mistimedRead, len(all))
 	err := parallel.Run(len(all), true, func(i int) (err error) {
 		if m == model.Linearizable {
