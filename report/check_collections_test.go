@@ -83,14 +83,17 @@ func TestALostElementInEveryFormat(t *testing.T) {
 		Elements, Unfinished, Slowest int
 		FromAck                       json.RawMessage `json:"window_after_ack_ms"`
 		Models                        map[string]struct{ Anomalies map[string]int }
-		Witnesses                     []struct{ Cell, Finals, Steps json.RawMessage }
+		Witnesses                     []struct {
+			Cell, Steps json.RawMessage
+			FinalReads  json.RawMessage `json:"final_reads"`
+		}
 	}
 	require.NoError(t, json.Unmarshal([]byte(rendered(t, c.WriteJSON)), &out))
 	require.Equal(t, []int{30, 1, 29}, []int{out.Elements, out.Unfinished, out.Slowest})
 	require.Regexp(t, `"max": 2999,\s+"at_least": true`, string(out.FromAck))
 	require.Equal(t, map[string]int{"lost-update": 1}, out.Models["eventual"].Anomalies)
 	require.JSONEq(t, `{"element":"29"}`, string(out.Witnesses[0].Cell))
-	require.JSONEq(t, `[31,32]`, string(out.Witnesses[0].Finals))
+	require.JSONEq(t, `[31,32]`, string(out.Witnesses[0].FinalReads))
 	require.JSONEq(t, `[
 		{"index":29,"user":"ann","op":"add","key":"s","value":"29","status":"ok","start":29000000000,"end":29001000000},
 		{"index":31,"user":"ann","op":"read","key":"s","value":"[29]","list":true,"omitted_elements":29,"final":true,"status":"ok","start":31000000000,"end":31001000000},
@@ -117,7 +120,7 @@ func TestACountersBoundsInJSONAndDOT(t *testing.T) {
 		Witnesses []struct{ Bounds json.RawMessage }
 	}
 	require.NoError(t, json.Unmarshal([]byte(encoded), &out))
-	require.JSONEq(t, `{"low":5,"high":7,"sum":5,"acknowledged":1,"latest":[0],"pending":[1],"more_pending":0}`, string(out.Witnesses[0].Bounds))
+	require.JSONEq(t, `{"low":5,"high":7,"sum":5,"acknowledged":1,"last_acknowledged":[0],"pending":[1],"more_pending":0}`, string(out.Witnesses[0].Bounds))
 	require.NotContains(t, encoded, "window")
 
 	c.Focus = &c.Report.Violations[0]

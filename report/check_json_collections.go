@@ -14,9 +14,9 @@ type cellJSON struct {
 	Element         *string  `json:"element"` // null for a register
 	SawSource       *int     `json:"saw_source,omitempty"`
 	SawOverwriter   *int     `json:"saw_overwriter,omitempty"`
-	Divergent       *int     `json:"other,omitempty"`
-	DivergentSource *int     `json:"other_source,omitempty"`
-	EarlierReads    []int    `json:"seen,omitempty"`
+	Divergent       *int     `json:"divergent,omitempty"`
+	DivergentSource *int     `json:"divergent_source,omitempty"`
+	EarlierReads    []int    `json:"earlier_reads,omitempty"`
 	AlsoWrong       []string `json:"also_wrong,omitempty"`
 }
 
@@ -60,7 +60,7 @@ type boundsJSON struct {
 	High             int64 `json:"high"`
 	Sum              int64 `json:"sum"`
 	Acknowledged     int   `json:"acknowledged"`
-	LastAcknowledged []int `json:"latest"`
+	LastAcknowledged []int `json:"last_acknowledged"`
 	Pending          []int `json:"pending"`
 	MorePending      int   `json:"more_pending"`
 }

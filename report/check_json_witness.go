@@ -23,7 +23,7 @@ type witnessJSON struct {
 	NoOrder      *noOrderJSON  `json:"no_order,omitempty"`
 	Cell         *cellJSON     `json:"cell,omitempty"`
 	Bounds       *boundsJSON   `json:"bounds,omitempty"`
-	FinalReads   []int         `json:"finals,omitempty"`
+	FinalReads   []int         `json:"final_reads,omitempty"`
 	Staleness    stalenessJSON `json:"staleness,omitzero"`
 	otherSourcesJSON
 }
