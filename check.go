@@ -22,8 +22,9 @@ type Options struct {
 	// With Settle, it includes [model.Eventual].
 	Models []model.Model
 	// AllModels adds every model that the history has the data for. That includes
-	// [model.Eventual] if a read is final. But in a history that has only registers, and
-	// without Settle, that model never changes the verdict of the others.
+	// [model.Eventual] if a read is final. There is one exception: if the history has only
+	// registers and Settle is not set, that model is left out where it would change
+	// [Report.Verdict]. A violation of it is then a notice.
 	AllModels bool
 	// Skew is θ: the most by which any two users' clocks differ.
 	Skew time.Duration

@@ -116,7 +116,9 @@ func (g *Group) Join(name string, options MemberOptions) (*Member, error) {
 func (m *Member) User() *uot.User { return m.user }
 
 // Statement returns the account of all rounds so far, which includes those from
-// before this member started.
+// before this member started. Its verdicts say nothing of the operations that no round
+// has judged yet. To have it cover all of this member's calls, call [Member.Sync] first,
+// while [Member.Run] still runs.
 func (m *Member) Statement() Statement {
 	m.mu.Lock()
 	defer m.mu.Unlock()

@@ -28,9 +28,9 @@ type SQLOptions struct {
 }
 
 // SQL returns a [Database] that keeps each list and each register in one row of a table.
-// Its transactions are a [RegisterTransaction]. It uses only SQL that most databases share,
-// and is tested on PostgreSQL, MariaDB and SQLite. What it made is removed in the test's
-// cleanup, so close db in a cleanup too, and not with defer.
+// Each of its transactions is a [RegisterTransaction]. It uses only SQL that most databases
+// share, and is tested on PostgreSQL, MariaDB and SQLite. What it made is removed in the
+// test's cleanup, so close db in a cleanup too, and not with defer.
 //
 // A call that is under way when its context is cancelled, as at the end of the test, gets
 // 5 s to finish within its timeout, and the cleanup waits for it. PgBouncer 1.18 crashes

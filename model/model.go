@@ -10,8 +10,8 @@
 // source if it has the same key and comes after the source in causal order:
 // through a user's own order, reads, messages and logical vectors.
 //
-// A read of a value that no write produced, and a cycle in causal order,
-// violate every model.
+// A read of a value that no write produced violates every model. A cycle in causal
+// order violates every model but [Eventual].
 package model
 
 import (

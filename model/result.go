@@ -68,7 +68,8 @@ type Violation struct {
 // A Cause is what is wrong with a read. Its value is the name that JSON uses.
 type Cause string
 
-// The causes. The last three violate every model.
+// The causes. The last three violate every model, except that a Cycle does not violate
+// [Eventual].
 const (
 	// Overwritten: the read returned a value that had been replaced.
 	Overwritten Cause = "overwritten"

@@ -13,7 +13,7 @@ type Options struct {
 	// Skew is the largest difference between two users' clocks.
 	Skew time.Duration
 	// OrderedWrites makes a write overwrite also a source that ended before it
-	// started. It applies to the four session guarantees and to causal.
+	// started. It applies to the four session guarantees, causal and eventual.
 	OrderedWrites bool
 	// Sessions has every isolation level respect each user's own order.
 	Sessions bool

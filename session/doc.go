@@ -16,7 +16,10 @@
 // A session is one end user, whose requests may overlap and reach any process.
 // For each key it has two marks: the highest version that it wrote, and the
 // highest that it read. A read is judged by the marks as they were when it
-// started. For whole queries there are marks of positions in a [Log].
+// started.
+//
+// A query that reads many keys, such as a join, has no single version. For those, a
+// [Log] keeps how far a replica must have replayed the primary's log to serve the session.
 //
 // The marks travel with the user in encrypted cookies or in a header, so the
 // service need keep nothing between requests, and stored values stay as they are.

@@ -42,7 +42,7 @@ type Log struct {
 }
 
 // Log returns the log of the given name, which must stand for the same store in all
-// services that share the secret. Names of logs are apart from keys.
+// services that share the secret. A log and a key may have the same name.
 func (c *Checker) Log(name string) *Log { return &Log{checker: c, id: hashLog(name)} }
 
 // Due returns how far a replica must have replayed to serve the context's session: the

@@ -19,6 +19,7 @@ type Op struct {
 	// [List] it is the prefix.
 	Key string
 	// Value is what was read, written, appended, added or removed, or the id of the message.
+	// For an [Increment] it is the amount in decimal, and for a [List] the keys.
 	Value string
 	// Missing says that the value is nothing: a read found nothing, or a
 	// compare-and-set removes the key. Value is then empty. A table sets it for

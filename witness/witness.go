@@ -94,6 +94,7 @@ type Witness struct {
 	TimesAreOrder bool
 	// OrderedWrites says that the proof takes Overwriter for the newer write only
 	// because it started after Source had ended. The first edge is then RealTime.
+	// With a Cell, it only says that the proof may do so.
 	OrderedWrites bool
 	// Transactions has, for an isolation level, those that the proof rests on: each
 	// with its begin, the operations that matter, and its end.

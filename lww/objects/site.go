@@ -13,9 +13,11 @@ import (
 
 // A Version is one put or delete of an object. Its ID is the same at all sites.
 // The entries of its Vector are named by a site and a random suffix, which is new
-// each time that the site starts on empty metadata. A Vector covers what the site had
-// received. After [Site.PutBasedOn], that can be more than the version supersedes, so
-// ask [Site.Get] for the latest version, and not an [lww.Resolver].
+// each time that the site starts on empty metadata or with [Options.Restored].
+//
+// A Vector covers what the site had received. After [Site.PutBasedOn], that can be more
+// than the version supersedes. So to learn the latest version, ask [Site.Get], and not
+// an [lww.Resolver].
 type Version = lww.Version[Content]
 
 // A Strategy is when a site works out the latest version. All strategies give
