@@ -77,7 +77,7 @@ there is no violation but something is unknown.`,
 	flags.BoolVar(&f.orderedWrites, "ordered-writes", false, "let a write also overwrite what had ended before it started, in the default models")
 	flags.BoolVar(&f.sessions, "sessions", false, "hold every isolation level to each user's own order of transactions")
 	flags.DurationVar(&f.timeout, "timeout", 0, "call unknown what is undecided after this long (default: 1m for each model that needs a search)")
-	flags.StringVar(&f.maxMemory, "max-memory", "", "call unknown what needs more than this `size`, such as 2GiB (default: 2/3 of what is free)")
+	flags.StringVar(&f.maxMemory, "max-memory", "", "stop, with unknown, before the process takes this `size`, such as 2GiB; a large step may pass it for a moment (default: 2/3 of what is free)")
 	flags.IntVar(&f.explain, "explain", 3, "how many violations to tell in full, or -1 for all")
 	flags.BoolVar(&f.json, "json", false, "print JSON")
 	f.addExports(cmd)
@@ -90,9 +90,9 @@ func (f *checkFlags) run(cmd *cobra.Command, files []string) error {
 		return err
 	}
 	requestHugePages(files, checking.MaxMemory)
-	ctx, stop := memlimit.Watch(cmd.Context(), checking.MaxMemory)
-	defer stop()
+	ctx := cmd.Context()
 	if f.timeout > 0 {
+		var stop context.CancelFunc
 		ctx, stop = context.WithTimeout(ctx, f.timeout)
 		defer stop()
 	}
@@ -111,9 +111,7 @@ func (f *checkFlags) run(cmd *cobra.Command, files []string) error {
 		notice(cmd, n)
 	}
 	view := report.Check{Report: result, Explain: f.explain, VerdictsOnly: f.explain == 0}
-	ctx, stop = withGrace(ctx)
-	defer stop()
-	if err := errors.Join(f.print(ctx, cmd, view), f.save(ctx, cmd, view)); err != nil {
+	if err := f.show(ctx, cmd, view, checking.MaxMemory); err != nil {
 		return err
 	}
 
@@ -124,6 +122,20 @@ func (f *checkFlags) run(cmd *cobra.Command, files []string) error {
 		return exitUnknown
 	}
 	return nil
+}
+
+// show prints the result and saves its files. They get a little time after ctx has ended,
+// but no memory past the limit.
+func (f *checkFlags) show(ctx context.Context, cmd *cobra.Command, view report.Check, maxMemory int64) error {
+	ctx, cancel := withGrace(ctx)
+	defer cancel()
+	ctx, stop := memlimit.Watch(ctx, maxMemory)
+	defer stop()
+	err := errors.Join(f.print(ctx, cmd, view), f.save(ctx, cmd, view))
+	if cause := context.Cause(ctx); errors.Is(cause, budget.ErrMemory) {
+		notice(cmd, cause.Error())
+	}
+	return err
 }
 
 // noticeUnchecked says why all models do not include those that need times.
@@ -203,6 +215,8 @@ func (f *checkFlags) options(cmd *cobra.Command, files []string) (loading trace.
 }
 
 func loadAndCheck(ctx context.Context, cmd *cobra.Command, files []string, loading trace.Options, checking consistency.Options) (*consistency.Report, error) {
+	ctx, stop := memlimit.Watch(ctx, checking.MaxMemory)
+	defer stop()
 	progress := newProgressLine(cmd)
 	defer progress.clear()
 	loading.OnProgress = func(operations int) { progress.show("reading: " + text.Plural(operations, "operation")) }

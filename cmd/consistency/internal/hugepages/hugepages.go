@@ -5,8 +5,8 @@
 // has 40,000 faults. In a virtual machine those can take a third of its time.
 //
 // Many Linux systems give huge pages only to the addresses for which a program asks, and
-// Go's runtime does not ask. So [Request] allocates one large block, asks for its addresses,
-// and frees it untouched. The runtime then places later allocations at those addresses.
+// Go's runtime does not ask. So [Request] allocates large blocks, asks for their addresses,
+// and frees them untouched. The runtime then places later allocations at those addresses.
 // That changes the whole process, so it is for a command, not for a library.
 package hugepages
 

@@ -2,16 +2,11 @@
 package memlimit
 
 import (
-	"context"
 	"fmt"
 	"io/fs"
 	"math"
-	"runtime"
-	"runtime/debug"
-	"runtime/metrics"
 	"strconv"
 	"strings"
-	"time"
 )
 
 // fallback is the limit where the system does not say what it has.
@@ -52,37 +47,4 @@ func Parse(size string) (int64, error) {
 		return int64(bytes), nil
 	}
 	return 0, fmt.Errorf("%q is not a size of at least 1MiB, such as 512MiB or 4GiB", size)
-}
-
-// Watch returns a context that ends when the process holds more than limit
-// bytes, with a cause that says so. It sets the garbage collector's limit, so
-// it is for a command, not for a library. Call stop when the work is done.
-func Watch(ctx context.Context, limit int64) (_ context.Context, stop func()) {
-	ctx, cancel := context.WithCancelCause(ctx)
-	previous := debug.SetMemoryLimit(limit)
-	heap := []metrics.Sample{{Name: "/memory/classes/heap/objects:bytes"}}
-	over := func() bool {
-		metrics.Read(heap)
-		return heap[0].Value.Uint64() > uint64(limit)
-	}
-	go func() {
-		ticker := time.NewTicker(20 * time.Millisecond)
-		defer ticker.Stop()
-		for {
-			select {
-			case <-ctx.Done():
-				return
-			case <-ticker.C:
-			}
-			if over() {
-				if runtime.GC(); over() {
-					cancel(fmt.Errorf("out of memory: the limit is %d MiB", limit>>20))
-				}
-			}
-		}
-	}()
-	return ctx, func() {
-		cancel(nil)
-		debug.SetMemoryLimit(previous)
-	}
 }

@@ -35,16 +35,16 @@ func TestParse(t *testing.T) {
 	}
 }
 
-func TestWatchEndsTheContextOnlyPastTheLimit(t *testing.T) {
+func TestWatchEndsTheContextBeforeTheProcessReachesTheLimit(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
-		ctx, stop := memlimit.Watch(t.Context(), 32<<20)
+		ctx, stop := memlimit.Watch(t.Context(), 96<<20)
 		defer stop()
 		time.Sleep(time.Second)
 		require.NoError(t, ctx.Err())
 
-		held := make([]byte, 64<<20)
+		held := make([]byte, 72<<20) // which passes the limit only together with the program's code
 		time.Sleep(time.Second)
 		runtime.KeepAlive(held)
-		require.EqualError(t, context.Cause(ctx), "out of memory: the limit is 32 MiB")
+		require.EqualError(t, context.Cause(ctx), "out of memory: the limit is 96 MiB")
 	})
 }
