@@ -2,8 +2,11 @@ package eventual
 
 import (
 	"context"
+	"slices"
+	"time"
 
 	"github.com/consistency/consistency/internal/budget"
+	"github.com/consistency/consistency/internal/history"
 	"github.com/consistency/consistency/internal/realtime"
 	"github.com/consistency/consistency/internal/sorted"
 	"github.com/consistency/consistency/internal/table"
@@ -24,18 +27,13 @@ import (
 // With the increments in the order of their starts, and again in that of their ends, each
 // bound is the sum of two prefix sums.
 
-// A counter has the increments that did not fail and the reads that succeeded, each in the
-// order of their starts.
+// A counter has the increments that did not fail, and the reads that succeeded.
 type counter struct {
-	increments []increment
-	reads      []int32 // rows
+	increments  []sorted.Item // the start and the row of each, in that order
+	reads       []int32       // rows
+	outOfBounds []int32       // those of the reads that lie outside their bounds
 
 	started, ended timeline
-}
-
-type increment struct {
-	row    int32
-	amount int64
 }
 
 // A timeline has some increments in the order of a time of theirs.
@@ -58,53 +56,111 @@ func (t *timeline) add(time, amount int64) {
 	t.sums = append(t.sums, sums{last.up + max(amount, 0), last.down + min(amount, 0)})
 }
 
-// makeCounters gives each counter room for its operations, which may be millions.
-func (x *index) makeCounters() {
+// judgeCounters returns the counters of a history by their keys, and finds the reads that lie
+// outside their bounds. That means something only in a history with times. It needs nothing of
+// the history's graph, so it can run while that is built.
+func judgeCounters(ctx context.Context, a *history.Analysis, skew time.Duration) (map[int32]*counter, error) {
+	types, err := a.Types()
+	if err != nil || !a.HasKind(isIncrement) {
+		return nil, err
+	}
+	counters := makeCounters(a.Rows, types)
+	for _, c := range counters {
+		if err := c.makeTimelines(ctx, a.Rows, skew); err != nil {
+			return nil, err
+		}
+		if err := c.checkReads(ctx, a.Rows, skew); err != nil {
+			return nil, err
+		}
+	}
+	return counters, nil
+}
+
+func isIncrement(kind table.Kind) bool { return kind == table.Increment }
+
+// makeCounters gives each counter its operations. They may be millions, so it counts them first.
+func makeCounters(rows *table.Table, types *history.Types) map[int32]*counter {
 	type size struct{ increments, reads int }
-	sizes := make([]size, x.Rows.Keys.Len())
-	for i := range x.Rows.Len() {
-		if row := x.Rows.Row(i); row.Kind == table.Increment {
+	sizes := make([]size, rows.Keys.Len())
+	for i := range rows.Len() {
+		if row := rows.Row(i); row.Kind == table.Increment {
 			sizes[row.Key].increments++
 		} else {
 			sizes[row.Key].reads++
 		}
 	}
+	counters := make(map[int32]*counter)
 	for key, size := range sizes {
-		if x.types.Of(int32(key)) == table.Counter {
-			x.counters[int32(key)] = &counter{increments: make([]increment, 0, size.increments), reads: make([]int32, 0, size.reads)}
+		if types.Of(int32(key)) == table.Counter {
+			counters[int32(key)] = &counter{increments: make([]sorted.Item, 0, size.increments), reads: make([]int32, 0, size.reads)}
 		}
 	}
+	for i := range int32(rows.Len()) {
+		switch row := rows.Row(int(i)); {
+		case types.Of(row.Key) != table.Counter:
+		case row.Kind == table.Increment && row.Status != table.Failed:
+			c := counters[row.Key]
+			c.increments = append(c.increments, sorted.Item{Key: realtime.Start(row), Value: i})
+		case row.Kind == table.Read && row.Status == table.OK:
+			c := counters[row.Key]
+			c.reads = append(c.reads, i)
+		}
+	}
+	return counters
 }
 
-// makeTimelines sums up a counter's increments.
-func (x *index) makeTimelines(ctx context.Context, c *counter) error {
+// amount returns the number in an increment or in a read of a counter.
+func amount(rows *table.Table, i int32) int64 {
+	n, _ := history.Amount(rows, int(i)) // finding the types of the keys has checked it
+	return n
+}
+
+// makeTimelines sorts the increments, and sums them up.
+func (c *counter) makeTimelines(ctx context.Context, rows *table.Table, skew time.Duration) (err error) {
+	if c.increments, err = sorted.RadixSort(ctx, c.increments); err != nil {
+		return err
+	}
 	c.started = newTimeline(len(c.increments))
 	ends := make([]sorted.Item, 0, len(c.increments))
-	for i, inc := range c.increments {
-		row := x.Rows.Row(int(inc.row))
-		c.started.add(realtime.Start(row), inc.amount)
-		if row.Status == table.OK {
-			ends = append(ends, sorted.Item{Key: realtime.End(row, x.skew), Value: int32(i)})
+	for _, increment := range c.increments {
+		c.started.add(increment.Key, amount(rows, increment.Value))
+		if row := rows.Row(int(increment.Value)); row.Status == table.OK {
+			ends = append(ends, sorted.Item{Key: realtime.End(row, skew), Value: increment.Value})
 		}
 	}
-	ends, err := sorted.RadixSort(ctx, ends)
+	if ends, err = sorted.RadixSort(ctx, ends); err != nil {
+		return err
+	}
 	c.ended = newTimeline(len(ends))
 	for _, end := range ends {
-		c.ended.add(end.Key, c.increments[end.Value].amount)
+		c.ended.add(end.Key, amount(rows, end.Value))
 	}
-	return err
+	return nil
+}
+
+// checkReads finds the reads that lie outside their bounds.
+func (c *counter) checkReads(ctx context.Context, rows *table.Table, skew time.Duration) error {
+	var at position
+	for i, read := range c.reads {
+		if budget.Stopped(ctx, i) {
+			return ctx.Err()
+		}
+		at = c.positionOf(rows.Row(int(read)), skew, at)
+		low, high := c.bounds(at)
+		if value := amount(rows, read); value < low || value > high {
+			c.outOfBounds = append(c.outOfBounds, read)
+		}
+	}
+	return nil
 }
 
 // A position says how many increments a read must show, and how many it may.
 type position struct{ ended, started int }
 
 // positionOf finds the position of a read, and searches from a nearby one.
-func (x *index) positionOf(c *counter, read *table.Row, near position) position {
-	ended := sorted.AtMost(c.ended.times, read.Start, near.ended)
-	for ended > 0 && c.ended.times[ended-1] == read.Start {
-		ended-- // equal times overlap
-	}
-	return position{ended, sorted.AtMost(c.started.times, realtime.End(read, x.skew), near.started)}
+func (c *counter) positionOf(read *table.Row, skew time.Duration, near position) position {
+	ended := sorted.AtMost(c.ended.times, read.Start-1, near.ended) // equal times overlap
+	return position{ended, sorted.AtMost(c.started.times, realtime.End(read, skew), near.started)}
 }
 
 // bounds returns the least and the most that a read at some position may give. The
@@ -127,33 +183,23 @@ type counterFindings struct {
 	covered    map[int32]bool // the keys for which a final read counts
 }
 
-// checkCounters needs a history with times.
-func (x *index) checkCounters(ctx context.Context) (counterFindings, error) {
+// findCounterViolations needs a history with times.
+func (x *index) findCounterViolations() counterFindings {
 	found := counterFindings{covered: make(map[int32]bool)}
 	for key, c := range x.counters {
-		if err := x.makeTimelines(ctx, c); err != nil {
-			return found, err
-		}
-		var at position
-		for i, read := range c.reads {
-			if budget.Stopped(ctx, i) {
-				return found, ctx.Err()
-			}
+		counts := func(read int32) bool {
 			row := x.Rows.Row(int(read))
-			counts := x.isFinal(row) && c.countsFor(row)
-			if counts {
-				found.covered[key] = true
-			}
-			at = x.positionOf(c, row, at)
-			low, high := c.bounds(at)
-			if value := x.amount(read); low <= value && value <= high {
-				continue
-			}
+			return x.isFinal(row) && c.countsFor(row)
+		}
+		if slices.ContainsFunc(c.reads, counts) {
+			found.covered[key] = true
+		}
+		for _, read := range c.outOfBounds {
 			found.all = append(found.all, read)
-			if counts {
+			if counts(read) {
 				found.final = append(found.final, read)
 			}
 		}
 	}
-	return found, nil
+	return found
 }

@@ -9,6 +9,7 @@ import (
 
 	"github.com/consistency/consistency/internal/budget"
 	"github.com/consistency/consistency/internal/history"
+	"github.com/consistency/consistency/internal/parallel"
 	"github.com/consistency/consistency/model"
 	"github.com/consistency/consistency/uot"
 	"github.com/consistency/consistency/window"
@@ -77,12 +78,12 @@ func Audit(ctx context.Context, ops *uot.Table, options Options) (*Report, error
 	}
 
 	r := &Report{options: options, sightings: make(sightings)}
-	g, err := history.Of(options.Analysis, ops).Graph(ctx)
+	g, counters, err := analyze(ctx, history.Of(options.Analysis, ops), options.Skew)
 	if err == nil && g.HasTransactions {
 		return r.allUnknown(models, "the history has transactions"), nil
 	}
 	if err == nil {
-		r.index, err = newIndex(ctx, g, options, slices.Contains(models, model.Eventual))
+		r.index, err = newIndex(ctx, g, counters, options, slices.Contains(models, model.Eventual))
 	}
 	if reason := budget.Reason(ctx, err); reason != "" {
 		return r.allUnknown(models, reason), nil
@@ -92,6 +93,20 @@ func Audit(ctx context.Context, ops *uot.Table, options Options) (*Report, error
 	}
 	r.check(ctx, models)
 	return r, nil
+}
+
+// analyze builds the graph and judges the counters, on two cores if the history is long.
+func analyze(ctx context.Context, a *history.Analysis, skew time.Duration) (g *history.Graph, counters map[int32]*counter, err error) {
+	build := func() (err error) {
+		g, err = a.Graph(ctx)
+		return err
+	}
+	judge := func() (err error) {
+		counters, err = judgeCounters(ctx, a, skew)
+		return err
+	}
+	err = parallel.Both(a.Rows.Len() >= parallel.Large, build, judge)
+	return g, counters, err
 }
 
 func (r *Report) allUnknown(models []model.Model, reason string) *Report {

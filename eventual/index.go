@@ -54,14 +54,14 @@ const noCell = -1
 type run struct{ low, high int32 }
 
 // newIndex indexes the registers only if they are wanted.
-func newIndex(ctx context.Context, g *history.Graph, options Options, registers bool) (*index, error) {
+func newIndex(ctx context.Context, g *history.Graph, counters map[int32]*counter, options Options, registers bool) (*index, error) {
 	x := &index{
 		Graph:    g,
 		types:    g.Types,
 		skew:     options.Skew,
 		untimed:  g.Untimed(),
 		sets:     make(map[int32]*set),
-		counters: make(map[int32]*counter),
+		counters: counters,
 	}
 	x.orderedWrites = options.OrderedWrites && x.untimed == ""
 	x.finalFrom = g.FinalFrom(options.Settle)
@@ -74,7 +74,6 @@ func newIndex(ctx context.Context, g *history.Graph, options Options, registers 
 		return nil, err
 	}
 	x.makeCells(rows)
-	x.makeCounters()
 	for i, row := range rows {
 		if budget.Stopped(ctx, i) {
 			return nil, ctx.Err()
@@ -91,12 +90,19 @@ func newIndex(ctx context.Context, g *history.Graph, options Options, registers 
 	return x, x.parseReads(ctx)
 }
 
-// rowsByStart returns the rows that have a key, in the order of their starts.
+// rowsByStart returns the rows that have a key, but for those of counters, in the order of their starts.
 func (x *index) rowsByStart(ctx context.Context) ([]sorted.Item, error) {
-	rows := make([]sorted.Item, 0, x.Rows.Len())
+	others := x.Rows.Len()
+	for _, c := range x.counters {
+		others -= len(c.increments) + len(c.reads)
+	}
+	if others == 0 {
+		return nil, nil
+	}
+	rows := make([]sorted.Item, 0, others)
 	// The nodes are nearly in that order already, which makes the sort quick.
 	for _, op := range x.Ops {
-		if row := x.Rows.Row(int(op.Row)); row.Kind.HasKey() && !op.SecondHalf {
+		if row := x.Rows.Row(int(op.Row)); row.Kind.HasKey() && !op.SecondHalf && !x.isOnCounter(row) {
 			rows = append(rows, sorted.Item{Key: realtime.Start(row), Value: op.Row})
 		}
 	}
@@ -108,6 +114,10 @@ func (x *index) rowsByStart(ctx context.Context) ([]sorted.Item, error) {
 		}
 	}
 	return rows, err
+}
+
+func (x *index) isOnCounter(row *table.Row) bool {
+	return !row.Kind.OnPrefix() && x.types.Of(row.Key) == table.Counter
 }
 
 // makeCells numbers the elements of the sets, and the keys that listings may cover.
@@ -190,18 +200,13 @@ func (x *index) operation(i int32) operation {
 	}
 }
 
-// addUpdate adds a row to the cells or the counter that it updates, if any.
+// addUpdate adds a row to the cells that it updates, if any.
 func (x *index) addUpdate(i int32) {
 	row := x.Rows.Row(int(i))
 	if row.Has(table.NotSwapped) {
 		return
 	}
 	switch row.Kind.DataType() {
-	case table.Counter:
-		if row.Status != table.Failed {
-			c := x.counters[row.Key]
-			c.increments = append(c.increments, increment{i, x.amount(i)})
-		}
 	case table.Set:
 		c := &x.cells[x.sets[row.Key].cellOf(x.Rows.Value(int(i)))]
 		x.give(i, c.showing(row.Kind == table.Add))
@@ -247,12 +252,6 @@ func (x *index) registerState(i int32) *state {
 	return c.value(value)
 }
 
-// amount returns the number in an increment or in a read of a counter.
-func (x *index) amount(i int32) int64 {
-	n, _ := history.Amount(x.Rows, int(i)) // the graph has checked it
-	return n
-}
-
 func (x *index) isFinal(row *table.Row) bool {
 	return row.Has(table.Final) || realtime.Start(row) >= x.finalFrom
 }
@@ -273,9 +272,6 @@ func (x *index) addRead(i int32) {
 		r := x.newRead(i)
 		r.covers = x.set(row.Key).cells
 		x.reads = append(x.reads, r)
-	case dataType == table.Counter:
-		c := x.counters[row.Key]
-		c.reads = append(c.reads, i)
 	case x.registers == nil:
 		// No model that was asked for looks at it.
 	case x.types.HasAppends(row.Key):

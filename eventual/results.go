@@ -60,7 +60,7 @@ func (r *Report) check(ctx context.Context, models []model.Model) {
 		a.add(model.Eventual, final)
 	}
 	if timed {
-		a.counters, _ = x.checkCounters(ctx) // its only error is ctx's, which each result gives
+		a.counters = x.findCounterViolations()
 	}
 	if timed && !x.Rows.TimesAreOrder {
 		r.Windows = x.windows(ctx)
@@ -115,7 +115,7 @@ func (a *audit) violations(m model.Model) []model.Violation {
 
 // hasFinalRead reports whether any final read succeeded.
 func (x *index) hasFinalRead() bool {
-	for i := range x.Rows.Len() {
+	for i := x.Rows.Len() - 1; i >= 0; i-- { // final reads mostly stand at the end
 		if row := x.Rows.Row(i); row.Kind.OnlyReads() && row.Status == table.OK && x.isFinal(row) {
 			return true
 		}

@@ -205,17 +205,18 @@ func (x *index) finalsOfCell(f finding) []int32 {
 func (x *index) explainCounter(w *witness.Witness) {
 	read := x.Rows.Row(w.Read.Index)
 	c := x.counters[read.Key]
-	at := x.positionOf(c, read, position{})
+	at := c.positionOf(read, x.skew, position{})
 	ended := c.ended.sums[at.ended]
 	w.Bounds = &witness.Bounds{Sum: ended.up + ended.down, Acknowledged: at.ended}
 	w.Bounds.Low, w.Bounds.High = c.bounds(at)
 
 	var acknowledged, pending []int32
-	for _, inc := range c.increments[:at.started] {
-		if realtime.PrecedesRow(x.Rows.Row(int(inc.row)), read, x.skew) {
-			acknowledged = append(acknowledged, inc.row)
+	for _, increment := range c.increments[:at.started] {
+		row := increment.Value
+		if realtime.PrecedesRow(x.Rows.Row(int(row)), read, x.skew) {
+			acknowledged = append(acknowledged, row)
 		} else {
-			pending = append(pending, inc.row)
+			pending = append(pending, row)
 		}
 	}
 	slices.SortStableFunc(acknowledged, func(a, b int32) int { return cmp.Compare(x.Rows.Row(int(a)).End, x.Rows.Row(int(b)).End) })
@@ -228,7 +229,10 @@ func (x *index) explainCounter(w *witness.Witness) {
 	}
 	byUser := make(map[int32]int32)
 	for _, i := range c.reads {
-		if row := x.Rows.Row(int(i)); x.isFinal(row) && c.countsFor(row) {
+		row := x.Rows.Row(int(i))
+		other, hasOther := byUser[row.User]
+		isLatest := !hasOther || x.NodeOf[i] > x.NodeOf[other]
+		if isLatest && x.isFinal(row) && c.countsFor(row) {
 			byUser[row.User] = i
 		}
 	}
