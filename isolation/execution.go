@@ -46,9 +46,11 @@ type execution struct {
 	// none. Only the strong levels need them, so they are found at the first call.
 	updates func() []readID
 	// optional is nil, except in the execution that withOptional returns.
-	optional  []bool
-	ownWrite  []rowID     // by row: the same transaction's last earlier write of the key, or none
-	versionOf []versionID // by the row of a write that took effect; otherwise none
+	optional []bool
+	// ownWrites has, for a row, the same transaction's last earlier write of its key.
+	ownWrites sparseRows
+	// versionOfAppend has, by the row of an append, its version, or none if it took no effect.
+	versionOfAppend []versionID
 }
 
 // A version is what one transaction left in one key.
@@ -127,15 +129,17 @@ func (x *execution) isOptional(t txnID) bool { return x.optional != nil && x.opt
 
 func (x *execution) build(ctx context.Context, sources []rowID) error {
 	x.listOrders = make([]listOrder, len(x.keys))
-	x.ownWrite = noneFor(x.Rows.Len())
-	x.versionOf = noneFor(x.Rows.Len())
+	x.ownWrites = newSparseRows(x.Rows.Len())
+	if x.hasLists {
+		x.versionOfAppend = noneFor(x.Rows.Len())
+	}
 	x.updates = sync.OnceValue(x.findUpdates)
 	x.findVersions()
 	x.likely = x.likelyOrderOf(x.committed)
 	return x.findReads(ctx, sources)
 }
 
-// findVersions lists the versions, and fills in ownWrite and versionOf.
+// findVersions lists the versions, and fills in ownWrites and versionOfAppend.
 func (x *execution) findVersions() {
 	x.versions = make([]version, 0, len(x.keys)+x.writeCount)
 	for k := range keyID(len(x.keys)) {
@@ -155,7 +159,7 @@ func (x *execution) findVersions() {
 			if !r.Kind.HasKey() {
 				continue
 			}
-			x.ownWrite[row] = lastWrite[r.Key]
+			x.ownWrites.set(row, lastWrite[r.Key])
 			if !isWrite(r) || !x.happened(row) {
 				continue
 			}
@@ -179,9 +183,9 @@ func (x *execution) addVersion(t txnID, key keyID, first, last rowID) {
 	v := version{key: key, txn: t, row: last, last: last, rank: unranked}
 	if x.isList(key) {
 		v.row = first
-	}
-	for row := last; row != none; row = x.ownWrite[row] {
-		x.versionOf[row] = versionID(len(x.versions))
+		for row := last; row != none; row = x.ownWrites.of(row) {
+			x.versionOfAppend[row] = versionID(len(x.versions))
+		}
 	}
 	x.versions = append(x.versions, v)
 }

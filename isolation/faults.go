@@ -1,6 +1,8 @@
 package isolation
 
 import (
+	"slices"
+
 	"github.com/consistency/consistency/model"
 )
 
@@ -14,31 +16,47 @@ func newFault(cause model.Cause, read, source, overwriter rowID) *finding {
 	return &finding{cause: cause, row: read, txn: none, source: source, overwriter: overwriter}
 }
 
-// registerFault returns the fault of a read of a register, or nil. The read did not return
-// its transaction's own last write.
-func (x *execution) registerFault(read rowID, sources []rowID) *finding {
-	own := x.ownWrite[read]
-	if len(sources) == 0 {
-		if own != none {
-			return newFault(model.InternalRead, read, none, own) // it found nothing after its own write
-		}
-		return nil
+// registerVersion returns the version that a read of a register returned, or else its fault. The
+// read did not return its transaction's own last write.
+func (x *execution) registerVersion(read rowID, sources []rowID) (versionID, *finding) {
+	key := x.row(read).Key
+	own := x.ownWrites.of(read)
+	switch {
+	case len(sources) == 0 && own == none:
+		return key, nil // the initial version
+	case len(sources) == 0:
+		return none, newFault(model.InternalRead, read, none, own) // it found nothing after its own write
+	case sources[0] == none:
+		return none, newFault(model.Unwritten, read, none, none)
 	}
 	write := sources[0]
+	v := x.written(x.txnOf[write], key)
+	isLast := v != none && x.versions[v].last == write
 	switch {
-	case write == none:
-		return newFault(model.Unwritten, read, none, none)
-	case x.versionOf[write] == none:
-		return newFault(model.G1a, read, write, none) // the write failed, or was aborted
+	case v == none, !isLast && !x.happened(write):
+		return none, newFault(model.G1a, read, write, none) // the write was aborted, or failed
 	case own != none:
-		return newFault(model.InternalRead, read, write, own) // its own write should have hidden that one
+		return none, newFault(model.InternalRead, read, write, own) // its own write should have hidden that one
 	case x.txnOf[write] == x.txnOf[read]:
-		return newFault(model.InternalRead, read, write, none) // it returned its own later write
+		return none, newFault(model.InternalRead, read, write, none) // it returned its own later write
+	case !isLast:
+		return none, newFault(model.G1b, read, write, x.versions[v].last) // the writer replaced the value before it committed
 	}
-	if last := x.versions[x.versionOf[write]].last; last != write {
-		return newFault(model.G1b, read, write, last) // the writer replaced the value before it committed
+	return v, nil
+}
+
+// listVersion returns the last version in a list that is not the reader's own, or else the
+// initial version. Or it returns the read's fault.
+func (s *readSorter) listVersion(read rowID, appends []rowID) (versionID, *finding) {
+	if fault := s.listFault(read, appends); fault != nil {
+		return none, fault
 	}
-	return nil
+	for _, write := range slices.Backward(appends) {
+		if s.txnOf[write] != s.txnOf[read] {
+			return s.versionOfAppend[write], nil
+		}
+	}
+	return s.row(read).Key, nil
 }
 
 // listFault returns the fault of a read of a list, given the append of each element. If it
@@ -56,17 +74,17 @@ func (s *readSorter) listFault(read rowID, appends []rowID) *finding {
 // elementFault finds an element that may not be in the list, or an own one that is not at
 // its end. It notes the elements in listedBy.
 func (s *readSorter) elementFault(read rowID, appends []rowID) *finding {
-	own := s.ownWrite[read]
+	own := s.ownWrites.of(read)
 	last := none
 	for _, write := range appends {
 		switch {
 		case write == none:
 			return newFault(model.Unwritten, read, none, none)
-		case s.versionOf[write] == none:
+		case s.versionOfAppend[write] == none:
 			return newFault(model.G1a, read, write, none)
 		case s.listedBy[write] == read:
 			return newFault(model.DuplicateElement, read, write, none)
-		case s.txnOf[write] == s.txnOf[read] && s.ownWrite[write] == own:
+		case s.txnOf[write] == s.txnOf[read] && s.ownWrites.of(write) == own:
 			return newFault(model.InternalRead, read, write, none) // the reader's own next append
 		}
 		s.listedBy[write] = read
@@ -83,11 +101,11 @@ func (s *readSorter) elementFault(read rowID, appends []rowID) *finding {
 func (s *readSorter) atomicityFault(read rowID, appends []rowID) *finding {
 	previous := none
 	for _, write := range appends {
-		v := &s.versions[s.versionOf[write]]
+		v := &s.versions[s.versionOfAppend[write]]
 		if v.txn != s.txnOf[read] && s.listedBy[v.last] != read {
 			return newFault(model.G1b, read, write, v.last)
 		}
-		if earlier := s.ownWrite[write]; earlier != none && earlier != previous {
+		if earlier := s.ownWrites.of(write); earlier != none && earlier != previous {
 			return newFault(model.TornList, read, write, earlier)
 		}
 		previous = write
@@ -102,7 +120,7 @@ func (x *execution) rankVersions(read rowID, appends []rowID) *finding {
 	order := &x.listOrders[x.row(read).Key]
 	rank := 0 // how many versions of this read are behind us
 	for _, write := range appends {
-		v := x.versionOf[write]
+		v := x.versionOfAppend[write]
 		switch {
 		case x.versions[v].row != write:
 			continue // a later element of the same transaction

@@ -2,7 +2,6 @@ package isolation
 
 import (
 	"context"
-	"slices"
 
 	"github.com/consistency/consistency/internal/budget"
 	"github.com/consistency/consistency/internal/parallel"
@@ -16,21 +15,21 @@ type readSorter struct {
 	chosen   []rowID // by doubt: its source, or none
 	listedBy []rowID // by the row of an append: the last read so far that had its element
 
-	good   []read
-	bad    []finding
-	judges int // how many reads it has sorted
+	good      []read
+	bad       []finding
+	sortedAny bool
 }
 
 // findReads fills in the reads and the faults.
 func (x *execution) findReads(ctx context.Context, chosen []rowID) error {
 	// Each read of a list adds to what the earlier ones showed, so those are taken in order.
 	together := x.large && !x.hasLists
+	room := make([]read, x.readCount) // the first half fills it from its start, and the second its end
 	halves, err := parallel.Halves(len(x.txns), together, func(from, to txnID) (*readSorter, error) {
-		room := x.readCount // the first half takes in the second
+		s := &readSorter{execution: x, chosen: chosen, good: room[:0]}
 		if from > 0 {
-			room = x.readCount * 9 / 16 // a little over half
+			s.good = room[len(room)-x.countJudged(from, to):][:0]
 		}
-		s := &readSorter{execution: x, chosen: chosen, good: make([]read, 0, room)}
 		if x.hasLists {
 			s.listedBy = noneFor(x.Rows.Len())
 		}
@@ -40,12 +39,12 @@ func (x *execution) findReads(ctx context.Context, chosen []rowID) error {
 		return err
 	}
 	x.reads = halves[0].good
-	for i, half := range halves {
-		if i > 0 {
-			x.reads = append(x.reads, half.good...)
-		}
+	for _, later := range halves[1:] {
+		x.reads = append(x.reads, later.good...)
+	}
+	for _, half := range halves {
 		x.faults = append(x.faults, half.bad...)
-		x.anyRead = x.anyRead || half.judges > 0
+		x.anyRead = x.anyRead || half.sortedAny
 	}
 
 	x.firstRead = make([]readID, len(x.txns)+1)
@@ -58,6 +57,19 @@ func (x *execution) findReads(ctx context.Context, chosen []rowID) error {
 	return nil
 }
 
+// countJudged counts the judged reads of the transactions from one up to, but without, another.
+func (ix *index) countJudged(from, to txnID) int {
+	count := 0
+	for t := from; t < to; t++ {
+		for _, row := range ix.rowsOf(t) {
+			if ix.judged(row) {
+				count++
+			}
+		}
+	}
+	return count
+}
+
 // sortAll sorts the reads of the transactions from one up to, but without, another.
 func (s *readSorter) sortAll(ctx context.Context, from, to txnID) error {
 	for t := from; t < to; t++ {
@@ -66,7 +78,7 @@ func (s *readSorter) sortAll(ctx context.Context, from, to txnID) error {
 		}
 		for _, row := range s.rowsOf(t) {
 			if s.judged(row) {
-				s.judges++
+				s.sortedAny = true
 				s.sort(row)
 			}
 		}
@@ -85,28 +97,30 @@ func (s *readSorter) sort(row rowID) {
 		}
 	}
 
+	key := s.row(row).Key
+	var returned versionID
 	var fault *finding
 	switch {
 	case len(s.noCandidate) > 0 && s.noCandidate[row] != nil:
 		fault = s.noCandidate[row]
-	case s.isList(s.row(row).Key):
-		fault = s.listFault(row, sources)
+	case s.isList(key):
+		returned, fault = s.listVersion(row, sources)
 	case s.returnedOwnWrite(row, sources):
 		return
 	default:
-		fault = s.registerFault(row, sources)
+		returned, fault = s.registerVersion(row, sources)
 	}
 	if fault != nil {
 		s.bad = append(s.bad, *fault)
 		return
 	}
-	s.good = append(s.good, s.newRead(row, sources))
+	s.good = append(s.good, read{row: row, txn: s.txnOf[row], key: key, version: returned, writer: s.versions[returned].txn})
 }
 
 // returnedOwnWrite reports whether a read of a register returned what its own transaction
 // had last written there.
 func (x *execution) returnedOwnWrite(row rowID, sources []rowID) bool {
-	own := x.ownWrite[row]
+	own := x.ownWrites.of(row)
 	switch {
 	case own == none:
 		return false
@@ -118,21 +132,6 @@ func (x *execution) returnedOwnWrite(row rowID, sources []rowID) bool {
 	}
 	// It may have been given another write of the same value, which is as good.
 	return sources[0] != none && x.poolOf != nil && x.poolOf[own] != none && x.poolOf[own] == x.poolOf[sources[0]]
-}
-
-// newRead returns a read of the last version among its sources that is not the reader's
-// own, or else of the initial version.
-func (x *execution) newRead(row rowID, sources []rowID) read {
-	key := x.row(row).Key
-	r := read{row: row, txn: x.txnOf[row], key: key, version: key, writer: none}
-	for _, write := range slices.Backward(sources) {
-		if x.txnOf[write] != r.txn {
-			r.version = x.versionOf[write]
-			r.writer = x.txnOf[write]
-			break
-		}
-	}
-	return r
 }
 
 // findUpdates returns the result of updates.

@@ -80,7 +80,7 @@ func (o *versionOrder) admits(n node) bool {
 }
 
 func (o *versionOrder) stateExplains(d *doubt) bool {
-	if own := o.ownWrite[d.row]; own != none {
+	if own := o.ownWrites.of(d.row); own != none {
 		return o.poolOf[own] == d.pool
 	}
 	v := o.latest[o.row(d.row).Key]
@@ -145,7 +145,7 @@ func (o *versionOrder) chooseSource(c *choice) {
 func (s *searcher) explainRefused() bool {
 	id := s.sources.refused
 	bans := s.sources.bans[id]
-	if s.ownWrite[s.doubts[id].row] != none {
+	if s.ownWrites.of(s.doubts[id].row) != none {
 		return false // only another outcome of its own writes that timed out could explain it
 	}
 	for v := range s.nearCandidates(&s.doubts[id]) {
