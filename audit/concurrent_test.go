@@ -316,5 +316,8 @@ func TestSetsListingsAndCountersAreCarriedAndNeverPass(t *testing.T) {
 		_, _ = u.List(ctx, "k", func() ([]string, error) { return nil, context.DeadlineExceeded })
 		unknown := Tally{Unknown: 3}
 		require.Equal(t, Counts{Operations: 4, Reads: 3, ReadYourWrites: unknown, MonotonicReads: unknown, Causal: unknown}, w.fullRound().Counts)
+
+		_, _ = u.ReadSet(ctx, "s", func() ([]string, error) { return []string{"a"}, slowly() })
+		require.Contains(t, w.fullRound().Breaches[0].String(), `ann read a value without a member's stamp from "s": took 1m`)
 	}
 }

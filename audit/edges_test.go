@@ -34,7 +34,7 @@ func TestEachKindOfFindingHasItsSentence(t *testing.T) {
 		`ann wrote "k"`:         {Kind: uot.Write},
 		`ann deleted "k"`:       {Kind: uot.Delete},
 		`ann tried to read "k"`: {Kind: uot.Read, Status: uot.Unknown},
-		`ann read a value that no member wrote from "k"`: {Kind: uot.Read},
+		`ann read a value without a member's stamp from "k"`: {Kind: uot.Read},
 	} {
 		o.User = "ann"
 		o.Key = "k"

@@ -90,8 +90,8 @@ func describe(o uot.Op) string {
 		return fmt.Sprintf("%s tried to read %s", user, key)
 	case o.Missing:
 		return fmt.Sprintf("%s read nothing from %s", user, key)
-	case o.Value == "":
-		return fmt.Sprintf("%s read a value that no member wrote from %s", user, key)
+	case o.Value == "": // somebody else wrote it, or it is a set, a listing or a counter
+		return fmt.Sprintf("%s read a value without a member's stamp from %s", user, key)
 	}
 	return fmt.Sprintf("%s read the write %s from %s", user, text.Printable(o.Value), key)
 }
