@@ -90,21 +90,24 @@ func Ops(t *table.Table, rows []int32, skew time.Duration) []Op {
 
 		mayHaveUpdated := row.Status == table.Unknown && row.Kind.Updates()
 		if row.Status == table.OK || mayHaveUpdated {
-			ops = append(ops, opAt(t, i, value, skew))
+			ops = ops[:len(ops)+1]
+			ops[len(ops)-1].fill(t, i, value, skew)
 		}
 	}
 	if appends {
 		asSequences(ops, lists)
-	} else {
+	} else if lists {
 		asRegister(ops, writesEmptyList)
 	}
 	return ops
 }
 
-// opAt returns the operation in row i, whose value is given.
-func opAt(t *table.Table, i int32, value Value, skew time.Duration) Op {
+// fill makes a zero Op the operation in row i, whose value is given.
+func (op *Op) fill(t *table.Table, i int32, value Value, skew time.Duration) {
 	row := t.Row(int(i))
-	op := Op{Start: row.Start, End: Never, Row: i}
+	op.Row = i
+	op.Start = row.Start
+	op.End = Never
 	if row.Status == table.OK {
 		op.End = min(realtime.End(row, skew), Never-1) // it returned, however large the skew
 	}
@@ -127,7 +130,6 @@ func opAt(t *table.Table, i int32, value Value, skew time.Duration) Op {
 		op.Kind = Write
 		op.Gives = value
 	}
-	return op
 }
 
 // asSequences gives the values of a key with appends one form each.

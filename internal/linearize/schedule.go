@@ -1,9 +1,11 @@
 package linearize
 
 import (
-	"cmp"
+	"context"
 	"slices"
 	"sort"
+
+	"github.com/consistency/consistency/internal/sorted"
 )
 
 // A schedule has what a sweep can know of a key's operations before it starts. Its time
@@ -42,10 +44,13 @@ func (c *call) needsValue() bool {
 	return c.kind == Read
 }
 
-// An event is the start or the end of an operation.
-type event struct {
-	time int64
-	op   int32
+// An event is the start or the end of an operation: its time, and the operation.
+type event = sorted.Item
+
+// byTime sorts events. Those at one time stay in the order of their operations.
+func byTime(events []event) []event {
+	events, _ = sorted.RadixSort(context.Background(), events) // only a context can fail it
+	return events
 }
 
 func newSchedule(ops []Op) *schedule {
@@ -53,25 +58,26 @@ func newSchedule(ops []Op) *schedule {
 	starts := make([]event, 0, len(ops))
 	ends := make([]event, 0, len(ops))
 	var timedOut []int32
+	var occurs [Append + 1]bool // by kind
 	for i := range int32(len(ops)) {
 		op := &ops[i]
 		s.calls[i] = call{kind: op.Kind, reusable: op.reusable, needs: s.needs[i], gives: s.gives[i]}
-		s.hasRefusals = s.hasRefusals || op.Kind == Refusal
-		s.hasAppends = s.hasAppends || op.Kind == Append
+		occurs[op.Kind] = true
 		if op.timedOut() {
 			timedOut = append(timedOut, i)
 		} else {
-			starts = append(starts, event{op.Start, i})
-			ends = append(ends, event{op.End, i})
+			starts = append(starts, event{Key: op.Start, Value: i})
+			ends = append(ends, event{Key: op.End, Value: i})
 		}
 	}
-	byTime := func(a, b event) int { return cmp.Or(cmp.Compare(a.time, b.time), cmp.Compare(a.op, b.op)) }
-	slices.SortFunc(starts, byTime)
-	slices.SortFunc(ends, byTime)
+	s.hasRefusals = occurs[Refusal]
+	s.hasAppends = occurs[Append]
+	starts = byTime(starts)
+	ends = byTime(ends)
 
 	s.assignSteps(starts, ends)
 	for _, op := range timedOut {
-		first := sort.Search(len(ends), func(step int) bool { return ends[step].time >= ops[op].Start })
+		first := sort.Search(len(ends), func(step int) bool { return ends[step].Key >= ops[op].Start })
 		s.calls[op].first = int32(first)
 	}
 	s.findLastNeeded(timedOut)
@@ -88,20 +94,20 @@ func (s *schedule) assignSteps(starts, ends []event) {
 	var free []int32
 	for step, end := range ends {
 		// Intervals are closed, so one that starts at the time of this end overlaps it.
-		for ; len(starts) > 0 && starts[0].time <= end.time; starts = starts[1:] {
+		for ; len(starts) > 0 && starts[0].Key <= end.Key; starts = starts[1:] {
 			if len(free) == 0 {
 				free = append(free, int32(s.slots))
 				s.slots++
 			}
-			c := &s.calls[starts[0].op]
+			c := &s.calls[starts[0].Value]
 			c.first = int32(step)
 			c.slot = free[len(free)-1]
 			free = free[:len(free)-1]
-			s.starts = append(s.starts, starts[0].op)
+			s.starts = append(s.starts, starts[0].Value)
 		}
-		s.returns[step] = end.op
-		s.calls[end.op].last = int32(step)
-		free = append(free, s.calls[end.op].slot)
+		s.returns[step] = end.Value
+		s.calls[end.Value].last = int32(step)
+		free = append(free, s.calls[end.Value].slot)
 	}
 }
 
@@ -158,16 +164,14 @@ func (s *schedule) findLastToNeed() {
 	}
 	timesGiven := make([]int, len(s.equalTo))
 	for i := range s.calls {
-		switch c := &s.calls[i]; {
-		case !c.kind.updates():
-		case c.reusable:
-			timesGiven[c.gives] += 2 // or more
-		default:
-			timesGiven[c.gives]++
+		c := &s.calls[i] // if it is no update, it gives unneeded
+		timesGiven[c.gives]++
+		if c.reusable {
+			timesGiven[c.gives]++ // or more
 		}
 	}
 	for _, op := range s.starts {
-		if c := &s.calls[op]; c.needsValue() && timesGiven[c.needs] == 1 {
+		if c := &s.calls[op]; timesGiven[c.needs] == 1 && c.needsValue() {
 			s.lastToNeed[c.needs] = c
 		}
 	}
