@@ -7,6 +7,7 @@ import (
 
 	"github.com/consistency/consistency/internal/budget"
 	"github.com/consistency/consistency/internal/history"
+	"github.com/consistency/consistency/internal/parallel"
 	"github.com/consistency/consistency/internal/realtime"
 	"github.com/consistency/consistency/internal/sorted"
 	"github.com/consistency/consistency/uot"
@@ -34,10 +35,11 @@ import (
 // zoneTimes are the two times that describe a zone.
 type zoneTimes struct{ firstEnd, lastStart int64 }
 
-// A zoneTest has the complete zones of the keys that need no search.
+// A zoneTest has the complete zones of one share of the keys.
 type zoneTest struct {
 	*history.Graph
 	skew    time.Duration
+	keys    share
 	suspect []bool // by key
 
 	firstEnds []sorted.Item // by zone: its first end, and its number
@@ -56,39 +58,48 @@ type restOfZone struct {
 // findSuspects reports, by key, whether the key is not linearizable. It does not look at
 // the keys that need a search.
 func findSuspects(ctx context.Context, x *history.Graph, skew time.Duration) ([]bool, error) {
-	keys := x.Rows.Keys.Len()
-	t := zoneTest{
-		Graph:   x,
-		skew:    skew,
-		suspect: make([]bool, keys),
-		latest:  slices.Repeat([]zoneTimes{{realtime.Always, realtime.Always}}, keys),
-	}
+	suspect := make([]bool, x.Rows.Keys.Len())
+	shares := shareKeys(x)
+	expectedZones := withSpare((len(x.Ops) - x.Reads) / len(shares))
+	return suspect, parallel.Run(len(shares), true, func(i int) error {
+		t := zoneTest{
+			Graph:     x,
+			skew:      skew,
+			keys:      shares[i],
+			suspect:   suspect,
+			firstEnds: make([]sorted.Item, 0, expectedZones),
+			rest:      make([]restOfZone, 0, expectedZones),
+			latest:    slices.Repeat([]zoneTimes{{realtime.Always, realtime.Always}}, len(suspect)),
+		}
+		return t.run(ctx)
+	})
+}
+
+func (t *zoneTest) run(ctx context.Context) error {
 	if err := t.findZones(ctx); err != nil {
-		return nil, err
+		return err
 	}
 	ends, err := sorted.RadixSort(ctx, t.firstEnds)
 	if err != nil {
-		return nil, err
+		return err
 	}
 	for _, end := range ends {
 		rest := &t.rest[end.Value]
 		t.compare(rest.key, zoneTimes{firstEnd: end.Key, lastStart: rest.lastStart})
 	}
-	return t.suspect, nil
+	return nil
 }
 
 // findZones finds the two times of each zone. A key on which a read precedes its own write
 // is suspect at once.
 func (t *zoneTest) findZones(ctx context.Context) error {
-	t.firstEnds = make([]sorted.Item, 0, len(t.Ops)-t.Reads)
-	t.rest = make([]restOfZone, 0, len(t.Ops)-t.Reads)
 	zoneOf := make([]int32, len(t.Ops)) // by write, whose node comes before those of its reads
 	for n := range t.Ops {
 		if budget.Stopped(ctx, n) {
 			return ctx.Err()
 		}
 		op := &t.Ops[n]
-		if !hasWrite(op) || t.NeedsSearch(op.Key) {
+		if !t.keys.has(op.Key) || !hasWrite(op) || t.NeedsSearch(op.Key) {
 			continue
 		}
 		row := t.Rows.Row(int(op.Row))

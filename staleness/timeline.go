@@ -16,8 +16,8 @@ import (
 
 type node = history.Node
 
-// A timeline has the reads and writes of some of a history's keys in the order
-// of time. Keys do not affect each other, so each timeline gets a core.
+// A timeline has the reads and writes of one [share] of a history's keys, in the
+// order of time.
 type timeline struct {
 	*history.Graph
 	skew   time.Duration
@@ -27,22 +27,20 @@ type timeline struct {
 // timelines are those of all keys that are swept.
 type timelines []*timeline
 
-// newTimelines returns the timelines of the keys for which wanted is true: one timeline, or
-// for a large history one of the even keys and one of the odd.
+// newTimelines returns a timeline for each share of the keys. It leaves out the keys for
+// which wanted is false.
 func newTimelines(ctx context.Context, x *history.Graph, skew time.Duration, wanted []bool) (timelines, error) {
 	if !slices.Contains(wanted, true) {
 		return nil, nil
 	}
-	all := timelines{{Graph: x, skew: skew}}
-	if len(x.Ops) >= parallel.Large && x.Rows.Keys.Len() > 1 {
-		all = append(all, &timeline{Graph: x, skew: skew})
-	}
-	parityMask := int32(len(all) - 1)
-	return all, parallel.Run(len(all), true, func(parity int) (err error) {
-		t := all[parity]
+	shares := shareKeys(x)
+	all := make(timelines, len(shares))
+	return all, parallel.Run(len(all), true, func(i int) (err error) {
+		t := &timeline{Graph: x, skew: skew}
+		all[i] = t
 		t.starts = make([]sorted.Item, 0, withSpare(len(x.Ops)/len(all)))
 		for n := range x.Nodes(ctx) {
-			if op := &x.Ops[n]; op.Key&parityMask == int32(parity) && hasWrite(op) && wanted[op.Key] {
+			if op := &x.Ops[n]; shares[i].has(op.Key) && hasWrite(op) && wanted[op.Key] {
 				t.starts = append(t.starts, sorted.Item{Key: t.start(n), Value: n})
 			}
 		}
@@ -50,9 +48,6 @@ func newTimelines(ctx context.Context, x *history.Graph, skew time.Duration, wan
 		return cmp.Or(err, ctx.Err())
 	})
 }
-
-// withSpare adds an eighth to the expected length of a list, so that it seldom has to grow.
-func withSpare(expected int) int { return expected + expected/8 }
 
 // expectedWrites is the room to make for a list with an entry for each write.
 func (t *timeline) expectedWrites() int { return withSpare(len(t.starts) / 2) }

@@ -51,7 +51,7 @@ const bothTimes = table.HasStart | table.HasEnd
 // findSequence lists all rows so that each user's are in program order. It sorts the rows
 // of the users who have start times, and the other rows keep their places.
 func (b *builder) findSequence() error {
-	starts, err := b.listStarts()
+	starts, allTakeTime, err := b.listStarts()
 	if err != nil {
 		return err
 	}
@@ -79,20 +79,23 @@ func (b *builder) findSequence() error {
 	if err != nil {
 		return err
 	}
-	b.orderEqualStarts(starts)
+	if !allTakeTime {
+		b.orderEqualStarts(starts)
+	}
 	for i, start := range starts {
 		b.sequence[places[i]] = start.Value
 	}
 	return nil
 }
 
-// listStarts returns the rows that have a start time, in the table's order. It sets b.allTimed.
-func (b *builder) listStarts() ([]sorted.Item, error) {
-	var starts []sorted.Item
+// listStarts returns the rows that have a start time, in the table's order, and whether
+// all of those take time. It sets b.allTimed.
+func (b *builder) listStarts() (starts []sorted.Item, allTakeTime bool, err error) {
 	allTimed := true
+	allTakeTime = true
 	for i := range len(b.ops) {
 		if b.stopped(i) {
-			return nil, b.ctx.Err()
+			return nil, false, b.ctx.Err()
 		}
 		row := b.rows.Row(i)
 		allTimed = allTimed && row.Has(bothTimes)
@@ -103,17 +106,22 @@ func (b *builder) listStarts() ([]sorted.Item, error) {
 			starts = make([]sorted.Item, 0, len(b.ops)-i)
 		}
 		starts = append(starts, sorted.Item{Key: row.Start, Value: int32(i)})
+		allTakeTime = allTakeTime && takesTime(row)
 	}
 	b.allTimed = allTimed
-	return starts, nil
+	return starts, allTakeTime, nil
+}
+
+// takesTime reports whether a row that has a start succeeded, and ended after it.
+func takesTime(row *table.Row) bool {
+	return row.Status == table.OK && row.Has(table.HasEnd) && row.End > row.Start
 }
 
 // orderEqualStarts moves an operation that takes time behind those that start with it
 // and take none. If they are by one user, no other order keeps them from overlapping.
 func (b *builder) orderEqualStarts(starts []sorted.Item) {
-	takesTime := func(item sorted.Item) int {
-		row := b.rows.Row(int(item.Value))
-		if row.Status == table.OK && row.Has(table.HasEnd) && row.End > row.Start {
+	rank := func(item sorted.Item) int {
+		if takesTime(b.rows.Row(int(item.Value))) {
 			return 1
 		}
 		return 0
@@ -124,7 +132,7 @@ func (b *builder) orderEqualStarts(starts []sorted.Item) {
 			equal++
 		}
 		if equal > 1 {
-			slices.SortStableFunc(starts[:equal], func(x, y sorted.Item) int { return takesTime(x) - takesTime(y) })
+			slices.SortStableFunc(starts[:equal], func(x, y sorted.Item) int { return rank(x) - rank(y) })
 		}
 		starts = starts[equal:]
 	}
