@@ -88,7 +88,8 @@ func TestEightTransactionsAreAlwaysDecided(t *testing.T) {
 						op.Value = ""
 						op.Missing = true
 					}
-					if kind == uot.Write || rng.Float64() < reads {
+					isFirst := len(ops) == 1 // a history without any read would be unknown
+					if kind == uot.Write || rng.Float64() < reads || isFirst {
 						ops = append(ops, op)
 					}
 				}
