@@ -25,7 +25,7 @@ const (
 	// maxPart is the largest NATS message that is sent. Larger ones would delay the
 	// server's other clients, even if it allows them.
 	maxPart = 1 << 20
-	// maxMisses is how often a part is asked for from replicas that may be behind.
+	// maxMisses is how often a message is asked for from replicas that may be behind.
 	// With retryPause, it gives them 2 s.
 	maxMisses = 20
 )

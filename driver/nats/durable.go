@@ -8,6 +8,7 @@ package nats
 
 import (
 	"context"
+	"errors"
 	"fmt"
 	"time"
 
@@ -29,7 +30,7 @@ func (r *reader) lookUp(ctx context.Context) (info *jetstream.ConsumerInfo, err 
 		r.handled = nil
 		r.restart = 0
 	}
-	if r.handled != nil && r.handled.Sequence.Stream > stream.last {
+	if r.wentBack(ctx, stream) {
 		r.handled = nil
 		r.bus.noticeLoss(fmt.Sprintf("the stream %s went back to an earlier state, and its newest messages are lost", r.bus.name))
 	}
@@ -55,6 +56,33 @@ func (r *reader) lookUp(ctx context.Context) (info *jetstream.ConsumerInfo, err 
 		r.noticeDropped()
 	}
 	return info, nil
+}
+
+// wentBack reports whether the stream has lost the last message that this call handled.
+//
+// It is not enough that the stream is said to end before that message. Around an election,
+// a node that is behind can give that answer. So the message itself is asked for, until such
+// a node has had time to catch up.
+func (r *reader) wentBack(ctx context.Context, stream *knownStream) bool {
+	if r.handled == nil || r.handled.Sequence.Stream <= stream.last {
+		return false
+	}
+	var stored *jetstream.RawStreamMsg
+	misses := 0
+	err := r.bus.retry(ctx, "."+r.bus.name, func(ctx context.Context) (err error) {
+		stored, err = stream.handle.GetMsg(ctx, r.handled.Sequence.Stream)
+		if errors.Is(err, jetstream.ErrMsgNotFound) {
+			misses++
+		}
+		if misses > maxMisses || r.bus.isStreamGone(ctx, err) {
+			return final{err}
+		}
+		return err
+	})
+	if err != nil {
+		return ctx.Err() == nil // a call that ends has found out nothing
+	}
+	return !stored.Time.Equal(r.handled.Timestamp) // a newer message has taken its number
 }
 
 // noticeDropped tells that the stream's oldest message lies beyond the consumer's position.

@@ -25,7 +25,35 @@ func TestLosses(t *testing.T) {
 		"the cluster is down at the start": startsWhileTheClusterHasNoLeader,
 		"limits overtake a name":           limitsOvertakeAnAbsentName,
 		"limits overtake a call":           limitsOvertakeARunningCall,
+		"the stream goes back":             onlyAMissingMessageShowsThatTheStreamWentBack,
 	})
+}
+
+func onlyAMissingMessageShowsThatTheStreamWentBack(t *testing.T) {
+	ctx := t.Context()
+	options, notices := noticing(Options{})
+	bus := open(t, testserver.NATS(t).URL, options)
+	behind := bus.known.Load() // as a node describes the stream that has yet to apply the message
+	bustest.Publish(t, bus, "t", "1")
+	r := &reader{bus: bus, topic: "t", durable: durableName("t", "a")}
+	reading, stop := context.WithCancel(ctx)
+	defer stop()
+	r.handle = func([]byte) error {
+		stop()
+		return nil
+	}
+	require.ErrorIs(t, r.read(reading), context.Canceled)
+	require.False(t, r.wentBack(ctx, behind))
+
+	r.handled.Timestamp = r.handled.Timestamp.Add(-time.Second)
+	require.True(t, r.wentBack(ctx, behind), "another message has its number")
+
+	r.handled.Sequence.Stream++
+	lost := bus.NextLoss()
+	_, err := r.lookUp(ctx)
+	require.NoError(t, err)
+	require.True(t, isClosed(lost))
+	require.Contains(t, <-notices, "went back to an earlier state")
 }
 
 func isClosed(channel <-chan struct{}) bool {
