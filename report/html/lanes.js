@@ -1,248 +1,234 @@
 // One drawing of the timeline. Each user has a lane, with its operations as marks on a track.
-// The steps of the selected violation stand above the track as cards, which arrows.js joins.
+// The steps of the selected violation stand above the track as cards, which arrows join.
+//
+//             1 ms        4 ms        9 ms         the axis            backdrop.js
+//                     +-------------------+        a corridor          arrows.js
+//            [write]--+  [read]        [write]     the cards           cards.js
+//     alice  ---o-------o-----o---o-----------     the track           tracks.js
+//
+// This file lays the lanes out, and puts the parts together.
 
-const cardHeight = 38, maxOtherLanes = 20;
+const axisHeight = 22;
+const annotationsHeight = 16;
 
-const opLooks = {
-  update: ["write or other update", "square", "solid plain"],
-  read: ["read", "circle", "hollow plain"],
-  swap: ["compare-and-set", "square", "hollow plain"],
-  message: ["message", "diamond", "hollow plain"],
-  boundary: ["begin, commit or abort", "diamond", "solid plain"],
-  lost: ["failed or timed out", "triangle", "hollow doubt"],
-  wrong: ["violation", "cross", "stroke bad"],
-};
+// With more lanes than these beside those of the violation, the picture is higher than a screen.
+const maxOtherLanes = 20;
 
-function lookOf(op) {
-  if (op.wrong) return opLooks.wrong;
-  return op.status ? opLooks.lost : opLooks[op.role];
-}
+// Marks that are nearer to each other than this, on average, make a track crowded.
+const roomPerMark = 20;
+
+// Browsers draw shapes wrongly whose coordinates are huge, as they would be far out of view.
+const farthestPixel = 1e5;
 
 class Lanes {
   constructor(timeline, width) {
     const { scene, scale, steps, violation, from, to } = timeline;
-    Object.assign(this, { timeline, scene, scale, steps, violation, width });
-    this.x = (coordinate) => clamp((coordinate - from) / (to - from) * width, -1e5, 1e5);
-    this.inView = (op) => scale.end(op) >= from && scale.start(op) <= to;
-    this.notes = scene.annotations.filter((note) => note.placed && !note.ofFault && scale.note(note) >= from && scale.note(note) <= to);
-    this.faults = scene.faults.filter((fault) => scale.note(fault.to) >= from && scale.note(fault.from) <= to);
-    this.notesTop = 22 + faultRowsHeight(scene.faults);
-    this.top = this.notesTop + (scene.annotations.some((note) => !note.ofFault) ? 16 : 0);
+    this.timeline = timeline;
+    this.scene = scene;
+    this.scale = scale;
+    this.steps = steps;
+    this.violation = violation;
+    this.from = from;
+    this.to = to;
+    this.width = width;
+
+    const notes = scene.annotations.filter((note) => !note.ofFault);
+    this.notes = notes.filter((note) => note.placed && this.overlapsView(scale.note(note), scale.note(note)));
+    this.faults = scene.faults.filter((fault) => this.overlapsView(scale.note(fault.from), scale.note(fault.to)));
+    this.notesTop = axisHeight + faultRowsHeight(scene.faults);
+    this.top = this.notesTop + (notes.length > 0 ? annotationsHeight : 0);
     this.routes = violation ? planRoutes(violation.arrows, steps) : [];
     this.layOutLanes();
-    this.cards = new Map(steps.map(({ op }) => [op, this.cardBox(op)]));
+    this.cards = new Map(steps.map(({ op }) => [op, cardBox(this, op)]));
+    this.gaps = findGaps(this);
+    this.leftOut = this.gaps.reduce((sum, gap) => sum + gap.skipped, 0);
+    this.linkedReads = this.findLinkedReads();
   }
 
-  // The users of the violation come first. Of many others, some that are in view get a lane,
-  // and first those who used the violation's key.
-  layOutLanes() {
-    const { timeline, scene } = this, involved = [...new Set(this.steps.map((step) => step.op.user))];
-    const opsOf = (user) => user.ops.filter((op) => this.inView(op) && timeline.passes(op));
-    let others = scene.users.filter((user) => !involved.includes(user) && (!timeline.user || user === timeline.user));
-    const candidates = others.length;
-    if (candidates > maxOtherLanes) {
-      const weights = new Map(others.map((user) => [user, largest(opsOf(user).map((op) => this.onTopic(op) ? 2 : 1))]));
-      others = others.filter((user) => weights.get(user) > 0).sort((a, b) => weights.get(b) - weights.get(a)).slice(0, maxOtherLanes / (involved.length ? 2 : 1));
-    }
-    this.hiddenUsers = candidates - others.length;
-
-    const roomy = others.length <= (involved.length ? 4 : 12);
-    let top = this.top;
-    this.lanes = new Map([...involved, ...others].map((user) => {
-      const lane = { user, top, ops: opsOf(user), hasCards: involved.includes(user), labelled: roomy || involved.includes(user) };
-      if (lane.hasCards) {
-        const levels = largest(this.routes.filter((route) => route.arrow.to.user === user).map((route) => route.level));
-        lane.cardTop = top + 16 + corridorHeight * levels;
-        lane.track = lane.cardTop + cardHeight + 14;
-      } else {
-        lane.track = top + (roomy ? 15 : 8);
-      }
-      top = lane.bottom = lane.track + (lane.labelled ? 24 : 8);
-      return [user, lane];
-    }));
-    this.bottom = top;
-    this.crowded = [...this.lanes.values()].some((lane) => lane.ops.length > this.width / 20);
-    this.height = top + (scene.ops.length < scene.total ? 18 : 2);
+  // x returns the pixel of a coordinate of the scale.
+  x(coordinate) {
+    const pixel = (coordinate - this.from) / (this.to - this.from) * this.width;
+    return clamp(pixel, -farthestPixel, farthestPixel);
   }
 
-  // Operations on other keys than the violation’s are drawn paler, or those outside its transactions.
+  startX(op) {
+    return this.x(this.scale.start(op));
+  }
+
+  endX(op) {
+    return this.x(this.scale.end(op));
+  }
+
+  // columnWidth is the width of one unit of the scale.
+  columnWidth() {
+    return this.x(1) - this.x(0);
+  }
+
+  overlapsView(start, end) {
+    return end >= this.from && start <= this.to;
+  }
+
+  inView(op) {
+    return this.overlapsView(this.scale.start(op), this.scale.end(op));
+  }
+
+  shownOps(user) {
+    return user.ops.filter((op) => this.inView(op) && this.timeline.passes(op));
+  }
+
+  // onTopic reports whether an operation may bear on the violation. The others are drawn paler.
   onTopic(op) {
-    return !this.violation || (op.transaction ? this.steps.some((step) => step.op.transaction === op.transaction) : op.key === this.violation.read.key || this.violation.read.kind === "list");
+    if (!this.violation) return true;
+    if (op.transaction) return this.steps.some((step) => step.op.transaction === op.transaction);
+    const { read } = this.violation;
+    return op.key === read.key || read.kind === "list"; // a listing is about many keys
   }
 
-  // A read of a set, or a listing, shows only the element that the violation is about.
-  cardValue(op) {
-    return this.violation.labels.get(op) ?? op.value;
+  // The users of the violation come first.
+  layOutLanes() {
+    const involved = [...new Set(this.steps.map((step) => step.op.user))];
+    const others = this.chooseOtherUsers(involved);
+    const mostWithLabels = involved.length > 0 ? 4 : 12; // a lane without labels is less than half as high
+    const othersHaveLabels = others.length <= mostWithLabels;
+
+    this.lanes = [];
+    this.bottom = this.top;
+    for (const user of involved) this.addLane(user, { hasCards: true, labelled: true });
+    for (const user of others) this.addLane(user, { hasCards: false, labelled: othersHaveLabels });
+    this.crowded = this.lanes.some((lane) => lane.ops.length > this.width / roomPerMark);
+    const mayHaveGaps = this.scene.ops.length < this.scene.total;
+    this.height = this.bottom + (mayHaveGaps ? 18 : 2); // a gap has its label below the lanes
   }
 
-  cardBox(op) {
-    const start = this.x(this.scale.start(op)), top = this.lanes.get(op.user).cardTop;
-    const column = this.x(1) - this.x(0), wanted = 26 + Math.max(7.3 * this.cardValue(op).length, 5.8 * cardTitle(op).length);
-    const width = this.scale.timed ? Math.max(22, this.x(this.scale.end(op)) - start) : clamp(column - clamp(column / 3.4, 28, 44), 22, clamp(wanted, 84, 200));
-    const left = this.scale.timed ? start : start - width / 2;
-    return { left, right: left + width, middle: left + width / 2, width, top, bottom: top + cardHeight };
+  // Of many users, some that are in view get a lane, and first those who used the violation's key.
+  chooseOtherUsers(involved) {
+    const filter = this.timeline.user;
+    const candidates = (filter ? [filter] : this.scene.users).filter((user) => !involved.includes(user));
+    let chosen = candidates;
+    if (candidates.length > maxOtherLanes) {
+      const inView = candidates.filter((user) => this.shownOps(user).length > 0);
+      const onTopic = new Set(inView.filter((user) => this.shownOps(user).some((op) => this.onTopic(op))));
+      const offTopic = inView.filter((user) => !onTopic.has(user));
+      const most = involved.length > 0 ? maxOtherLanes / 2 : maxOtherLanes; // cards need the rest of the room
+      chosen = [...onTopic, ...offTopic].slice(0, most);
+    }
+    this.hiddenUsers = candidates.length - chosen.length;
+    return chosen;
   }
 
-  stripes(width) {
-    return [...this.lanes.values()].map((lane, i) => i % 2 ? null : svg("rect", { class: "band", y: lane.top, width, height: lane.bottom - lane.top }));
+  // addLane puts a lane below the others. Its top, cardTop, track and bottom are values of y.
+  addLane(user, { hasCards, labelled }) {
+    const lane = { user, hasCards, labelled, top: this.bottom, ops: this.shownOps(user) };
+    if (hasCards) {
+      const arriving = this.routes.filter((route) => route.arrow.to.user === user);
+      const corridors = largest(arriving.map((route) => route.level));
+      lane.cardTop = lane.top + 16 + corridorHeight * corridors;
+      lane.track = lane.cardTop + cardHeight + 14;
+    } else {
+      lane.track = lane.top + (labelled ? 15 : 8);
+    }
+    lane.bottom = lane.track + (labelled ? 24 : 8);
+    this.bottom = lane.bottom;
+    this.lanes.push(lane);
   }
 
+  laneOf(user) {
+    return this.lanes.find((lane) => lane.user === user);
+  }
+
+  // With no violation to show, reads are joined to their sources, if they are few enough to follow.
+  findLinkedReads() {
+    if (this.violation) return [];
+    const most = 40;
+    const reads = this.lanes.flatMap((lane) => lane.ops).filter((op) => op.source && this.inView(op.source));
+    return reads.length <= most ? reads : [];
+  }
+
+  // names draws the column of the users' names, which does not scroll.
   names(width) {
-    return svg("g", {}, this.stripes(width), [...this.lanes.values()].map((lane) =>
-      text(lane.hasCards ? "strong" : "", 6, lane.hasCards ? lane.cardTop + 23 : lane.track + 4, "start", cut(lane.user.name, width - 8, 6.6))));
+    const characterWidth = 6.6;
+    const names = this.lanes.map((lane) => {
+      const middle = lane.hasCards ? lane.cardTop + cardHeight / 2 : lane.track;
+      return text(lane.hasCards ? "strong" : "", 6, middle + 4, "start", cut(lane.user.name, width - 8, characterWidth));
+    });
+    return svg("g", {}, drawStripes(this, width), names);
   }
 
+  // picture draws the parts from the back to the front.
   picture() {
     const { lit } = this.timeline;
+    const litOp = this.violation?.sentences[lit]?.op;
+    const xOfNote = (note) => this.x(this.scale.note(note));
+    const links = this.linkedReads.map((op) => this.link(op));
     return svg("g", {},
-      this.stripes(this.width), this.gaps(), this.overlap(), this.axis(), drawTransactions(this),
-      drawFaults(this.faults, (place) => this.x(this.scale.note(place)), { left: 0, right: this.width, top: 22, bottom: this.bottom }),
-      drawAnnotations(this.notes, (note) => this.x(this.scale.note(note)), this.notesTop, this.bottom, this.width),
-      this.violation ? [] : this.dataLinks(),
-      [...this.lanes.values()].flatMap((lane) => this.track(lane)),
+      drawStripes(this, this.width),
+      drawGaps(this),
+      drawOverlap(this),
+      drawAxis(this),
+      drawTransactions(this),
+      drawFaults(this.faults, xOfNote, { left: 0, right: this.width, top: axisHeight, bottom: this.bottom }),
+      drawAnnotations(this.notes, xOfNote, { right: this.width, top: this.notesTop, bottom: this.bottom }),
+      links.length > 0 ? path("stroke thin accent", links.join("")) : null,
+      this.lanes.flatMap((lane) => drawTrack(this, lane)),
       drawArrows(this.routes, this.cards, lit),
-      this.steps.map((step) => this.card(step, this.violation.sentences[lit]?.op === step.op)));
+      this.steps.map((step) => drawCard(this, step, step.op === litOp)));
   }
 
-  // The axis has round times, or else the moments of the steps and of as many others as fit.
-  axis() {
-    const { from, to } = this.timeline, labels = [];
-    if (this.scale.timed) {
-      labels.push(...ticks("duration", Math.max(0, from), to, this.width / 100).map((tick) => ({ x: this.x(tick.value), text: tick.text })));
-    } else {
-      const visible = this.scene.ops.filter(this.inView), stepOps = this.steps.map((step) => step.op).filter(this.inView);
-      const spread = (ops) => ops.length > 1 ? ops.at(-1).position - ops[0].position : 0;
-      const gaps = stepOps.slice(1).map((op, i) => op.position - stepOps[i].position).filter((gap) => gap > 0);
-      const step = Math.min(spread(visible) / 20 || Infinity, ...gaps, this.scene.span / 100);
-      const zoomedOut = this.x(1) - this.x(0) < 70;
-      for (const op of stepOps.length && !zoomedOut ? stepOps : visible) {
-        const x = this.x(this.scale.start(op));
-        if (labels.length === 0 || x - labels.at(-1).x >= 84) labels.push({ x, text: describeMoment(this.scene, op, step) });
-      }
-    }
-    return labels.filter(({ x }) => x > 20 && x < this.width - 20).flatMap(({ x, text: label }) => [text("", x, 12, "middle", label), path("grid", `M${x},16v6`)]);
-  }
-
-  // overlap shades the time of an operation that no order explains, or by step the cards that
-  // overlap it, and says what its key could have held.
-  overlap() {
-    const { read, pending, held } = this.violation ?? {};
-    if (!pending) return [];
-    const returned = this.scale.timed ? [] : pending.filter((op) => this.cards.has(op) && !op.status);
-    const boxes = [read, ...returned].map((op) => this.cards.get(op)), margin = this.scale.timed ? 0 : 10;
-    const left = Math.min(...boxes.map((box) => box.left)) - margin, right = Math.max(...boxes.map((box) => box.right)) + margin;
-    const label = cut(held ?? "", this.width - 8, 6.2), half = 3.1 * label.length + 4;
-    return [
-      svg("rect", { class: "overlap", x: left, y: this.top, width: right - left, height: this.bottom - this.top }),
-      text("label held", clamp(boxes[0].middle, half, this.width - half), this.lanes.get(read.user).track + 16, "middle", label),
-    ];
-  }
-
-  // gaps hatches the stretches whose operations are not on the page.
-  gaps() {
-    const { ops, total } = this.scene, id = `hatch-${this.timeline.figure.closest("section").id}`;
-    this.leftOut = 0;
-    const gap = (from, to, skipped) => {
-      const x = Math.max(0, from), width = Math.min(this.width, to) - x, label = `${count(skipped)} left out`;
-      if (from < this.width && to > 0) this.leftOut += skipped;
-      return skipped === 0 || width < 1 ? [] : [
-        svg("rect", { class: "gap", x, y: this.top, width, height: this.bottom - this.top, fill: `url(#${id})` }),
-        width > 3.5 * label.length ? text("", x + width / 2, this.bottom + 13, "middle", label) : null,
-      ];
-    };
-    const xOf = (op) => op ? this.x(this.scale.start(op)) : -Infinity;
-    return [
-      svg("pattern", { id, width: 7, height: 7, patternUnits: "userSpaceOnUse", patternTransform: "rotate(45)" }, path("hatch", "M1,0v7")),
-      ...ops.flatMap((op, i) => op.skipped ? gap(xOf(ops[i - 1]), xOf(op), op.skipped) : []),
-      ...gap(xOf(ops.at(-1)), Infinity, total - 1 - ops.at(-1).rank),
-    ];
-  }
-
-  // track draws a lane's operations. Of marks that would cover each other, one is enough.
-  track(lane) {
-    const outlines = new Map(), labels = []; // by classes, and then by place
-    const y = lane.track, xs = lane.ops.map((op) => this.x(this.scale.start(op)));
-    const r = this.crowded ? 2.2 : 3.5;
-    let spans = "";
-    lane.ops.forEach((op, i) => {
-      const x = xs[i], end = this.x(this.scale.end(op)), [, shape, look] = lookOf(op);
-      if (this.cards.has(op) && !this.scale.timed) return;
-      const classes = `marks ${shape} ${look}${op.wrong || this.onTopic(op) && !this.crowded ? "" : " aside"}`;
-      if (!outlines.has(classes)) outlines.set(classes, new Map());
-      outlines.get(classes).set(Math.round(x / 2), shapes[shape](x, y, r));
-      if (end - x > 2 * r) spans += `M${x},${y}H${end}m0,-3v6`;
-      const room = Math.min(x - (xs[i - 1] ?? -x), (xs[i + 1] ?? 2 * this.width - x) - x, 220) - 6;
-      const keyIsPlain = this.scene.keys.length === 1 || !op.transaction && op.key === (this.timeline.key ?? this.violation?.read.key);
-      const label = [describeAction(op), isBoundary(op) ? op.kind : keyIsPlain || !op.key ? op.value : `${op.keyText} = ${op.value}`].find((label) => 5.6 * label.length <= room);
-      if (lane.labelled && label && !(this.violation?.held && lane.user === this.violation.read.user) && !this.cards.has(op)) labels.push(text("label plain", x, y + 16, "middle", label));
-    });
-    return [
-      path("grid", `M0,${y}H${this.width}`), path("stroke plain", spans),
-      ...[...outlines].map(([classes, marks]) => path(classes, [...marks.values()].join(""))),
-      ...labels,
-    ];
-  }
-
-  card({ op, numbers }, lit) {
-    const box = this.cards.get(op), wrong = op === this.violation.read, open = box.width >= 56;
-    const number = numbers.join(","), badge = 10 + 6.5 * number.length, badgeLeft = open ? box.left - 6 : box.middle - badge / 2;
-    const title = (wrong ? "✕ " : "") + cardTitle(op), middle = clamp(this.width / 2, Math.min(box.left + 60, box.middle), Math.max(box.right - 60, box.middle));
-    const centre = this.scale.timed ? middle : box.middle;
-    return svg("g", { class: ["card", wrong && "wrong", op.status && "unsure", this.violation.pending?.includes(op) && "pending", lit && "lit"].filter(Boolean).join(" ") },
-      svg("rect", { x: box.left, y: box.top, width: box.width, height: cardHeight, rx: op.role === "update" ? 2 : 10 }),
-      open ? text("", centre, box.top + 15, "middle", cut(title, box.width - 6, 5.4)) : null,
-      open ? text("value", centre, box.top + 30, "middle", cut(this.cardValue(op), box.width - 6, 7.2)) : text("value", centre, box.top + 26, "middle", wrong ? "✕" : op.kind[0]),
-      number ? svg("g", { class: "badge" },
-        svg("rect", { x: badgeLeft, y: box.top - 10, width: badge, height: 16, rx: 8 }), text("", badgeLeft + badge / 2, box.top + 2, "middle", number)) : null);
-  }
-
+  // spot returns the middle of an operation's card or mark, or undefined if it has no lane.
   spot(op) {
-    const box = this.cards.get(op), lane = this.lanes.get(op?.user);
-    return box ? [box.middle, box.top + cardHeight / 2] : lane && [this.x(this.scale.start(op)), lane.track];
+    const box = this.cards.get(op);
+    if (box) return { x: box.middle, y: box.top + cardHeight / 2 };
+    const lane = this.laneOf(op?.user);
+    return lane ? { x: this.startX(op), y: lane.track } : undefined;
   }
 
   // link returns the outline from a read's source to the read, if both have a lane.
   link(op) {
-    const from = this.spot(op.source), to = this.spot(op);
-    return from && to ? `M${from}Q${(from[0] + to[0]) / 2},${(from[1] + to[1]) / 2 - (from[1] === to[1] ? 24 : 0)} ${to}` : "";
+    const from = this.spot(op.source);
+    const to = this.spot(op);
+    if (!from || !to) return "";
+    const rise = from.y === to.y ? 24 : 0; // within one lane, it arches over the track
+    const control = { x: (from.x + to.x) / 2, y: (from.y + to.y) / 2 - rise };
+    return `M${xy(from)}Q${xy(control)} ${xy(to)}`;
   }
 
-  // With no violation to show, a few reads can show where their values came from.
-  dataLinks() {
-    const reads = [...this.lanes.values()].flatMap((lane) => lane.ops).filter((op) => op.source && this.inView(op.source));
-    this.linked = reads.length > 0 && reads.length <= 40;
-    return this.linked ? [path("stroke thin accent", reads.map((op) => this.link(op)).join(""))] : [];
-  }
-
+  // opAt returns the operation whose card is at a pixel, or whose mark is within reach of it.
   opAt(x, y) {
-    const card = [...this.cards].find(([, box]) => x >= box.left && x <= box.right && y >= box.top && y <= box.bottom);
-    const lane = [...this.lanes.values()].find((lane) => Math.abs(lane.track - y) <= 8);
-    const distance = (op) => Math.max(this.x(this.scale.start(op)) - x, x - this.x(this.scale.end(op)), 0);
-    const op = nearest(lane?.ops ?? [], distance);
-    return card?.[0] ?? (op && distance(op) <= 10 ? op : undefined);
+    for (const [op, box] of this.cards) {
+      const isInside = x >= box.left && x <= box.right && y >= box.top && y <= box.bottom;
+      if (isInside) return op;
+    }
+    const reach = { x: 10, y: 8 };
+    const lane = this.lanes.find((lane) => Math.abs(lane.track - y) <= reach.y);
+    const distanceTo = (op) => Math.max(this.startX(op) - x, x - this.endX(op), 0);
+    const op = nearest(lane?.ops ?? [], distanceTo);
+    return op && distanceTo(op) <= reach.x ? op : undefined;
   }
 
   // cursor rings an operation, and joins it to its source.
   cursor(op) {
-    const box = this.cards.get(op), spot = this.spot(op);
-    if (box) return [svg("rect", { class: "cursor", x: box.left - 3, y: box.top - 3, width: box.width + 6, height: cardHeight + 6, rx: 6 })];
-    return spot ? [path("stroke thin accent", this.link(op)), path("cursor", shapes.circle(...spot, 7))] : [];
+    const box = this.cards.get(op);
+    if (box) {
+      const margin = 3;
+      const frame = { x: box.left - margin, y: box.top - margin, width: box.width + 2 * margin, height: cardHeight + 2 * margin };
+      return [svg("rect", { class: "cursor", ...frame, rx: 6 })];
+    }
+    const spot = this.spot(op);
+    if (!spot) return [];
+    return [path("stroke thin accent", this.link(op)), path("cursor", shapes.circle(spot.x, spot.y, cursorRadius))];
   }
 
+  // legend returns the looks of what is in the picture.
   legend() {
-    const used = new Set([...this.lanes.values()].flatMap((lane) => lane.ops.filter((op) => !this.cards.has(op)).map(lookOf)));
-    const arrows = new Set(this.routes.map((route) => route.arrow.kind));
-    if (this.linked) arrows.add("data");
-    return [
-      ...[...arrows].map((kind) => [`${arrowLooks[kind].label ?? kind}: ${arrowLooks[kind].meaning}`, "line", `stroke ${arrowLooks[kind].colour} ${arrowLooks[kind].dashes ?? ""}`]),
-      ...this.violation?.pending?.length ? [["pending at the violation", "square", "hollow accent"]] : [],
-      ...this.faults.length > 0 ? [faultLook] : [],
-      ...this.scene.hasTransactions ? [["a box is one transaction", "square", "transaction"]] : [],
-      ...Object.values(opLooks).filter((look) => used.has(look)),
-    ];
-  }
-}
+    const arrowKinds = new Set(this.routes.map((route) => route.arrow.kind));
+    if (this.linkedReads.length > 0) arrowKinds.add("data");
+    const looks = [...arrowKinds].map(arrowLook);
+    if (this.violation?.pending?.length > 0) looks.push(look("pending at the violation", "square", "hollow accent"));
+    if (this.faults.length > 0) looks.push(faultLook);
+    if (this.scene.hasTransactions) looks.push(look("a box is one transaction", "square", "transaction"));
 
-function cardTitle(op) {
-  return [describeKind(op), op.keyText, describeOutcome(op)].filter(Boolean).join(" ");
+    const marked = this.lanes.flatMap((lane) => lane.ops).filter((op) => !this.cards.has(op));
+    const used = new Set(marked.map(lookOf));
+    return [...looks, ...Object.values(opLooks).filter((opLook) => used.has(opLook))];
+  }
 }

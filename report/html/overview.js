@@ -1,56 +1,85 @@
 // The chart of an audit's violations over time, with the faults and the other annotations.
+// The run is cut into equal parts, and each part has a bar.
+
+const overviewPlotHeight = 90;
+
+// All reads are drawn too, unless their bars are so many times as high that the violations would vanish.
+const mostReadsPerViolation = 5;
 
 // showOverview returns a function that marks the selected violation. A click calls onPick with a position.
 function showOverview(figure, scene, onPick) {
   const { reads, wrong, span, annotations, faults } = scene;
-  // A handful of operations is all on the timeline already.
-  if (annotations.length === 0 && (scene.total <= 30 || scene.violations.length === 0)) return () => {};
+  const hasViolations = scene.violations.length > 0;
+  const timelineShowsAll = scene.total <= fewOperations;
+  const hasViolationsToFind = hasViolations && !timelineShowsAll;
+  if (!hasViolationsToFind && annotations.length === 0) return () => {};
 
-  const at = (position) => scene.timed ? duration(position, span / 1000) : `operation ${count(position + 1)}`;
-  const details = figure.querySelector(".annotations");
-  details.hidden = annotations.length === 0;
-  details.querySelector("summary").textContent = plural(annotations.length, "annotation");
-  details.querySelector("ol").append(...annotations.map((note) => html("li", {}, note.placed ? html("time", {}, at(note.position)) : null, note.text)));
+  listAnnotations(figure.querySelector(".annotations"), scene);
+  if (!hasViolations) figure.querySelector("h2").textContent = "Reads over time";
 
-  if (scene.violations.length === 0) figure.querySelector("h2").textContent = "Reads over time";
-  const placed = annotations.filter((note) => note.placed && !note.ofFault), width = span / reads.length;
-  const notesTop = 4 + faultRowsHeight(faults), top = notesTop + (placed.length ? 18 : 6);
-  // Beside all reads, rare violations would be too small to see.
-  const withReads = scene.violations.length === 0 || largest(wrong) >= largest(reads) / 5;
-  showLegend(figure.querySelector(".legend"), [
-    scene.violations.length > 0 && ["violations", "square", "solid bad"], withReads && ["all reads", "square", "wash plain"],
+  const notes = annotations.filter((note) => note.placed && !note.ofFault);
+  const showsReads = !hasViolations || largest(wrong) >= largest(reads) / mostReadsPerViolation;
+  const looks = [
+    hasViolations && look("violations", "square", "solid bad"),
+    showsReads && look("all reads", "square", "wash plain"),
     faults.length > 0 && faultLook,
-    placed.length > 0 && ["annotation", "upright", "stroke dotted doubt"],
-    scene.violations.length > 0 && ["selected", "triangle", "solid accent"],
-  ].filter(Boolean));
+    notes.length > 0 && look("annotation", "upright", "stroke dotted doubt"),
+    hasViolations && look("selected", "triangle", "solid accent"),
+  ];
+  showLegend(figure.querySelector(".legend"), looks.filter(Boolean));
 
+  const partLength = span / reads.length;
+  const notesTop = chartBandTop + faultRowsHeight(faults);
+  const top = notesTop + (notes.length > 0 ? 18 : 6); // a line of text, or a little space
   let selected;
-  const chart = new Chart(figure), spec = {
-    height: top + 90, top,
-    x: { kind: scene.timed ? "duration" : "count", min: 0, max: span },
-    y: { kind: "count", min: 0, max: largest(withReads ? [...reads, ...wrong] : wrong) },
-    hint: (scene.timed ? `Time since the first operation, at ${exactTime(scene.origin)}.` : scene.hasTransactions ? "Operations in the order of their transactions." : "Operations in causal order.") + (scene.violations.length ? " Click to go to the nearest violation." : ""),
-    points: reads.map((n, i) => ({ x: (i + 0.5) * width, y: wrong[i], text: `From ${at(i * width)}: ${plural(wrong[i], "violation")} in ${plural(n, "read")}` })),
-    onPick: (point) => onPick(point.x),
-    behind: (c) => drawFaults(faults, (place) => c.x(place.position), { ...c.box, top: 4 }),
-    marks: (c) => [
-      withReads ? path("wash plain", reads.map((n, i) => c.bar(i * width, (i + 1) * width, 0, n)).join("")) : null,
-      path("solid bad", wrong.map((n, i) => c.bar(i * width, (i + 1) * width, 0, n)).join("")),
-      ...drawAnnotations(placed, (note) => c.x(clamp(note.position, 0, span)), notesTop, c.box.bottom, c.box.right + 20),
-      selected ? path("solid accent", shapes.triangle(c.x(selected.read.position), c.box.bottom + 4, 3.5)) : null,
-    ],
+
+  const describePart = (i) =>
+    `From ${describePosition(scene, i * partLength)}: ${plural(wrong[i], "violation")} in ${plural(reads[i], "read")}`;
+  const marks = (chart) => {
+    const { bottom, right } = chart.box;
+    const bars = (counts) => counts.map((n, i) => chart.bar(i * partLength, (i + 1) * partLength, 0, n)).join("");
+    const xOfNote = (note) => chart.x(clamp(note.position, 0, span));
+    return [
+      showsReads ? path("wash plain", bars(reads)) : null,
+      path("solid bad", bars(wrong)),
+      ...drawAnnotations(notes, xOfNote, { top: notesTop, bottom, right: right + chartMargins.right }),
+      selected ? path("solid accent", shapes.triangle(chart.x(selected.read.position), bottom + 4, 3.5)) : null,
+    ];
   };
+  const spec = {
+    height: top + overviewPlotHeight,
+    top,
+    x: { kind: scene.timed ? "duration" : "count", min: 0, max: span },
+    y: { kind: "count", min: 0, max: largest(showsReads ? [...reads, ...wrong] : wrong) },
+    hint: joinPresent([describeOverviewAxis(scene), hasViolations && "Click to go to the nearest violation."]),
+    points: wrong.map((n, i) => ({ x: (i + 0.5) * partLength, y: n, text: describePart(i) })),
+    onPick: (point) => onPick(point.x),
+    behind: (chart) => drawChartFaults(chart, faults),
+    marks,
+  };
+  const chart = new Chart(figure);
   return (violation) => {
     selected = violation;
     chart.show(spec);
   };
 }
 
-// drawAnnotations returns a line for each note, and its text as far as there is room before the next.
-function drawAnnotations(notes, xOf, top, bottom, right) {
-  const flags = notes.map((note) => ({ x: xOf(note), note })).sort((a, b) => a.x - b.x);
-  return flags.flatMap(({ x, note }, i) => [
-    path("stroke thin dotted doubt", `M${x},${top}V${bottom}`),
-    text("label doubt", x + 4, top + 9, "start", cut(note.text, Math.min(260, (flags[i + 1]?.x ?? right) - x - 8), 5.6)),
-  ]);
+function listAnnotations(details, scene) {
+  const { annotations } = scene;
+  details.hidden = annotations.length === 0;
+  details.querySelector("summary").textContent = plural(annotations.length, "annotation");
+  for (const note of annotations) {
+    const when = note.placed ? html("time", {}, describePosition(scene, note.position)) : null;
+    details.querySelector("ol").append(html("li", {}, when, note.text));
+  }
+}
+
+// describePosition has digits enough for a thousandth of the run, which is about a pixel.
+function describePosition(scene, position) {
+  return scene.timed ? duration(position, scene.span / 1000) : `operation ${count(position + 1)}`;
+}
+
+function describeOverviewAxis(scene) {
+  if (scene.timed) return `Time since the first operation, at ${exactTime(scene.origin)}.`;
+  return scene.hasTransactions ? "Operations in the order of their transactions." : "Operations in causal order.";
 }
