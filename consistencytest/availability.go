@@ -3,6 +3,7 @@ package consistencytest
 import (
 	"fmt"
 	"slices"
+	"strings"
 	"time"
 
 	"github.com/consistency/consistency"
@@ -63,7 +64,11 @@ func (r *Recording) RequireAvailability(want Availability) {
 		return
 	}
 	// The check is only for the report, whose timeline shows the calls and the faults.
-	r.audit(consistency.Options{}).failWithoutVerdicts("the store was not available enough", why)
+	a := r.audit(consistency.Options{})
+	for i, note := range a.notes {
+		a.notes[i] = strings.TrimSuffix(note, outageAdvice)
+	}
+	a.failWithoutVerdicts("the store was not available enough", why)
 }
 
 // A call is an operation outside any transaction, or a whole transaction.
@@ -169,6 +174,8 @@ func gapsOf(kind string, calls []call) []gap {
 // chance in a store that fails now and then.
 const outageCalls = 10
 
+const outageAdvice = " To fail a test for that, call RequireAvailability."
+
 // describeOutage returns a sentence about the worst time in which the store stopped answering,
 // or "". An outage from which the store did not come back is worse than any other.
 func describeOutage(history *uot.Table, timeout time.Duration) string {
@@ -195,6 +202,6 @@ func describeOutage(history *uot.Table, timeout time.Duration) string {
 	if worst.open {
 		outcome = "It never answered again, so the rest of the run shows nothing."
 	}
-	return fmt.Sprintf("The store stopped answering: %s, and %s failed. %s To fail a test for that, call RequireAvailability.",
-		worst.describe(history), text.Count(worst.failed), outcome)
+	return fmt.Sprintf("The store stopped answering: %s, and %s failed. %s",
+		worst.describe(history), text.Count(worst.failed), outcome) + outageAdvice
 }

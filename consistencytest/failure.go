@@ -35,7 +35,7 @@ func (a *audit) fail(headline, detail string, v *model.Violation) {
 			a.notes = append(a.notes, a.hints(*v)...)
 		}
 		a.writeNotes(&b)
-		files.savePage(view.WriteHTML)
+		files.savePage(a.page(headline, v).WriteHTML)
 		files.describe(&b, historyFile, a.checkArguments()...)
 		return b.String()
 	})
@@ -50,10 +50,24 @@ func (a *audit) failWithoutVerdicts(headline, detail string) {
 		a.writeNotes(&b)
 		files := newEvidence(a.test)
 		files.save("history", "history.jsonl", historyWriter(a.report.History))
-		files.savePage(report.Check{Report: a.report}.WriteHTML)
+		files.savePage(a.page(headline+": "+detail, nil).WriteHTML)
 		files.describe(&b, "")
 		return b.String()
 	})
+}
+
+// page returns the view that is saved as HTML. It has the test's notes. With no violation to
+// open with, its verdicts may all be ok, so it opens with why the test failed.
+func (a *audit) page(failure string, v *model.Violation) report.Check {
+	withNotes := *a.report
+	withNotes.Notices = nil
+	for _, note := range a.notes {
+		withNotes.Notices = append(withNotes.Notices, strings.TrimSuffix(note, "."))
+	}
+	if v != nil {
+		return report.Check{Report: &withNotes, Focus: v}
+	}
+	return report.Check{Report: &withNotes, Failure: "The test failed, because " + failure}
 }
 
 // failInput ends a test whose history or options could not be checked.

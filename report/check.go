@@ -20,6 +20,10 @@ type Check struct {
 	// Focus, if set, is the one violation that text and JSON tell, that HTML opens
 	// with, and whose witness DOT draws. It must be one of the report's.
 	Focus *model.Violation
+	// Failure, if set, says why a test failed on this history although no verdict shows it, as
+	// when the store stopped answering. HTML has it as the headline, so that the page does not
+	// look like a pass. The other formats leave it out.
+	Failure string
 }
 
 // defaultExplained violations fit on one screen with the verdicts.

@@ -101,7 +101,7 @@ func TestALostElementInEveryFormat(t *testing.T) {
 	]`, string(out.Witnesses[0].Steps))
 
 	page := rendered(t, c.WriteHTML)
-	for _, want := range []string{"Not eventually consistent: 2 of 3 reads went wrong", "How long each element took to show everywhere", `"opening":32`, `"windows":{`} {
+	for _, want := range []string{"final reads lack 1 element", "2 of 3 reads went wrong", "How long each element took to show everywhere", `"opening":32`, `"windows":{`} {
 		require.True(t, strings.Contains(page, want), want)
 	}
 

@@ -1,7 +1,6 @@
 package report
 
 import (
-	"fmt"
 	"io"
 	"strings"
 
@@ -35,15 +34,13 @@ func (c Check) htmlSection() (section, error) {
 		return section{}, err
 	}
 	s := section{
-		Kind:     "audit",
-		Title:    "Consistency audit",
-		Subject:  fileList(audit),
-		Verdict:  audit.Verdict.String(),
-		Headline: auditHeadline(audit),
-		Summary:  auditSummary(audit),
-		Notes:    append(auditNotes(audit), scene.omissions()...),
-		Audit:    &auditSection{Explanation: scene.openingExplanation(), Windows: newElementWindowsSection(audit)},
+		Kind:    "audit",
+		Title:   "Consistency audit",
+		Subject: fileList(audit),
+		Notes:   append(auditNotes(audit), scene.omissions()...),
+		Audit:   &auditSection{Explanation: scene.openingExplanation(), Windows: newElementWindowsSection(audit)},
 	}
+	s.headAudit(audit, c.Failure)
 	for _, result := range audit.Results {
 		s.Audit.Tiles = append(s.Audit.Tiles, verdictTile(result, promiseOf(result.Model, audit.Counts.HasCollections)))
 	}
@@ -59,73 +56,6 @@ func fileList(audit *view.Audit) string {
 		names[most] = "and more"
 	}
 	return strings.Join(names, ", ")
-}
-
-func auditHeadline(audit *view.Audit) string {
-	switch audit.Verdict {
-	case model.Violated:
-		// Messages in a cycle are violations too, so there may be more than there are reads.
-		if len(audit.Violations) > audit.Counts.Reads+audit.Counts.Swaps {
-			return text.Plural(len(audit.Violations), "operation") + " went wrong"
-		}
-		return verdictOnWeakest(audit) + wentWrong(audit)
-	case model.OK:
-		if len(audit.Results) == 1 && audit.Results[0].Model == model.Eventual {
-			return "Eventually consistent: no final read went wrong"
-		}
-		if audit.Transactions != nil {
-			return "No violation in " + text.Plural(audit.Transactions.Committed, "committed transaction")
-		}
-		return "No violation in " + judged(audit.Counts)
-	}
-	for _, result := range audit.Results {
-		if result.Verdict == model.Unknown {
-			return "No verdict on " + undecided(audit) + ": " + excerpt(result.Reason)
-		}
-	}
-	return "No model was checked"
-}
-
-// verdictOnWeakest opens a headline with the weakest model that is broken, or is empty.
-func verdictOnWeakest(audit *view.Audit) string {
-	switch weakest, found := audit.WeakestBroken(); {
-	case !found:
-		return ""
-	case weakest == model.Eventual:
-		return "Not eventually consistent: "
-	default:
-		return "Not " + string(weakest) + ": "
-	}
-}
-
-// undecided names the models whose verdict is unknown.
-func undecided(audit *view.Audit) string {
-	models := modelsWith(audit, model.Unknown)
-	switch len(models) {
-	case 1:
-		return string(models[0])
-	case len(audit.Results):
-		return "any model"
-	}
-	return text.Plural(len(models), "model")
-}
-
-// auditSummary returns the sentences under the headline.
-func auditSummary(audit *view.Audit) string {
-	sentences := []string{describeHistory(audit) + "."}
-	if held := levelsHeld(audit); held != "" {
-		sentences = append(sentences, held)
-	}
-	if len(audit.Violations) > 1 {
-		sentences = append(sentences, "Violations: "+worstUsers(audit)+".")
-	}
-	if audit.Skew > 0 {
-		sentences = append(sentences, fmt.Sprintf("Clocks may differ by %v.", audit.Skew))
-	}
-	if doubts := doubtSentence(audit); doubts != "" {
-		sentences = append(sentences, doubts)
-	}
-	return strings.Join(sentences, " ")
 }
 
 // auditNotes say what the verdicts leave out or assume.

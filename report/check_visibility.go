@@ -46,13 +46,22 @@ func windowSentences(audit *view.Audit) string {
 		told = append(told, fmt.Sprintf("The one that they lacked longest was %s, from the %s by %s (%s).",
 			text.Quote(audit.ElementOf(row)), update, text.User(op.User), whereabouts(row, op)))
 	}
-	if stats.Unfinished > 0 {
-		told = append(told, fmt.Sprintf("Still missing from the last read: %s of %s.", text.Count(stats.Unfinished), text.Plural(all, element)))
+	if missing := unfinishedSentence(windows, stats); missing != "" {
+		told = append(told, missing)
 	}
 	if audit.Counts.Writes > all {
 		told = append(told, fmt.Sprintf("This counts each %s whose only update is one acknowledged %s.", element, update))
 	}
 	return strings.Join(told, " ")
+}
+
+// unfinishedSentence counts the elements that the last read lacks, or is empty if it has all.
+func unfinishedSentence(windows *view.Windows, stats window.Stats) string {
+	if stats.Unfinished == 0 {
+		return ""
+	}
+	element, _ := windowWords(windows)
+	return fmt.Sprintf("Still missing from the last read: %s of %s.", text.Count(stats.Unfinished), text.Plural(len(windows.Series), element))
 }
 
 func withArticle(element string) string {

@@ -66,8 +66,9 @@ type section struct {
 	Kind     string // the name of its script's entry
 	Title    string
 	Subject  string // what was looked at, if that is known
-	Verdict  string // "", or the text of a model.Verdict
+	Verdict  string // "", failedVerdict, or the text of a model.Verdict
 	Headline string
+	Lead     string // what else a reader must not miss, if anything
 	Summary  string
 	Notes    []string
 	Data     template.JS
@@ -90,7 +91,15 @@ func (t tile) Mark() string { return verdictMarks[t.Verdict] }
 // Mark is as for a tile.
 func (s section) Mark() string { return verdictMarks[s.Verdict] }
 
-var verdictMarks = map[string]string{model.OK.String(): "✓", model.Violated.String(): "✕", model.Unknown.String(): "?"}
+// failedVerdict is that of a section with a [Check.Failure].
+const failedVerdict = "failed"
+
+var verdictMarks = map[string]string{
+	model.OK.String():       "✓",
+	model.Violated.String(): "✕",
+	model.Unknown.String():  "?",
+	failedVerdict:           "✕",
+}
 
 // scriptData returns data as JSON that cannot end the element that holds it:
 // package json escapes "<", ">" and "&".

@@ -7,6 +7,8 @@
 //
 //	part         what it has                            who shows it
 //	[Violation]  one violation, with its witness        every format but ShiViz
+//	[Coverage]   how much the check had to go on        HTML
+//	[Losses]     how much the final reads lack          HTML
 //	[Timeline]   all operations from left to right      HTML
 //	[Graph]      operations and the edges between them  DOT
 //	[Log]        events, and which come before each     ShiViz
