@@ -49,7 +49,7 @@ func aPartitionLosesAnElement(t *testing.T) report.Check {
 func TestCollectionsAndFaultsInChromium(t *testing.T) {
 	browser := startChromium(t)
 	tab := openReport(t, browser, aPartitionLosesAnElement(t).WriteHTML)
-	require.Equal(t, "✕Not eventually consistent: 1 final read went wrong", tab.text("h1"))
+	require.Equal(t, "✕Not eventually consistent: final reads lack 1 element", tab.text("h1"))
 	require.Equal(t, `"1039"|has "1039"|lacks "1039"`, tab.text(".card .value"))
 	require.Equal(t, "<b>cut off", tab.text(".plot .fault-name"))
 	require.Equal(t, "<b>cut off", tab.text(".overview .fault title"))

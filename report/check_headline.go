@@ -35,7 +35,7 @@ func (s *section) headAudit(audit *view.Audit, failure string) {
 		s.Verdict = failedVerdict
 		s.Headline = excerpt(failure)
 	}
-	s.Lead = strings.Join(lead, " ")
+	s.Lead = strings.TrimSpace(strings.Join(lead, " "))
 }
 
 func auditHeadline(audit *view.Audit) string {
@@ -132,22 +132,30 @@ func stillMissing(audit *view.Audit) string {
 	return unfinishedSentence(audit.Windows, audit.Windows.Series.Stats(window.Ack))
 }
 
-// coverageSentences say how much was checked.
+// coverageSentences say how much the verdicts of ok rest on. They are empty if there is none.
 func coverageSentences(audit *view.Audit) string {
+	held := len(modelsWith(audit, model.OK))
+	if held == 0 {
+		return ""
+	}
 	counts := audit.Counts
 	coverage := audit.Coverage()
-	checked := fmt.Sprintf("Checked against %s: %s and %s that succeeded",
-		text.Plural(len(audit.Results), "model"), judged(counts), text.Plural(counts.Writes, "update"))
+	calls := fmt.Sprintf("%s and %s that succeeded", judged(counts), text.Plural(counts.Writes, "update"))
+	if audit.Transactions != nil {
+		calls = text.Plural(audit.Transactions.Committed, "committed transaction")
+	}
+	checked := fmt.Sprintf("Checked against %s: %s", text.Plural(held, "model"), calls)
 	if coverage.Length > 0 {
 		checked += ", in a run of " + text.Duration(coverage.Length)
 	}
+
 	sentences := []string{checked + "."}
-	switch {
-	case counts.Reads == 0:
+	switch foundNothing := counts.Reads - coverage.Found; {
+	case foundNothing == 0:
 	case coverage.Found == 0:
 		sentences = append(sentences, "No read found a value, so this run shows little.")
-	case coverage.Found < counts.Reads:
-		sentences = append(sentences, text.Plural(counts.Reads-coverage.Found, "read")+" found nothing.")
+	default:
+		sentences = append(sentences, fmt.Sprintf("%s of the %s found nothing.", text.Count(foundNothing), text.Plural(counts.Reads, "read")))
 	}
 	if coverage.Final > 0 {
 		sentences = append(sentences, "The model eventual is judged on "+text.Plural(coverage.Final, "final read")+".")

@@ -69,13 +69,19 @@ func TestAPassSaysHowMuchWasChecked(t *testing.T) {
 	for want, c := range map[string]Check{
 		"Checked against 2 models: 1 read and 1 update that succeeded.": checkViewOf(t,
 			[]uot.Op{write, read, failed}, model.Causal, model.MonotonicReads),
-		"Checked against 1 model: 2 reads and 1 update that succeeded, in a run of 2s. 1 read found nothing.": checkViewOf(t,
+		"Checked against 1 model: 2 reads and 1 update that succeeded, in a run of 2s. 1 of the 2 reads found nothing.": checkViewOf(t,
 			inSeconds(write, miss, read), model.Causal),
 		"Checked against 1 model: 1 read and 1 update that succeeded. No read found a value, so this run shows little.": checkViewOf(t,
 			[]uot.Op{write, miss}, model.Causal),
-		"Checked against 1 model: 2 reads and 1 update that succeeded, in a run of 2s. 1 read found nothing. " +
+		"Checked against 1 model: 2 reads and 1 update that succeeded, in a run of 2s. 1 of the 2 reads found nothing. " +
 			"The model eventual is judged on 2 final reads.": checkViewOf(t,
 			inSeconds(addOp("s", "a"), finalSet("bob", "s", "a"), finalSet("bob", "t")), model.Eventual),
+		"Checked against 1 model: 2 committed transactions.": checkViewOf(t, []uot.Op{
+			{User: "ann", Kind: uot.Begin}, write, {User: "ann", Kind: uot.Commit},
+			{User: "bob", Kind: uot.Begin}, read, {User: "bob", Kind: uot.Commit},
+			{User: "bob", Kind: uot.Begin}, read, {User: "bob", Kind: uot.Abort},
+		}, model.Serializable),
+		"": checkViewOf(t, []uot.Op{write, failed}), // no model was decided
 	} {
 		require.Equal(t, want, topOf(t, c).Lead)
 	}

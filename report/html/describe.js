@@ -2,7 +2,8 @@
 
 // describeAction says what an operation did, as in: write "cart" = "2 books" (timed out).
 function describeAction(op) {
-  return joinPresent([describeKind(op), op.keyText, op.keyText && op.sign, op.value, describeOutcome(op)]);
+  const hasKeyAndValue = op.keyText !== "" && op.value !== "";
+  return joinPresent([describeKind(op), op.keyText, hasKeyAndValue && op.sign, op.value, describeOutcome(op)]);
 }
 
 function describeKind(op) {

@@ -92,6 +92,8 @@ function readOp(row, data, inOneFile) {
   const kind = data.kinds[row.kind];
   const sinceOrigin = (digits) => Number(BigInt(digits) - BigInt(data.origin));
   const position = data.timed ? sinceOrigin(row.start || row.end) : row.rank;
+  const status = statusNames[row.status];
+  const gotNoAnswer = kind.role === "read" && status !== "";
   const hasEnd = data.timed && row.end !== "";
   return {
     index: row.index,
@@ -104,8 +106,8 @@ function readOp(row, data, inOneFile) {
     role: kind.role,
     sign: kind.sign,
     keyText: texts[row.key] ?? "",
-    value: kind.hasValue ? texts[row.value] : "",
-    status: statusNames[row.status],
+    value: kind.hasValue && !gotNoAnswer ? texts[row.value] : "",
+    status,
     wrong: row.wrong === 1,
     final: row.final === 1,
     notSwapped: row.notSwapped === 1,

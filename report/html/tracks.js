@@ -79,6 +79,7 @@ function drawTrackLabels(drawing, lane) {
 // shortLabel leaves out what the mark shows, and the key if the reader can guess it.
 function shortLabel(drawing, op) {
   if (isBoundary(op)) return op.kind;
+  if (op.status && op.value === "") return op.status;
   const isOnlyKey = drawing.scene.keys.length === 1;
   const keyInQuestion = drawing.timeline.key ?? drawing.violation?.read.key;
   const isKeyInQuestion = !op.transaction && op.key === keyInQuestion;
