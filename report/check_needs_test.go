@@ -2,67 +2,60 @@ package report
 
 import (
 	"encoding/json"
-	"strings"
+	"slices"
 	"testing"
+	"time"
 
 	"github.com/stretchr/testify/require"
 
 	"github.com/consistency/consistency"
+	"github.com/consistency/consistency/internal/testkit/histories"
 	"github.com/consistency/consistency/model"
-	"github.com/consistency/consistency/uot/trace"
+	"github.com/consistency/consistency/uot"
 )
 
+// committed returns a transaction that a user ran from one second to another.
+func committed(user string, start, end int64, statements ...uot.Op) []uot.Op {
+	begin := uot.Op{Kind: uot.Begin, Start: time.Unix(start, 0)}
+	commit := uot.Op{Kind: uot.Commit, End: time.Unix(end, 0)}
+	ops := slices.Concat([]uot.Op{begin}, statements, []uot.Op{commit})
+	for i := range ops {
+		ops[i].User = user
+	}
+	return ops
+}
+
 func TestJSONSaysWhichOrderAnAnomalyNeeds(t *testing.T) {
+	write := func(key, value string) uot.Op { return uot.Op{Kind: uot.Write, Key: key, Value: value} }
+	read := func(key, value string) uot.Op { return uot.Op{Kind: uot.Read, Key: key, Value: value} }
+	appendToX := func(value string) uot.Op { return uot.Op{Kind: uot.Append, Key: "x", Value: value} }
 	for name, test := range map[string]struct {
-		history      string
+		history      []uot.Op
 		sessions     bool
 		cause, needs string
 	}{
-		"a read from the future": {cause: "G1c", needs: "realtime", history: `
-{"user":"ann","op":"begin","start":1}
-{"user":"ann","op":"read","key":"x","value":1}
-{"user":"ann","op":"commit","end":2}
-{"user":"bob","op":"write","key":"x","value":1,"start":3,"end":4}`},
-		"a stale read": {cause: "stale-snapshot", needs: "realtime", history: `
-{"user":"bob","op":"write","key":"x","value":1,"start":1,"end":2}
-{"user":"ann","op":"begin","start":3}
-{"user":"ann","op":"read","key":"x","value":null}
-{"user":"ann","op":"commit","end":4}`},
-		"real time orders the writes, and is not on the cycle": {cause: "stale-snapshot", needs: "realtime", history: `
-{"user":"bob","op":"write","key":"x","value":1,"start":1,"end":2}
-{"user":"bob","op":"begin","start":3}
-{"user":"bob","op":"write","key":"x","value":2}
-{"user":"bob","op":"write","key":"y","value":2}
-{"user":"bob","op":"commit","end":10}
-{"user":"cid","op":"begin","start":4}
-{"user":"cid","op":"read","key":"y","value":2}
-{"user":"cid","op":"write","key":"z","value":3}
-{"user":"cid","op":"commit","end":10}
-{"user":"ann","op":"begin","start":5}
-{"user":"ann","op":"read","key":"z","value":3}
-{"user":"ann","op":"read","key":"x","value":1}
-{"user":"ann","op":"commit","end":10}`},
-		"one user's appends in the wrong order": {cause: "G0", needs: "process", sessions: true, history: `
-{"user":"ann","op":"begin","start":1}
-{"user":"ann","op":"append","key":"x","value":1}
-{"user":"ann","op":"commit","end":2}
-{"user":"ann","op":"append","key":"x","value":2,"start":3,"end":4}
-{"user":"bob","op":"read","key":"x","value":[2,1],"start":5,"end":6}`},
-		"two that read from each other": {cause: "G1c", history: `
-{"user":"ann","op":"begin","start":1}
-{"user":"ann","op":"write","key":"x","value":1}
-{"user":"ann","op":"read","key":"y","value":1}
-{"user":"ann","op":"commit","end":4}
-{"user":"bob","op":"begin","start":1}
-{"user":"bob","op":"write","key":"y","value":1}
-{"user":"bob","op":"read","key":"x","value":1}
-{"user":"bob","op":"commit","end":4}`},
+		"a read from the future": {cause: "G1c", needs: "realtime", history: slices.Concat(
+			committed("ann", 1, 2, read("x", "1")),
+			committed("bob", 3, 4, write("x", "1")))},
+		"a stale read": {cause: "stale-snapshot", needs: "realtime", history: slices.Concat(
+			committed("bob", 1, 2, write("x", "1")),
+			committed("ann", 3, 4, uot.Op{Kind: uot.Read, Key: "x", Missing: true}))},
+		"real time orders the writes, and is not on the cycle": {cause: "stale-snapshot", needs: "realtime", history: slices.Concat(
+			committed("bob", 1, 2, write("x", "1")),
+			committed("bob", 3, 10, write("x", "2"), write("y", "2")),
+			committed("cid", 4, 10, read("y", "2"), write("z", "3")),
+			committed("ann", 5, 10, read("z", "3"), read("x", "1")))},
+		"one user's appends in the wrong order": {cause: "G0", needs: "process", sessions: true, history: slices.Concat(
+			committed("ann", 1, 2, appendToX("1")),
+			committed("ann", 3, 4, appendToX("2")),
+			committed("bob", 5, 6, uot.Op{Kind: uot.Read, Key: "x", Value: uot.ListOf("2", "1"), List: true}))},
+		"two that read from each other": {cause: "G1c", history: slices.Concat(
+			committed("ann", 1, 4, write("x", "1"), read("y", "1")),
+			committed("bob", 1, 4, write("y", "1"), read("x", "1")))},
 	} {
 		t.Run(name, func(t *testing.T) {
-			history, err := trace.Read(t.Context(), strings.NewReader(test.history), "", trace.Options{})
-			require.NoError(t, err)
 			options := consistency.Options{Models: []model.Model{model.StrictSerializable}, Sessions: test.sessions}
-			audit, err := consistency.Check(t.Context(), history, options)
+			audit, err := consistency.Check(t.Context(), histories.Table(t, test.history), options)
 			require.NoError(t, err)
 
 			var out struct {
