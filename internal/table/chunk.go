@@ -1,6 +1,7 @@
 package table
 
 import (
+	"encoding/binary"
 	"strings"
 	"sync"
 )
@@ -14,6 +15,22 @@ const (
 type chunk struct {
 	rows []Row
 	text strings.Builder
+	long []string
+}
+
+// longValue is the bytes from which a value gets an allocation of its own. The reads of a large
+// set would otherwise make the text gigabytes long, and each time that it grew it would be copied.
+const longValue = 1 << 10
+
+// addLong keeps a long value, and writes its place into the text. Two bytes hold any place in a chunk.
+func (c *chunk) addLong(value string) {
+	c.text.Write(binary.LittleEndian.AppendUint16(make([]byte, 0, 2), uint16(len(c.long))))
+	c.long = append(c.long, strings.Clone(value))
+}
+
+// longAt returns the value for which addLong wrote the place.
+func (c *chunk) longAt(place string) string {
+	return c.long[binary.LittleEndian.Uint16([]byte(place))]
 }
 
 // addChunk starts a chunk. The first grows as needed, so that a small table stays small.

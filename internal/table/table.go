@@ -1,5 +1,5 @@
 // Package table stores operations compactly: 40 bytes and the value for each,
-// with no pointers for the garbage collector to follow. It is what a uot.Table
+// with few pointers for the garbage collector to follow. It is what a uot.Table
 // holds, and gives the checkers numbers in place of names.
 package table
 
@@ -46,6 +46,7 @@ const (
 	Final         // a read was made after the store had time to converge
 	hasExpect     // the row's text starts with the expected value, after its length
 	hasVectors    // the row's text is its value and both vectors, each after its length
+	isLong        // the row's value is one of its chunk's long ones, and its text says which
 )
 
 // MaxRows leaves the numbers of rows within an int32.
@@ -94,6 +95,11 @@ func (t *Table) Size() int64 {
 
 // Add appends a row. It keeps none of the strings' memory but the file's.
 func (t *Table) Add(row Row, value, expect, file string, logical, physical vclock.Clock) {
+	hasClocks := len(t.staged) > 0 || !logical.IsZero() || !physical.IsZero()
+	if expect == "" && !hasClocks {
+		t.AddPlain(&row, value, file)
+		return
+	}
 	c := t.chunkFor(file)
 	before := c.text.Len()
 	c.text.Grow(len(value)) // by doubling, which leaves less garbage than append does
@@ -107,7 +113,7 @@ func (t *Table) Add(row Row, value, expect, file string, logical, physical vcloc
 		c.text.Write(wire.AppendString(make([]byte, 0, shortText), value))
 		c.text.Write(t.staged)
 		t.staged = t.staged[:0]
-	case logical.IsZero() && physical.IsZero():
+	case !hasClocks:
 		c.text.WriteString(value)
 	default:
 		row.Flags |= hasVectors
@@ -122,13 +128,19 @@ func (t *Table) Add(row Row, value, expect, file string, logical, physical vcloc
 	t.rows++
 }
 
-// AddPlain is a faster [Table.Add] for a row that has no expected value and no vectors.
+// AddPlain is [Table.Add] for a row that has no expected value and no vectors.
 func (t *Table) AddPlain(row *Row, value, file string) {
 	c := t.chunkFor(file)
-	c.text.Grow(len(value))
-	c.text.WriteString(value)
 	c.rows = append(c.rows, *row)
-	c.rows[len(c.rows)-1].textEnd = c.text.Len()
+	added := &c.rows[len(c.rows)-1]
+	if len(value) < longValue {
+		c.text.Grow(len(value))
+		c.text.WriteString(value)
+	} else {
+		added.Flags |= isLong
+		c.addLong(value)
+	}
+	added.textEnd = c.text.Len()
 	t.textBytes += int64(len(value))
 	t.rows++
 }
@@ -180,7 +192,12 @@ func (t *Table) text(i int) (text string, flags Flags) {
 	if at > 0 {
 		start = c.rows[at-1].textEnd
 	}
-	return c.text.String()[start:c.rows[at].textEnd], c.rows[at].Flags
+	row := &c.rows[at]
+	text = c.text.String()[start:row.textEnd]
+	if row.Flags&isLong != 0 {
+		text = c.longAt(text)
+	}
+	return text, row.Flags
 }
 
 // cutExpect splits a row's text into the expected value and the rest.
