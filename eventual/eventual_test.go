@@ -204,7 +204,7 @@ func TestNoticesTellOfRepeatedElementsAndOfKeysThatNoFinalReadCovers(t *testing.
 	ops := []uot.Op{at(0, "ann", uot.Add, "a"), at(10, "bob", uot.Read, "a", "a"), final(at(20, "bob", uot.Read, "a"))}
 	report := audit(t, eventual.Options{}, ops...)
 	require.Equal(t, model.OK, report.Results[0].Verdict)
-	require.Equal(t, []string{`the read at operation 2 gives "a" twice, which counts as once; reads that repeat an element: 1`}, report.Notices)
+	require.Equal(t, []string{`the read at operation 2 gives "a" more than once, which counts as once; reads that repeat an element: 1`}, report.Notices)
 
 	for i, kind := range []uot.Kind{uot.Write, uot.Increment, uot.Add, uot.Append} {
 		op := at(30, fmt.Sprint("u", i), kind, "1")

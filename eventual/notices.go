@@ -18,7 +18,7 @@ func (a *audit) notices(eventual bool) []string {
 	var notices []string
 	if len(a.repeating) > 0 {
 		first := a.repeating[0]
-		notices = append(notices, fmt.Sprintf("the read at %s gives %s twice, which counts as once; reads that repeat an element: %s",
+		notices = append(notices, fmt.Sprintf("the read at %s gives %s more than once, which counts as once; reads that repeat an element: %s",
 			a.RowName(first.row), text.Quote(first.element), text.Count(len(a.repeating))))
 	}
 	if !eventual || a.gap(model.Eventual) != "" {

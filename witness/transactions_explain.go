@@ -23,14 +23,24 @@ type teller struct {
 // transactionNames returns, by the index of each step, what the sentences call its transaction.
 func (w Witness) transactionNames() map[int]string {
 	names := make(map[int]string)
-	count := make(map[string]int) // of each user's transactions
+	type userAndLine struct {
+		user string
+		line int
+	}
+	ofUser := make(map[string]int)      // how many transactions each user has
+	onLine := make(map[userAndLine]int) // and how many of them start on each line
 	for _, steps := range w.Transactions {
-		count[steps[0].User]++
+		ofUser[steps[0].User]++
+		onLine[userAndLine{steps[0].User, steps[0].Pos.Line}]++
 	}
 	for _, steps := range w.Transactions {
-		title := name(steps[0]) + "'s transaction"
-		if count[steps[0].User] > 1 {
-			title += " at " + place(steps[0])
+		first := steps[0]
+		title := name(first) + "'s transaction"
+		switch {
+		case onLine[userAndLine{first.User, first.Pos.Line}] > 1:
+			title += fmt.Sprintf(" at operation %d", first.Index+1) // its line would not tell which
+		case ofUser[first.User] > 1:
+			title += " at " + place(first)
 		}
 		for _, s := range steps {
 			names[s.Index] = title

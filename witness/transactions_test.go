@@ -3,6 +3,7 @@ package witness_test
 import (
 	"context"
 	"slices"
+	"strings"
 	"testing"
 
 	"github.com/stretchr/testify/require"
@@ -14,6 +15,7 @@ import (
 	"github.com/consistency/consistency/model"
 	"github.com/consistency/consistency/reference"
 	"github.com/consistency/consistency/uot"
+	"github.com/consistency/consistency/uot/trace"
 	"github.com/consistency/consistency/witness"
 )
 
@@ -133,4 +135,14 @@ func refresh(w *witness.Witness, history *uot.Table) {
 			update(&steps[i])
 		}
 	}
+}
+
+func TestTwoTransactionsOnOneLineHaveTwoNames(t *testing.T) {
+	line := strings.NewReader("Ann: begin W(x,1) commit begin R(x,nil) commit\n")
+	history, err := trace.Read(t.Context(), line, "history.txt", trace.Options{})
+	require.NoError(t, err)
+	report, err := isolation.Audit(t.Context(), history, isolation.Options{Models: []model.Model{model.TransactionalCausal}})
+	require.NoError(t, err)
+	told := report.Witness(report.Results[0].Violations[0]).String()
+	require.Contains(t, told, "so Ann's transaction at operation 1 comes before Ann's transaction at operation 4")
 }
