@@ -140,7 +140,7 @@ func (s *state) decode(plain []byte, spare int) (sealedAt int64, ok bool) {
 	sealedAt = int64(d.uint64())
 	s.user = d.uint64()
 	s.seed = d.uint64()
-	var writes []mark // all entries share this array
+	var writes []mark // all entries share this array, which is made along with the first
 	for d.left() > 0 {
 		id := keyID(d.uint64())
 		used := d.uvarint()

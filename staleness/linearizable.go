@@ -32,10 +32,11 @@ import (
 // started, so 2 comes before 1. The last read violates linearizability, though not
 // read-after-write, since write 2 has not ended.
 //
-// One sweep through time finds all such reads. A zone is settled once the sweep is past its
-// first end: it must then come before the zone of any read that starts. That read is a
-// violation if its own zone must also come before a settled one. To see that, it is enough
-// to look at the settled zone with the latest start, other than the read's own.
+// A quick test in suspects.go says which keys have such reads, and one sweep through time
+// then finds them all. A zone is settled once the sweep is past its first end: it must then
+// come before the zone of any read that starts. That read is a violation if its own zone must
+// also come before a settled one. To see that, it is enough to look at the settled zone with
+// the latest start, other than the read's own.
 
 // A zone is what the sweep knows of a write and its reads.
 type zone struct {

@@ -15,7 +15,7 @@ import (
 
 // This file finds the keys that are not linearizable, without saying which reads are to
 // blame. That takes no sweep through time, and is several times faster than one. The sweeps
-// then leave out all other keys: on a linearizable key neither of them finds anything.
+// then leave out the linearizable keys, on which neither of them would find anything.
 //
 // It is the test of Gibbons and Korach, "Testing Shared Memories", with the zones that
 // linearizable.go explains. Two zones conflict if each has its first end before the other's
