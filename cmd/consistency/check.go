@@ -222,6 +222,9 @@ func loadAndCheck(ctx context.Context, cmd *cobra.Command, files []string, loadi
 	loading.OnProgress = func(operations int) { progress.show("reading: " + text.Plural(operations, "operation")) }
 	loading.OnNotice = func(n trace.Notice) {
 		progress.clear()
+		if n.Advice != "" {
+			n.Text += ": " + n.Advice
+		}
 		notice(cmd, n.String())
 	}
 	sources := make([]trace.Source, len(files))

@@ -29,7 +29,7 @@ func Example() {
 	}
 	// Output:
 	// history.edn:5: the last record is cut off, and is left out
-	// history.edn:4: "0" is read and never written, so it is taken as the initial value (1 read): if keys start with nothing, say so with --initial nil
+	// history.edn:4: "0" is read and never written, so it is taken as the initial value (1 read)
 	// {"user":"1","op":"read","key":"cart","value":null,"start":120,"end":150}
 	// {"user":"0","op":"write","key":"cart","value":"1","start":100,"status":"unknown"}
 }

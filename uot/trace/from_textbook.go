@@ -138,7 +138,7 @@ func (t *textbook) perform(c *call) error {
 	t.hasBegin = t.hasBegin || c.kind == table.Begin
 	if t.grouped.Text == "" && transactionName.MatchString(t.user) {
 		if t.transactional[t.user] {
-			t.grouped = Notice{pos, strings.Clone(t.user)}
+			t.grouped = Notice{Pos: pos, Text: strings.Clone(t.user)}
 		}
 		t.transactional[strings.Clone(t.user)] = true
 	}

@@ -54,7 +54,7 @@ func (l *loader) noticeIgnored(rec *syntax.Record) {
 		case h.hint == tellsEnd && lacksEnd:
 			notice(h.name, "if it tells when each operation ended, say so with --field end=%s", h.name)
 		case h.hint == tellsTransaction && l.transactionField.Pos.Line == 0:
-			l.transactionField = Notice{l.file.in.Position(rec.Line), h.name}
+			l.transactionField = Notice{Pos: l.file.in.Position(rec.Line), Text: h.name}
 		}
 	}
 }

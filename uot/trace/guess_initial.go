@@ -2,6 +2,7 @@ package trace
 
 import (
 	"cmp"
+	"fmt"
 	"maps"
 	"math"
 	"slices"
@@ -226,9 +227,12 @@ func (l *loader) reviewPlaceholder(s placeholder, firstStart map[version]int64, 
 		}
 	}
 	notice := func(format string, args ...any) { l.noticef(l.positionOf(evidence), format, args...) }
-	otherwise := ""
-	if s.value == "0" {
-		otherwise = ": if keys start with nothing, say so with --initial nil"
+	noticeGuess := func(format string, args ...any) {
+		n := Notice{Pos: l.positionOf(evidence), Text: fmt.Sprintf(format, args...)}
+		if s.value == "0" {
+			n.Advice = "if keys start with nothing, say so with --initial nil"
+		}
+		l.notice(n)
 	}
 	switch quoted := text.Quote(s.value); {
 	case s.value == "" && l.has(table.Add) && !l.has(table.Append): // an empty set, with its elements joined
@@ -238,10 +242,10 @@ func (l *loader) reviewPlaceholder(s placeholder, firstStart map[version]int64, 
 	case s.value == "" && l.has(table.Append): // the checkers take it as nothing on a key with appends
 	case evidence < 0:
 	case s.customary && !isWritten:
-		notice("%s is read and never written, so it is taken as the initial value (%s)%s", quoted, text.Plural(len(unwritten), "read"), otherwise)
+		noticeGuess("%s is read and never written, so it is taken as the initial value (%s)", quoted, text.Plural(len(unwritten), "read"))
 		l.setNothing(unwritten)
 	case s.customary && s.value == "0" && !l.initial.nothingRead:
-		notice("%s is read before anybody writes it to that key, and nobody reads nil, so it is taken as the initial value%s", quoted, otherwise)
+		noticeGuess("%s is read before anybody writes it to that key, and nobody reads nil, so it is taken as the initial value", quoted)
 		for _, i := range l.initial.placeholders[s] {
 			op := l.table.At(int(i))
 			l.initial.note(l.initial.read, &op)

@@ -121,7 +121,7 @@ var jepsenSamples = []sample{
 	{name: "field twice", content: edn("1 ok read 1 :value 2"), err: ":value twice"},
 }
 
-const zeroNotice = `"0" is read before anybody writes it to that key, and nobody reads nil, so it is taken as the initial value: if keys start with nothing, say so with --initial nil`
+const zeroNotice = `"0" is read before anybody writes it to that key, and nobody reads nil, so it is taken as the initial value`
 
 func TestARegisterMayStartAtZeroAndBeSetToIt(t *testing.T) {
 	content := edn("1 invoke read nil", "1 ok read 0", "1 invoke cas [0 2]", "1 ok cas [0 2]", "2 invoke write 0", "2 ok write 0", "1 invoke read nil", "1 ok read 0")

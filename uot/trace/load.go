@@ -51,6 +51,9 @@ type Options struct {
 type Notice struct {
 	Pos  uot.Position
 	Text string
+	// Advice tells a user of the command how to overrule a guess. It is empty if there is no
+	// way, or if Text tells it already.
+	Advice string
 }
 
 // String returns the position and the text.

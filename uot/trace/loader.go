@@ -144,8 +144,12 @@ func (l *loader) review() error {
 }
 
 func (l *loader) noticef(pos uot.Position, format string, args ...any) {
+	l.notice(Notice{Pos: pos, Text: fmt.Sprintf(format, args...)})
+}
+
+func (l *loader) notice(n Notice) {
 	if l.opts.OnNotice != nil {
-		l.opts.OnNotice(Notice{pos, fmt.Sprintf(format, args...)})
+		l.opts.OnNotice(n)
 	}
 }
 
