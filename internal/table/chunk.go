@@ -14,21 +14,24 @@ const (
 
 type chunk struct {
 	rows []Row
-	text strings.Builder
-	long []string
+	// text has the text of one row after another: its value, and its vectors if it has any.
+	text     strings.Builder
+	textEnds []uint32 // by row
+	long     []string // the long texts, for which text has only their places here
 }
 
-// longValue is the bytes from which a value gets an allocation of its own. The reads of a large
-// set would otherwise make the text gigabytes long, and each time that it grew it would be copied.
-const longValue = 1 << 10
+// longText is the bytes from which a row's text gets an allocation of its own. That keeps a
+// chunk's text within 16 MiB. The reads of a large set would otherwise make it gigabytes long,
+// and each time that it grew it would be copied.
+const longText = 1 << 10
 
-// addLong keeps a long value, and writes its place into the text. Two bytes hold any place in a chunk.
-func (c *chunk) addLong(value string) {
+// addLong keeps a long text, and writes down its place. Two bytes hold any place in a chunk.
+func (c *chunk) addLong(text string) {
 	c.text.Write(binary.LittleEndian.AppendUint16(make([]byte, 0, 2), uint16(len(c.long))))
-	c.long = append(c.long, strings.Clone(value))
+	c.long = append(c.long, text)
 }
 
-// longAt returns the value for which addLong wrote the place.
+// longAt returns the text for which addLong wrote the place.
 func (c *chunk) longAt(place string) string {
 	return c.long[binary.LittleEndian.Uint16([]byte(place))]
 }
@@ -39,6 +42,7 @@ func (t *Table) addChunk() {
 	next := new(chunk)
 	if n := len(t.chunks); n > 0 {
 		next.rows = t.spare.take()
+		next.textEnds = make([]uint32, 0, chunkRows)
 		next.text.Grow(t.chunks[n-1].text.Len() * 9 / 8)
 	}
 	t.chunks = append(t.chunks, next)
@@ -77,7 +81,7 @@ func (s *spareRows) take() []Row {
 
 // touchedRows returns room for the rows of a chunk, and has written to each page of it.
 func touchedRows() []Row {
-	const pageRows = 4096 / rowBytes
+	const pageRows = 4096 / rowBytes // rows in a page of 4 KiB, at the least
 	rows := make([]Row, chunkRows)
 	for i := 0; i < len(rows); i += pageRows {
 		rows[i].Line = 1

@@ -1,4 +1,4 @@
-// Package table stores operations compactly: 40 bytes and the value for each,
+// Package table stores operations compactly: 36 bytes and the value for each,
 // with few pointers for the garbage collector to follow. It is what a uot.Table
 // holds, and gives the checkers numbers in place of names.
 package table
@@ -6,6 +6,7 @@ package table
 import (
 	"encoding/binary"
 	"sort"
+	"strings"
 	"time"
 
 	"github.com/consistency/consistency/internal/wire"
@@ -15,7 +16,6 @@ import (
 // A Row is the part of an operation that has a fixed size.
 type Row struct {
 	Start, End int64 // nanoseconds since 1970, if the flags say so
-	textEnd    int   // where the row's value and vectors end in its chunk
 	User, Key  int32 // numbers in Table.Users and Table.Keys
 	Line       int32
 	Kind       Kind
@@ -23,8 +23,8 @@ type Row struct {
 	Flags      Flags
 }
 
-// rowBytes is the size of a Row.
-const rowBytes = 40
+// rowBytes is the size of a Row, and of the number that says where its text ends.
+const rowBytes = 32 + 4
 
 // Has reports whether r has all of the given flags.
 func (r *Row) Has(flags Flags) bool { return r.Flags&flags == flags }
@@ -46,7 +46,7 @@ const (
 	Final         // a read was made after the store had time to converge
 	hasExpect     // the row's text starts with the expected value, after its length
 	hasVectors    // the row's text is its value and both vectors, each after its length
-	isLong        // the row's value is one of its chunk's long ones, and its text says which
+	isLong        // the row's text is one of its chunk's long ones
 )
 
 // MaxRows leaves the numbers of rows within an int32.
@@ -75,6 +75,7 @@ type Table struct {
 	rows      int
 	textBytes int64
 	staged    []byte // see StageVectors
+	scratch   []byte // in which a row's text is put together
 	files     []fileRun
 	ids       Names // of the vectors' entries, which need not be users
 }
@@ -100,48 +101,55 @@ func (t *Table) Add(row Row, value, expect, file string, logical, physical vcloc
 		t.AddPlain(&row, value, file)
 		return
 	}
-	c := t.chunkFor(file)
-	before := c.text.Len()
-	c.text.Grow(len(value)) // by doubling, which leaves less garbage than append does
+	text := t.scratch[:0]
 	if expect != "" {
 		row.Flags |= hasExpect
-		c.text.Write(wire.AppendString(make([]byte, 0, shortText), expect))
+		text = wire.AppendString(text, expect)
 	}
 	switch {
 	case len(t.staged) > 0:
 		row.Flags |= hasVectors
-		c.text.Write(wire.AppendString(make([]byte, 0, shortText), value))
-		c.text.Write(t.staged)
+		text = wire.AppendString(text, value)
+		text = append(text, t.staged...)
 		t.staged = t.staged[:0]
-	case !hasClocks:
-		c.text.WriteString(value)
-	default:
+	case hasClocks:
 		row.Flags |= hasVectors
-		b := wire.AppendString(make([]byte, 0, shortText), value)
-		b = t.appendVector(b, logical)
-		b = t.appendVector(b, physical)
-		c.text.Write(b)
+		text = wire.AppendString(text, value)
+		text = t.appendVector(text, logical)
+		text = t.appendVector(text, physical)
+	default:
+		text = append(text, value...)
 	}
-	row.textEnd = c.text.Len()
-	c.rows = append(c.rows, row)
-	t.textBytes += int64(row.textEnd - before)
-	t.rows++
+	c := t.chunkFor(file)
+	if len(text) < longText {
+		c.text.Grow(len(text))
+		c.text.Write(text)
+		t.scratch = text
+	} else {
+		row.Flags |= isLong
+		c.addLong(string(text))
+	}
+	t.finishRow(c, &row, len(text))
 }
 
 // AddPlain is [Table.Add] for a row that has no expected value and no vectors.
 func (t *Table) AddPlain(row *Row, value, file string) {
 	c := t.chunkFor(file)
-	c.rows = append(c.rows, *row)
-	added := &c.rows[len(c.rows)-1]
-	if len(value) < longValue {
-		c.text.Grow(len(value))
+	if len(value) < longText {
+		c.text.Grow(len(value)) // by doubling, which leaves less garbage than append does
 		c.text.WriteString(value)
 	} else {
-		added.Flags |= isLong
-		c.addLong(value)
+		row.Flags |= isLong
+		c.addLong(strings.Clone(value))
 	}
-	added.textEnd = c.text.Len()
-	t.textBytes += int64(len(value))
+	t.finishRow(c, row, len(value))
+}
+
+// finishRow appends a row whose text the chunk has got.
+func (t *Table) finishRow(c *chunk, row *Row, textBytes int) {
+	c.rows = append(c.rows, *row)
+	c.textEnds = append(c.textEnds, uint32(c.text.Len()))
+	t.textBytes += int64(textBytes)
 	t.rows++
 }
 
@@ -156,8 +164,8 @@ func (t *Table) chunkFor(file string) *chunk {
 	return t.chunks[len(t.chunks)-1]
 }
 
-// shortText is the size of the buffers in which a row's text is put together. A buffer of
-// a constant size stays on the stack, and most values and vectors fit into it.
+// shortText is the size of the buffers in which a vector or a list is put together. A buffer of
+// a constant size stays on the stack, and most of them fit into it.
 const shortText = 256
 
 func (t *Table) appendVector(b []byte, c vclock.Clock) []byte {
@@ -188,16 +196,16 @@ func (t *Table) File(i int) string {
 func (t *Table) text(i int) (text string, flags Flags) {
 	c := t.chunks[i>>chunkBits]
 	at := i % chunkRows
-	start := 0
+	start := uint32(0)
 	if at > 0 {
-		start = c.rows[at-1].textEnd
+		start = c.textEnds[at-1]
 	}
-	row := &c.rows[at]
-	text = c.text.String()[start:row.textEnd]
-	if row.Flags&isLong != 0 {
+	text = c.text.String()[start:c.textEnds[at]]
+	flags = c.rows[at].Flags
+	if flags&isLong != 0 {
 		text = c.longAt(text)
 	}
-	return text, row.Flags
+	return text, flags
 }
 
 // cutExpect splits a row's text into the expected value and the rest.

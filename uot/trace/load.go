@@ -37,7 +37,7 @@ type Options struct {
 	Skew time.Duration
 	// MaxMemory is the most bytes that the table may take. A larger history is
 	// an error. The default is 4 GiB, which holds about 80 million operations.
-	// With values of many kilobytes, the process may take twice this for a while.
+	// Until its garbage is collected, the process may take twice this.
 	MaxMemory int64
 	// OnNotice is told of each guess that a reader makes, and of each record that
 	// it leaves out. Show these to the user.
@@ -69,6 +69,8 @@ type Source struct {
 }
 
 // Load reads the files as the tables of one history. They may differ in format.
+//
+// A long file is read with the help of other goroutines, which end before Load returns.
 //
 // A fault in a file is a [*uot.InputError]. Load looks at each operation on its
 // own: the checkers find faults among them, such as a receive without its send.
