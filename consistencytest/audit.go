@@ -15,14 +15,15 @@ import (
 // An audit is a checked history, on its way to a pass or a failure.
 type audit struct {
 	reporter
-	report  *consistency.Report
-	options consistency.Options
-	scope   string           // see Recording.scope
-	notes   []string         // what the reader of any outcome should know
-	empty   string           // why the history would keep its models on any store
-	doubts  []string         // other reasons why the lack of a violation proves nothing
-	ownKeys bool             // the keys may have had values before the test
-	stores  map[int64]string // see storeLog.names
+	report   *consistency.Report
+	options  consistency.Options
+	methods  string           // as in Recording
+	logsLast bool             // likewise
+	notes    []string         // what the reader of any outcome should know
+	empty    string           // why the history would keep its models on any store
+	doubts   []string         // other reasons why the lack of a violation proves nothing
+	ownKeys  bool             // the keys may have had values before the test
+	stores   map[int64]string // see storeLog.names
 }
 
 func (r *Recording) audit(options consistency.Options) *audit {
@@ -31,7 +32,8 @@ func (r *Recording) audit(options consistency.Options) *audit {
 	options.Sessions = r.options.Sessions
 	history := r.History()
 	a := newAudit(r.reporter, history, options, r.notes(history))
-	a.scope = r.scope
+	a.methods = r.methods
+	a.logsLast = r.logsLast
 	a.stores = r.stores.names(history)
 	a.ownKeys = r.options.Key != nil
 	r.mu.Lock()
@@ -76,7 +78,11 @@ func newAudit(to reporter, history *uot.Table, options consistency.Options, note
 	if err != nil {
 		to.failInput(history, err)
 	}
-	a := &audit{reporter: to, report: checked, options: options, notes: append(notes, checked.Notices...), empty: vacuous(checked.History), ownKeys: true}
+	a := &audit{reporter: to, report: checked, options: options, notes: notes, empty: vacuous(checked.History), ownKeys: true}
+	for _, notice := range checked.Notices {
+		// A notice names the command's flag, where a test has an option.
+		a.notes = append(a.notes, strings.ReplaceAll(notice, "--ordered-writes", "Options.OrderedWrites"))
+	}
 	inDoubt := 0
 	for _, result := range checked.Results {
 		switch {
@@ -131,7 +137,7 @@ func vacuous(history *uot.Table) string {
 	case !wrote:
 		return "no write succeeded"
 	}
-	return "no read found a value (does the store lag by more than the run lasted?)"
+	return "no read found a value (if the store lags by more than the run lasted, give Recording.Run a Workload with a longer Duration)"
 }
 
 // findsValue reports whether an operation shows that its key holds something.
@@ -180,7 +186,12 @@ func (a *audit) conclude(passed string) {
 		doubts = slices.Insert(doubts, 0, a.empty)
 	}
 	if len(doubts) > 0 {
-		a.fail("the verdict is unknown: "+strings.Join(doubts, "; "), "", nil)
+		headline := "the verdict is unknown: " + strings.Join(doubts, "; ")
+		// Verdicts of ok, and a command that passes, would contradict the headline.
+		if a.empty != "" || a.report.Verdict() == model.OK {
+			a.failWithoutVerdicts(headline, "")
+		}
+		a.fail(headline, "", nil)
 	}
 	if a.property != nil {
 		a.property.notePass(a.empty)
@@ -188,9 +199,21 @@ func (a *audit) conclude(passed string) {
 	if a.empty != "" {
 		return
 	}
-	a.t.Logf("consistencytest: %s in %s%s", passed, text.Plural(a.report.History.Len(), "operation"), a.scope)
-	for _, note := range a.notes {
-		a.t.Logf("consistencytest: %s", note)
+	passed += " in " + text.Plural(a.report.History.Len(), "operation")
+	if a.methods != "" {
+		passed += " with " + a.methods
+	}
+	logPass := func() {
+		a.t.Helper()
+		a.t.Logf("consistencytest: %s", passed)
+		for _, note := range a.notes {
+			a.t.Logf("consistencytest: %s", note)
+		}
+	}
+	if a.logsLast {
+		a.t.Cleanup(logPass)
+	} else {
+		logPass()
 	}
 }
 

@@ -210,6 +210,9 @@ func (r *Recording) finalReaders(stores []Store) []string {
 	for i, store := range stores {
 		_, storeName := resolve(store, false)
 		base := "reader-of-" + cmp.Or(storeName, fmt.Sprint("store-", r.stores.number(store)))
+		if len(stores) == 1 && storeName == "" {
+			base = "final-reader" // there is no other store to tell it from
+		}
 		names[i] = base
 		for again := 2; taken[names[i]]; again++ {
 			names[i] = fmt.Sprintf("%s.%d", base, again)

@@ -57,7 +57,10 @@ func requireUnderContention(t testing.TB, store Store) {
 	used := keepWorkingMethods(t, store, &w)
 	r := New(t, Options{})
 	defer r.removeKeys()
-	r.scope = " with " + list(used) + " under contention"
+	r.methods = list(used) + " under contention"
+	// Released examples compare what Require logs before it returns, which for a pass of
+	// linearizable is the line of the first run alone. A failure is still told at once.
+	r.logsLast = true
 	r.runRaces(w, store)
 	r.Run(w, store)
 	r.Require(model.Linearizable)
@@ -74,7 +77,7 @@ func requireEventual(t testing.TB, store Store) {
 	used := keepWorkingMethods(t, store, &w)
 	r := New(t, Options{})
 	defer r.removeKeys()
-	r.scope = " with " + list(used)
+	r.methods = list(used)
 	r.runRaces(w, store)
 	r.Run(w, store)
 	r.RequireConvergence(defaultConvergence, store)

@@ -44,10 +44,11 @@ func ExampleRecording_User() {
 	// Output: consistencytest: the store kept causal in 4 operations
 }
 
-// An exampleT prints what a test would log.
+// An exampleT prints what a test would log. It runs a cleanup at once, so that it also prints
+// what is logged when the test ends.
 type exampleT struct{ testing.TB }
 
 func (exampleT) Helper()                         {}
-func (exampleT) Cleanup(func())                  {}
+func (exampleT) Cleanup(f func())                { f() }
 func (exampleT) Context() context.Context        { return context.Background() }
 func (exampleT) Logf(format string, args ...any) { fmt.Printf(format+"\n", args...) }

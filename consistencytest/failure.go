@@ -21,7 +21,7 @@ func (a *audit) fail(headline, detail string, v *model.Violation) {
 	a.t.Helper()
 	a.fatal(headline, func() string {
 		var b strings.Builder
-		fmt.Fprintf(&b, "consistencytest: %s%s", headline, a.scope)
+		fmt.Fprintf(&b, "consistencytest: %s", a.withRun(headline))
 		if detail != "" {
 			fmt.Fprintf(&b, "; %s", detail)
 		}
@@ -45,15 +45,27 @@ func (a *audit) fail(headline, detail string, v *model.Violation) {
 func (a *audit) failWithoutVerdicts(headline, detail string) {
 	a.t.Helper()
 	a.fatal(headline, func() string {
+		failure := a.withRun(headline)
+		if detail != "" {
+			failure += ": " + detail
+		}
 		var b strings.Builder
-		fmt.Fprintf(&b, "consistencytest: %s: %s\n", headline, detail)
+		fmt.Fprintf(&b, "consistencytest: %s\n", failure)
 		a.writeNotes(&b)
 		files := newEvidence(a.test)
 		files.save("history", "history.jsonl", historyWriter(a.report.History))
-		files.savePage(a.page(headline+": "+detail, nil).WriteHTML)
+		files.savePage(a.page(failure, nil).WriteHTML)
 		files.describe(&b, "")
 		return b.String()
 	})
+}
+
+// withRun adds to a headline which of the runs of Require it is about, unless that is the first.
+func (a *audit) withRun(headline string) string {
+	if a.methods == "" {
+		return headline
+	}
+	return headline + ", in a run that used " + a.methods
 }
 
 // page returns the view that is saved as HTML. It has the test's notes. With no violation to

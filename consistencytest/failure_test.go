@@ -11,7 +11,44 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/consistency/consistency/consistencytest"
+	"github.com/consistency/consistency/model"
 )
+
+func TestARunThatShowsNothingPrintsNoVerdictOfOk(t *testing.T) {
+	got := inBubble(t, func(t testing.TB) {
+		consistencytest.Require(t, consistencytest.Split(newMapStore(), newMapStore()), model.MonotonicReads)
+	})
+	require.Contains(t, got.failure, "a Workload with a longer Duration")
+	require.NotContains(t, got.failure, "VERDICT")
+	require.NotContains(t, got.failure, "To check it again")
+}
+
+func TestAFailureThroughSplitTellsTheClientsApart(t *testing.T) {
+	for m, want := range map[model.Model]string{
+		model.ReadYourWrites: `(?s)write "key.*the writer of store 1.*read "key.*the reader of store 1`,
+		model.Eventual:       `(?s)the store broke eventual, in a run that used Put and Delete; .*final-reader`,
+	} {
+		got := inBubble(t, func(t testing.TB) {
+			consistencytest.Require(t, consistencytest.Split(newMapStore(), newMapStore()), m)
+		})
+		require.Regexp(t, want, got.failure)
+	}
+}
+
+func TestANoticeNamesTheOptionAndNotTheFlag(t *testing.T) {
+	got := inBubble(t, func(t testing.TB) {
+		r := consistencytest.New(t, consistencytest.Options{})
+		replica := newMapStore()
+		_ = r.User("ann", replica).Put(t.Context(), "k", "old")
+		time.Sleep(time.Second)
+		bob := r.User("bob", consistencytest.Split(newMapStore(), replica))
+		_ = bob.Put(t.Context(), "k", "new")
+		time.Sleep(time.Second)
+		_, _, _ = bob.Get(t.Context(), "k")
+		r.Require(model.ReadYourWrites)
+	})
+	require.Contains(t, got.log.String(), "(Options.OrderedWrites)")
+}
 
 // In both runs every model holds, so the verdicts alone would make a page that looks like a pass.
 func TestThePageOfAFailureWithoutAViolationOpensWithItsCause(t *testing.T) {

@@ -40,7 +40,8 @@ type Recording struct {
 	now      func() time.Time
 	recorder *uot.Recorder
 	stores   storeLog
-	scope    string // words that tell this recording's outcome from that of another in the test
+	methods  string // those that a run of Require used, which tell its outcome from that of another run
+	logsLast bool   // a pass is logged when the test ends
 
 	mu         sync.Mutex
 	written    map[writtenKey]Deleter // the made-up keys that can be removed

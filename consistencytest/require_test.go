@@ -51,7 +51,12 @@ func TestAFailureExplainsItselfAndSavesItsEvidence(t *testing.T) {
 		"consistencytest: the store broke read-your-writes\n",
 		`alice read "1 book" from key "cart", after writing the newer "2 books" there.`,
 		`2. Later, alice wrote "2 books" to key "cart" (operation 3).`,
-		"shrunk to 3 operations:\n  +0s    alice write \"cart\" = \"1 book\"\n  +2s    [the sale begins]\n  +2s    alice write \"cart\" = \"2 books\"\n  +2.1s  alice read \"cart\" = \"1 book\"\n",
+		`shrunk to 3 operations:
+  +0s    alice write "cart" = "1 book" through the writer of store 1
+  +2s    [the sale begins]
+  +2s    alice write "cart" = "2 books" through the writer of store 1
+  +2.1s  alice read "cart" = "1 book" through the reader of store 1
+`,
 		" check --model ", "read-your-writes,monotonic-reads",
 	} {
 		require.Contains(t, got.failure, want)

@@ -61,7 +61,9 @@ func (f *funcs) Get(ctx context.Context, key string) (string, bool, error) { ret
 // application does with a primary and a replica. It has writer's Delete, if there is
 // one. A recording also finds the other optional methods: writer's for updates, and
 // reader's for reads of sets, listings and counters.
-func Split(writer, reader Store) Store { return compose(composite{writer: writer, reader: reader}) }
+func Split(writer, reader Store) Store {
+	return compose(composite{writer: writer, reader: reader, split: true})
+}
 
 // Named returns store under a name, by which a failure tells which store each step used.
 // Other stores are "store 1", "store 2" and so on, in the order in which they were given.
@@ -73,6 +75,7 @@ func Named(name string, store Store) Store {
 type composite struct {
 	name           string
 	writer, reader Store
+	split          bool // it comes from Split
 }
 
 func compose(c composite) Store {
@@ -108,6 +111,12 @@ func resolve(store Store, writes bool) (client Store, name string) {
 			store = c.parts().writer
 		}
 	}
+}
+
+// isSplit reports whether [Split] made the store.
+func isSplit(store Store) bool {
+	c, ok := store.(interface{ parts() *composite })
+	return ok && c.parts().split
 }
 
 // writerAs returns the client that serves a store's writes as one of the optional

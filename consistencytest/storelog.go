@@ -47,7 +47,19 @@ func (l *storeLog) noteCall(u *User, writes bool) {
 	_, name := resolve(u.store, writes)
 	l.mu.Lock()
 	defer l.mu.Unlock()
-	l.calls[u.user.Name()] = append(l.calls[u.user.Name()], cmp.Or(name, "store "+strconv.Itoa(u.number)))
+	l.calls[u.user.Name()] = append(l.calls[u.user.Name()], cmp.Or(name, defaultName(u, writes)))
+}
+
+// defaultName is what a failure calls a client that has no name.
+func defaultName(u *User, writes bool) string {
+	name := "store " + strconv.Itoa(u.number)
+	switch {
+	case !isSplit(u.store):
+		return name
+	case writes:
+		return "the writer of " + name
+	}
+	return "the reader of " + name
 }
 
 func (l *storeLog) noteWrite(store int, key, value string) {

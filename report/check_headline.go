@@ -47,13 +47,7 @@ func auditHeadline(audit *view.Audit) string {
 		}
 		return verdictOnWeakest(audit) + wentWrong(audit)
 	case model.OK:
-		if len(audit.Results) == 1 && audit.Results[0].Model == model.Eventual {
-			return "Eventually consistent: no final read went wrong"
-		}
-		if audit.Transactions != nil {
-			return "No violation in " + text.Plural(audit.Transactions.Committed, "committed transaction")
-		}
-		return "No violation in " + judged(audit.Counts)
+		return passHeadline(audit) + fewSucceeded(audit)
 	}
 	for _, result := range audit.Results {
 		if result.Verdict == model.Unknown {
@@ -61,6 +55,34 @@ func auditHeadline(audit *view.Audit) string {
 		}
 	}
 	return "No model was checked"
+}
+
+func passHeadline(audit *view.Audit) string {
+	switch {
+	case len(audit.Results) == 1 && audit.Results[0].Model == model.Eventual:
+		return "Eventually consistent: no final read went wrong"
+	case audit.Transactions != nil:
+		return "No violation in " + text.Plural(audit.Transactions.Committed, "committed transaction")
+	}
+	return "No violation in " + judged(audit.Counts)
+}
+
+// fewSucceeded ends the headline of a pass in which most calls did not succeed, and is
+// otherwise empty. A store that refuses everything breaks no model.
+func fewSucceeded(audit *view.Audit) string {
+	counts := audit.Counts
+	succeeded := counts.Reads + counts.Writes + counts.Swaps
+	all := succeeded + counts.Failed + counts.Unknown
+	what := "operations succeeded"
+	if outcomes := audit.Transactions; outcomes != nil {
+		succeeded = outcomes.Committed
+		all = outcomes.Total()
+		what = "transactions committed"
+	}
+	if 2*succeeded >= all {
+		return ""
+	}
+	return fmt.Sprintf(", but only %s of %s %s", text.Count(succeeded), text.Count(all), what)
 }
 
 // verdictOnWeakest opens a headline with the weakest model that is broken, or is empty.

@@ -91,6 +91,15 @@ func TestAPassSaysHowMuchWasChecked(t *testing.T) {
 	require.Contains(t, topOf(t, Check{Report: settled}).Lead, "judged on 1 final read.")
 }
 
+func TestAPassSaysIfMostCallsFailed(t *testing.T) {
+	ops := []uot.Op{{User: "ann", Kind: uot.Write, Value: "1"}, {User: "ann", Kind: uot.Read, Value: "1"}}
+	failed := uot.Op{User: "bob", Kind: uot.Read, Status: uot.Failed}
+	ops = append(ops, failed, failed)
+	require.Equal(t, "No violation in 1 read", topOf(t, checkViewOf(t, ops)).Headline)
+	ops = append(ops, failed)
+	require.Equal(t, "No violation in 1 read, but only 2 of 5 operations succeeded", topOf(t, checkViewOf(t, ops)).Headline)
+}
+
 func TestAFailureIsTheHeadlineOfThePageAlone(t *testing.T) {
 	passed := checkViewOf(t, inSeconds(addOp("s", "a"), finalSet("bob", "s", "a")), model.ReadAfterWrite)
 	failed := passed

@@ -34,7 +34,9 @@ function momentsOfOps(drawing) {
   for (const op of labelsSteps ? stepOps : visible) {
     const x = drawing.startX(op);
     const hasRoom = labels.length === 0 || x - labels.at(-1).x >= spacing;
-    if (hasRoom) labels.push({ x, label: describeMoment(drawing.scene, op, precision) });
+    if (!hasRoom) continue;
+    const label = describeMoment(drawing.scene, op, precision);
+    if (label !== labels.at(-1)?.label) labels.push({ x, label });
   }
   return labels;
 }

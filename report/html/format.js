@@ -47,12 +47,18 @@ function hoursAndMinutes(ns) {
   return joinPresent([hours !== 0 && `${count(hours)} h`, minutes !== 0 && `${minutes} min`]);
 }
 
+// isDate reports whether nanoseconds, given as digits, are a time since the year 2000. A smaller
+// count is taken to start with the test, and not in 1970.
+function isDate(digits) {
+  return Number(digits) / 1e6 >= Date.UTC(2000, 0);
+}
+
 // exactTime shows nanoseconds since 1970, given as digits, with none of them lost.
-// A count too small to be a date since the year 2000 stays a count.
+// A count that is no date stays a count.
 function exactTime(digits) {
+  if (!isDate(digits)) return `${digits} ns`;
   const ns = BigInt(digits);
   const milliseconds = Number(ns / BigInt(second)) * 1000;
-  if (milliseconds < Date.UTC(2000, 0)) return `${digits} ns`;
   const [wholeSeconds] = new Date(milliseconds).toISOString().split(".");
   const fraction = String(ns % BigInt(second)).padStart(9, "0");
   return `${wholeSeconds}.${fraction}Z`;

@@ -101,16 +101,18 @@ class Lanes {
   }
 
   // Of many users, some that are in view get a lane, and first those who used the violation's key.
+  // Without a violation, those come first for whom something succeeded.
   chooseOtherUsers(involved) {
     const filter = this.timeline.user;
     const candidates = (filter ? [filter] : this.scene.users).filter((user) => !involved.includes(user));
     let chosen = candidates;
     if (candidates.length > maxOtherLanes) {
       const inView = candidates.filter((user) => this.shownOps(user).length > 0);
-      const onTopic = new Set(inView.filter((user) => this.shownOps(user).some((op) => this.onTopic(op))));
-      const offTopic = inView.filter((user) => !onTopic.has(user));
+      const matters = (op) => this.violation ? this.onTopic(op) : !op.status;
+      const first = new Set(inView.filter((user) => this.shownOps(user).some(matters)));
+      const rest = inView.filter((user) => !first.has(user));
       const most = involved.length > 0 ? maxOtherLanes / 2 : maxOtherLanes; // cards need the rest of the room
-      chosen = [...onTopic, ...offTopic].slice(0, most);
+      chosen = [...first, ...rest].slice(0, most);
     }
     this.hiddenUsers = candidates.length - chosen.length;
     return chosen;

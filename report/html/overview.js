@@ -80,6 +80,7 @@ function describePosition(scene, position) {
 }
 
 function describeOverviewAxis(scene) {
-  if (scene.timed) return `Time since the first operation, at ${exactTime(scene.origin)}.`;
+  if (scene.timed && isDate(scene.origin)) return `Time since the first operation, which was at ${exactTime(scene.origin)}.`;
+  if (scene.timed) return "Time since the first operation.";
   return scene.hasTransactions ? "Operations in the order of their transactions." : "Operations in causal order.";
 }

@@ -7,6 +7,25 @@
 // Without a violation, the timeline opens with so many operations. Their marks do not touch yet.
 const openingOperations = 80;
 
+// If it opens with the final reads, it shows at least so many operations, which leaves room for labels.
+const closingOperations = 12;
+
+// openingOps returns the operations that a timeline without a violation opens with. Those are the
+// final reads if there are any, since a verdict rests on them. Otherwise they are the first
+// operations, or if all of those failed, they start with the first that succeeded.
+function openingOps({ ops }) {
+  const lastFinal = ops.findLastIndex((op) => op.final);
+  if (lastFinal >= 0) {
+    const end = lastFinal + 1;
+    const finals = end - ops.findIndex((op) => op.final);
+    const length = clamp(finals + 1, closingOperations, openingOperations);
+    return ops.slice(Math.max(0, end - length), end);
+  }
+  const firstSuccess = ops.findIndex((op) => !op.status);
+  const start = firstSuccess >= openingOperations ? firstSuccess : 0;
+  return ops.slice(start, start + openingOperations);
+}
+
 // stepScale gives each step of a witness a column, one unit wide, however far apart they were.
 // The other operations share the room between the columns. With steps in the slots 10, 11 and 15,
 // those are at 0, 1 and 2, and the operation in slot 13 is at 1.5.
@@ -61,13 +80,13 @@ function withTransactions(columns, steps, at) {
 
 // slotScale spaces all operations evenly. It stands in for stepScale where there is no witness.
 function slotScale(scene) {
-  const all = { from: scene.ops[0].slot - 0.5, to: scene.ops.at(-1).slot + 0.5 };
+  const rangeOf = (ops) => ({ from: ops[0].slot - 0.5, to: ops.at(-1).slot + 0.5 });
   return {
     start: (op) => op.slot,
     end: (op) => op.slot,
     note: (note) => note.slot,
-    home: { from: all.from, to: Math.min(all.to, openingOperations) },
-    all,
+    home: rangeOf(openingOps(scene)),
+    all: rangeOf(scene.ops),
     narrowest: 1,
   };
 }
@@ -80,7 +99,7 @@ function timeScale(scene, steps) {
     const margin = Math.max(1, to - from) / 12;
     return { from: from - margin, to: to + margin };
   };
-  const opening = steps.length > 0 ? steps.map((step) => step.op) : scene.ops.slice(0, openingOperations);
+  const opening = steps.length > 0 ? steps.map((step) => step.op) : openingOps(scene);
   return {
     timed: true,
     start: (op) => op.position,

@@ -83,6 +83,14 @@ function shortLabel(drawing, op) {
   const isOnlyKey = drawing.scene.keys.length === 1;
   const keyInQuestion = drawing.timeline.key ?? drawing.violation?.read.key;
   const isKeyInQuestion = !op.transaction && op.key === keyInQuestion;
-  if (!op.key || isOnlyKey || isKeyInQuestion) return op.value;
-  return `${op.keyText} = ${op.value}`;
+  const isIncrement = op.kind === "increment";
+  const value = isIncrement ? signed(op.value) : op.value;
+  if (!op.key || isOnlyKey || isKeyInQuestion) return value;
+  return isIncrement ? `${op.keyText} ${value}` : `${op.keyText} = ${value}`;
+}
+
+// signed shows the amount "2" as +2, so that it does not look like the value of a read.
+function signed(quotedAmount) {
+  const amount = quotedAmount.replaceAll('"', "");
+  return /^\d/.test(amount) ? `+${amount}` : amount;
 }

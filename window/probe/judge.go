@@ -34,7 +34,7 @@ func (r *Result) Judge(limit time.Duration) (verdict model.Verdict, reason strin
 		}
 	}
 	stats := r.Windows.Stats(window.Ack)
-	longest := window.Length{Duration: stats.Max.Duration.Round(time.Microsecond), AtLeast: stats.Max.AtLeast}
+	longest := window.Length{Duration: rounded(stats.Max.Duration, limit), AtLeast: stats.Max.AtLeast}
 	of := text.Plural(len(r.Windows), "window")
 	unfinished := fmt.Sprintf("%s of %s did not finish", text.Count(stats.Unfinished), of)
 	missing := r.missingAgents()
@@ -74,6 +74,18 @@ func (r *Result) stayedStale(zone window.Zone) bool {
 	return zone.FromAck.Unfinished > 0 && zone.FromAck.Max.Duration > zone.Gap.Length && slices.ContainsFunc(r.Windows, outlastsGap)
 }
 
+// rounded returns d to three digits, or to the microsecond if three would not tell it from limit.
+func rounded(d, limit time.Duration) time.Duration {
+	if short := text.RoundDuration(d); short != text.RoundDuration(limit) {
+		return short
+	}
+	return d.Round(time.Microsecond)
+}
+
+// gapAdvice is needed because a reader cannot tell a slow store from its own lack of CPU time.
+const gapAdvice = "; either the store did not answer, or the reader itself lacked CPU time, " +
+	"so on a busy machine probe from a quieter one or raise the limit"
+
 // longGap describes a gap that is too long for limit, or returns "".
 func (r *Result) longGap(limit time.Duration) string {
 	var poll time.Duration
@@ -84,14 +96,14 @@ func (r *Result) longGap(limit time.Duration) string {
 		gap := zone.Gap.Length
 		longest := zone.FromAck.Max.Duration
 		reason := fmt.Sprintf("a reader in zone %s got no answer for %v from %s", text.Quote(zone.Name),
-			gap.Round(time.Microsecond), zone.Gap.From.Format("2006-01-02 15:04:05.000 MST"))
+			rounded(gap, limit), zone.Gap.From.Format("2006-01-02 15:04:05.000 MST"))
 		switch {
 		case limit > 0 && gap > limit && poll >= limit:
 			return fmt.Sprintf("%s: a poll interval of %v is too long for this limit", reason, poll)
 		case limit > 0 && gap > limit:
-			return reason
+			return reason + gapAdvice
 		case longest+gap-poll-usualDelay > limit:
-			return fmt.Sprintf("%s, which could hide a window of %v", reason, (longest + gap).Round(time.Microsecond))
+			return fmt.Sprintf("%s, which could hide a window of %v", reason, rounded(longest+gap, limit)) + gapAdvice
 		}
 	}
 	return ""

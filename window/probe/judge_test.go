@@ -122,7 +122,7 @@ func TestAGapRightAfterStaleReadsCanHideTheRestOfTheWindow(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		cluster := newCluster(t, sim.Options{Lag: sim.ConstantLag(1700 * ms)})
 		result := measure(t.Context(), t, cluster.ClientAt(0), outage(cluster.ClientAt(1), 900*ms, 1800*ms, false), probe.Options{Writes: 1})
-		requireVerdict(t, result, time.Second, model.Unknown, "which could hide a window of 1.79")
+		requireVerdict(t, result, time.Second, model.Unknown, "which could hide a window of 1.8s; either the store did not answer, or the reader itself lacked CPU time")
 		requireVerdict(t, result, 2*time.Second, model.OK, "though 180 calls failed")
 	})
 }
@@ -163,4 +163,10 @@ func TestARunThatForgetsWindowsCannotPass(t *testing.T) {
 		require.Equal(t, result.Windows, last[0].Windows)
 		requireVerdict(t, mustReadLog(t, log.String()), time.Second, model.OK, "the longest of 8 windows")
 	})
+}
+
+func TestAReasonRoundsATimeUnlessItWouldThenEqualTheLimit(t *testing.T) {
+	result := probe.Result{Result: window.Result{Windows: window.Series{{Length: 100_168_400 * time.Nanosecond}}}}
+	requireVerdict(t, &result, 50*ms, model.Violated, "the longest was 100ms")
+	requireVerdict(t, &result, 100*ms, model.Violated, "the longest was 100.168ms")
 }

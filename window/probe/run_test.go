@@ -113,7 +113,7 @@ func TestAKnownLagIsMeasuredToTheGapBetweenStaggeredReads(t *testing.T) {
 		}
 		require.True(t, last.Settling)
 		require.Equal(t, result.Windows[last.Latest.Version-1], last.Latest)
-		requireVerdict(t, result, 300*ms, model.OK, "the longest of 10 windows was 299.")
+		requireVerdict(t, result, 300*ms, model.OK, "the longest of 10 windows was 299ms")
 		requireVerdict(t, result, 200*ms, model.Violated, "10 of 10 windows exceeded 200ms")
 	})
 }
