@@ -101,9 +101,22 @@ func slotIndex(suffix string) (index int, ok bool) {
 	return index, 0 <= index && index < maxSlots
 }
 
-// setCookie spares a sealed value the checks of http.SetCookie, which it always passes.
-func (c *Checker) setCookie(w http.ResponseWriter, suffix, value string) {
-	w.Header().Add("Set-Cookie", c.cookieName+suffix+"="+value+c.cookieAttributes)
+// setMainCookie and setSlot spare a sealed value the checks of http.SetCookie, which it
+// always passes.
+func (s *session) setMainCookie(w http.ResponseWriter) {
+	const nameAndAttributes = 128 // the usual ones take about 70 bytes
+	c := s.checker
+	cookie := make([]byte, 0, maxTokenSize+nameAndAttributes)
+	cookie = append(cookie, c.cookieName...)
+	cookie = append(cookie, '=')
+	cookie = s.appendToken(cookie, toClient)
+	cookie = append(cookie, c.cookieAttributes...)
+	w.Header().Add("Set-Cookie", string(cookie))
+}
+
+func (s *session) setSlot(w http.ResponseWriter, index int) {
+	c := s.checker
+	w.Header().Add("Set-Cookie", c.cookieName+slotSuffix(index)+"="+s.fillSlot(index)+c.cookieAttributes)
 }
 
 // mergeSlots merges the slots that the request came with.

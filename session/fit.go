@@ -5,6 +5,7 @@ package session
 // Reads get the room that remains.
 
 import (
+	"cmp"
 	"math/bits"
 	"slices"
 )
@@ -20,15 +21,24 @@ const (
 	toService
 )
 
+// usualKeys is about the most keys that a session has after a request with all cookies. The
+// choices for so many stay on the stack.
+const usualKeys = 80
+
 // token seals as much of the session as fits.
 func (s *session) token(to recipient) string {
+	return string(s.appendToken(make([]byte, 0, maxTokenSize), to))
+}
+
+// appendToken appends the result of [session.token] to text.
+func (s *session) appendToken(text []byte, to recipient) []byte {
 	c := s.checker
 	clock := c.clock()
 	buffer := borrowBuffer()
 	defer buffer.release()
 	s.mu.Lock()
 	c.counts.expiredMarks.Add(s.expire(clock))
-	content := newTokenContent(&s.state, clock)
+	content := newTokenContent(&s.state, clock, make([]choice, 0, usualKeys))
 	if to == toService && s.incomplete && s.incompleteAt >= clock.oldestLoss {
 		content.addLosses(allBuckets, min(s.incompleteAt, clock.now))
 	}
@@ -40,7 +50,7 @@ func (s *session) token(to recipient) string {
 	s.mu.Unlock()
 
 	c.counts.evictedMarks.Add(content.evicted)
-	return sealToken(c.secrets, plain)
+	return c.secrets[0].appendSealed(text, tokenPrefix, plain, nil)
 }
 
 // tokenContent is the part of a state that goes into a token.
@@ -62,24 +72,34 @@ type tokenContent struct {
 // A choice says which marks of an entry go into the token.
 type choice struct {
 	*entry
+	lastWrite            int64 // the entry's writtenAt
 	withWrites, withRead bool
+}
+
+// byWrite is [compareByWrite], which it spares the search for the latest writes.
+func byWrite(a, b choice) int {
+	if a.lastWrite == b.lastWrite || a.id.isLog() != b.id.isLog() {
+		return compareByRead(a.entry, b.entry)
+	}
+	return cmp.Compare(b.lastWrite, a.lastWrite)
 }
 
 // roomyUse is a logical time that few sessions reach. It takes 3 bytes.
 const roomyUse = 1<<21 - 1
 
-func newTokenContent(from *state, clock instant) tokenContent {
+// newTokenContent returns a content of which nothing is chosen yet. It appends to choices.
+func newTokenContent(from *state, clock instant, choices []choice) tokenContent {
 	lastUse := uint64(roomyUse)
 	latest := clock.now // another process's clock may be ahead
 	if from.lost.buckets != 0 {
 		latest = max(latest, from.lost.latest())
 	}
-	choices := make([]choice, len(from.entries))
 	for i := range from.entries {
 		e := &from.entries[i]
-		choices[i].entry = e
+		lastWrite := e.writtenAt()
+		choices = append(choices, choice{entry: e, lastWrite: lastWrite})
 		lastUse = max(lastUse, e.used)
-		latest = max(latest, e.writtenAt())
+		latest = max(latest, lastWrite)
 	}
 	ageSize := func(oldest int64) int { return max(varintSize(clock.now-oldest), varintSize(clock.now-latest)) }
 	t := tokenContent{
@@ -136,7 +156,7 @@ func (t *tokenContent) chooseWrites(to recipient) {
 	if t.room >= 0 {
 		return
 	}
-	slices.SortFunc(t.choices, func(a, b choice) int { return compareByWrite(a.entry, b.entry) })
+	slices.SortFunc(t.choices, byWrite)
 	for i := len(t.choices) - 1; t.room < 0; i-- { // the losses alone always fit
 		c := &t.choices[i]
 		if !c.withWrites {
@@ -169,7 +189,7 @@ func (t *tokenContent) chooseReads() {
 		t.room -= needed
 		return
 	}
-	t.choices = slices.DeleteFunc(t.choices, func(c choice) bool { return !c.withWrites && !c.withRead })
+	t.dropUnchosen()
 	slices.SortFunc(t.choices, func(a, b choice) int { return compareByRead(a.entry, b.entry) })
 	for i, c := range t.choices {
 		if !c.read.set {
@@ -183,9 +203,15 @@ func (t *tokenContent) chooseReads() {
 	}
 }
 
+// dropUnchosen removes the entries of which no mark is chosen.
+func (t *tokenContent) dropUnchosen() {
+	chosen := slices.DeleteFunc(t.choices, func(c choice) bool { return !c.withWrites && !c.withRead })
+	t.choices = t.choices[:len(chosen)] // to assign chosen itself would move it to the heap
+}
+
 // encode appends the chosen marks to plain.
 func (t *tokenContent) encode(plain []byte) []byte {
-	t.choices = slices.DeleteFunc(t.choices, func(c choice) bool { return !c.withWrites && !c.withRead })
+	t.dropUnchosen()
 	slices.SortFunc(t.choices, func(a, b choice) int { return recentFirst(a.entry, b.entry) })
 	plain = appendHeader(plain, t.from, t.clock.now)
 	if t.lost.buckets != 0 {

@@ -101,15 +101,13 @@ func (r *response) start() {
 		return
 	}
 	c := r.session.checker
-	token := r.session.token(toClient)
 	if r.inHeader {
-		r.Header().Set(c.options.Header, token)
+		r.Header().Set(c.options.Header, r.session.token(toClient))
 		return
 	}
-	c.setCookie(r.ResponseWriter, "", token)
+	r.session.setMainCookie(r.ResponseWriter)
 	if wrote && !stored {
-		slot := c.pickSlot(c.slotCount())
-		c.setCookie(r.ResponseWriter, slotSuffix(slot), r.session.fillSlot(slot))
+		r.session.setSlot(r.ResponseWriter, c.pickSlot(c.slotCount()))
 	}
 }
 

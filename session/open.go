@@ -54,9 +54,9 @@ func (s *session) openToken(token string, other *state, clock instant, counts *c
 	if token == "" {
 		return false
 	}
-	// The token has the latest writes of the slots already, so a slot adds about one key.
-	// The request may use one more.
-	moreKeys := len(s.arrived.slots) + 1
+	// A slot has about two writes, and the token often has the later one already. The
+	// request may use one more key.
+	moreKeys := len(s.arrived.slots)*3/2 + 1
 	buffer := borrowBuffer()
 	plain, authentic := buffer.unsealToken(s.checker.secrets, token)
 	sealedAt, wellFormed := other.decode(plain, moreKeys)

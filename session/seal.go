@@ -68,13 +68,17 @@ func derive(text string) (secret, error) {
 	return secret{aead: aead, seed: binary.BigEndian.Uint64(derived[keySize:]) % prime}, err
 }
 
-// seal returns the prefix and then, in base64url without padding, a random nonce, plain
-// encrypted with AES-256-GCM, and the tag. It overwrites plain. The purpose is
+// appendSealed appends the prefix and then, in base64url without padding, a random nonce,
+// plain encrypted with AES-256-GCM, and the tag. It overwrites plain. The purpose is
 // authenticated too, so that one kind of content cannot pass for another.
-func (k *secret) seal(prefix string, plain, purpose []byte) string {
+func (k *secret) appendSealed(text []byte, prefix string, plain, purpose []byte) []byte {
 	sealed := k.aead.Seal(plain[:0], nil, plain, purpose)
-	var text [maxTokenSize]byte
-	return string(sealedText.AppendEncode(append(text[:0], prefix...), sealed))
+	return sealedText.AppendEncode(append(text, prefix...), sealed)
+}
+
+// seal is [secret.appendSealed] for a text of its own.
+func (k *secret) seal(prefix string, plain, purpose []byte) string {
+	return string(k.appendSealed(make([]byte, 0, maxTokenSize), prefix, plain, purpose))
 }
 
 // unseal returns the content of a sealed text without its prefix, and the secret that

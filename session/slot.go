@@ -27,7 +27,7 @@ const (
 	slotPrefix       = "1"
 	maxSlotSize      = 101 // what is left of maxCookieBytes for each of maxSlots
 	maxSlotPlainSize = (maxSlotSize-len(slotPrefix))*3/4 - sealOverhead
-	usualSlotWrites  = 3 // so many marks fit if there are no losses
+	usualSlotWrites  = 2 // so many marks fit beside losses, and a busy user's slots have some
 
 	recordSeed   = 0x40
 	recordLosses = 0x80

@@ -54,10 +54,6 @@ func (m *mark) flags() byte {
 	return flags
 }
 
-func sealToken(secrets []secret, plain []byte) string {
-	return secrets[0].seal(tokenPrefix, plain, nil)
-}
-
 // unsealToken returns the content of a token that one of the secrets sealed. The content
 // is a part of b.
 func (b *buffer) unsealToken(secrets []secret, token string) (plain []byte, ok bool) {

@@ -200,6 +200,10 @@ func FuzzToken(f *testing.F) {
 	})
 }
 
+func sealToken(secrets []secret, plain []byte) string {
+	return secrets[0].seal(tokenPrefix, plain, nil)
+}
+
 // unsealToken returns the content of a token, in a buffer of its own.
 func unsealToken(secrets []secret, token string) (plain []byte, ok bool) {
 	return new(buffer).unsealToken(secrets, token)
