@@ -49,6 +49,8 @@ func TestAFailureExplainsItselfAndSavesItsEvidence(t *testing.T) {
 	})
 	for _, want := range []string{
 		"consistencytest: the store broke read-your-writes\n",
+		"1 operation and 2s behind, age 100ms\n",
+		"The read started 100ms after a newer write had ended.",
 		`alice read "1 book" from key "cart", after writing the newer "2 books" there.`,
 		`2. Later, alice wrote "2 books" to key "cart" (operation 3).`,
 		`shrunk to 3 operations:

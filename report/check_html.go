@@ -106,8 +106,7 @@ func severity(result view.Result) string {
 	case worst.HasAge && preferAge:
 		return "stale for up to " + text.Duration(worst.Age)
 	case worst.HasOperations:
-		worst.HasAge = false
-		return "up to " + shortStaleness(worst) + " behind"
+		return "up to " + distanceBehind(worst) + " behind"
 	}
 	return ""
 }

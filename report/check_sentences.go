@@ -140,20 +140,30 @@ func doubtSentence(audit *view.Audit) string {
 	return sentence
 }
 
-// shortStaleness lists the measures of staleness, as in "3 operations, 2ms, age 5ms".
+// distanceBehind says how far a value lay behind the latest write, as in "3 operations and 2ms".
+// It is for a staleness that has operations.
+func distanceBehind(s staleness.Staleness) string {
+	distance := text.Plural(s.Operations, "operation")
+	if s.Time > 0 {
+		distance += " and " + text.Duration(s.Time)
+	}
+	if s.AtLeast {
+		return "at least " + distance
+	}
+	return distance
+}
+
+// shortStaleness lists the measures of staleness, as in "3 operations and 2ms behind, age 5ms".
 func shortStaleness(s staleness.Staleness) string {
 	var parts []string
-	if s.HasOperations {
-		parts = append(parts, text.Plural(s.Operations, "operation"))
-	}
-	if s.Time > 0 {
-		parts = append(parts, text.Duration(s.Time))
+	switch {
+	case s.HasOperations && s.Time > 0: // a bare duration would not say what it measures
+		parts = append(parts, distanceBehind(s)+" behind")
+	case s.HasOperations:
+		parts = append(parts, distanceBehind(s))
 	}
 	if s.HasAge {
 		parts = append(parts, "age "+text.Duration(s.Age))
-	}
-	if s.AtLeast && len(parts) > 0 {
-		parts[0] = "at least " + parts[0]
 	}
 	return strings.Join(parts, ", ")
 }
@@ -162,17 +172,10 @@ func shortStaleness(s staleness.Staleness) string {
 func stalenessSentences(s staleness.Staleness) string {
 	var told []string
 	if s.HasOperations {
-		behind := text.Plural(s.Operations, "operation")
-		if s.Time > 0 {
-			behind += " and " + text.Duration(s.Time)
-		}
-		if s.AtLeast {
-			behind = "at least " + behind
-		}
-		told = append(told, "What it got was "+behind+" behind the latest write.")
+		told = append(told, "What it got was "+distanceBehind(s)+" behind the latest write.")
 	}
 	if s.HasAge {
-		told = append(told, "It started "+text.Duration(s.Age)+" after a newer write had ended.")
+		told = append(told, "The read started "+text.Duration(s.Age)+" after a newer write had ended.")
 	}
 	return strings.Join(told, " ")
 }

@@ -71,7 +71,8 @@ function drawTrackLabels(drawing, lane) {
     const roomOnLeft = i > 0 ? x - xs[i - 1] : 2 * x;
     const roomOnRight = i + 1 < xs.length ? xs[i + 1] - x : 2 * (drawing.width - x);
     const room = Math.min(roomOnLeft, roomOnRight, widestLabel) - 6;
-    const label = [describeAction(op), shortLabel(drawing, op)].find((words) => characterWidth * words.length <= room);
+    const labels = [describeAction(op), op.final ? describeKind(op) : shortLabel(drawing, op)];
+    const label = labels.find((words) => characterWidth * words.length <= room);
     return label ? [text("label plain", x, lane.track + trackLabelDrop, "middle", label)] : [];
   });
 }
