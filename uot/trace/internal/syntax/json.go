@@ -33,7 +33,12 @@ func (p jsonParser) longSpace() {
 
 // record parses an object into r.
 func (p jsonParser) record(r *Record, l *layout) bool {
-	for n := p.plainMembers(r, l); ; n++ {
+	n := p.plainMembers(r, l)
+	if n > 0 && p.peek() == '}' { // as nearly always
+		p.at++
+		return true
+	}
+	for ; ; n++ {
 		f, ok := l.skip(n, p.cursor)
 		if !ok {
 			start := p.at

@@ -1,6 +1,7 @@
 package syntax
 
 import (
+	"encoding/binary"
 	"math"
 	"math/bits"
 )
@@ -66,21 +67,30 @@ func SmallInteger(s string) (int64, bool) {
 	if s == "" || len(s) > longest {
 		return 0, false
 	}
-	var n uint64
-	i := 0
-	for ; i+8 <= len(s); i += 8 {
-		w := wordAt(s[i:])
-		if nonDigits(w) != 0 {
+	first := (len(s)-1)%8 + 1 // digits, after which only whole words are left
+	w := firstBytes(s, first)
+	if leadingDigits(w) < first {
+		return 0, false
+	}
+	n := valueOfDigits(w, first)
+	for i := first; i < len(s); i += 8 {
+		if w = wordAt(s[i:]); nonDigits(w) != 0 {
 			return 0, false
 		}
 		n = 1e8*n + valueOfDigits(w, 8)
 	}
-	for ; i < len(s); i++ {
-		digit := s[i] - '0'
-		if digit > 9 {
-			return 0, false
-		}
-		n = 10*n + uint64(digit)
-	}
 	return int64(n), n <= math.MaxInt64
+}
+
+// firstBytes returns a word that starts with the first size bytes of s, which are one to eight.
+func firstBytes(s string, size int) (w uint64) {
+	if size >= 4 { // as two halves, which may overlap
+		low := binary.LittleEndian.Uint32([]byte(s[:4]))
+		high := binary.LittleEndian.Uint32([]byte(s[size-4 : size]))
+		return uint64(low) | uint64(high)<<(8*(size-4))
+	}
+	for i := range size {
+		w |= uint64(s[i]) << (8 * i)
+	}
+	return w
 }
