@@ -89,7 +89,7 @@ func (f *checkFlags) run(cmd *cobra.Command, files []string) error {
 	if err != nil {
 		return err
 	}
-	requestHugePages(files, checking.MaxMemory)
+	prepareHeap(files, checking.MaxMemory)
 	ctx := cmd.Context()
 	if f.timeout > 0 {
 		var stop context.CancelFunc

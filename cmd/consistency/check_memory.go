@@ -2,6 +2,7 @@ package main
 
 import (
 	"os"
+	"runtime/debug"
 
 	"github.com/consistency/consistency/cmd/consistency/internal/hugepages"
 )
@@ -14,17 +15,24 @@ const (
 	// hugeShare keeps huge pages to a small part of the limit on memory. One that is barely
 	// used still takes its 2 MiB, and the runtime does not count those.
 	hugeShare = 8
+	// gcPercent lets the heap grow by less between two collections than Go's default of 100. A
+	// history has few pointers, so collections cost little, and this lowers the peak by a tenth.
+	gcPercent = 70
 )
 
-// requestHugePages asks for huge pages if the files are large.
-func requestHugePages(files []string, limit int64) {
+// prepareHeap asks for huge pages and more frequent collections, if the files are large.
+func prepareHeap(files []string, limit int64) {
 	var size int64
 	for _, name := range files {
 		if info, err := os.Stat(name); err == nil { // if not, reading it will say what is wrong
 			size += info.Size()
 		}
 	}
-	if size >= largeInput {
-		hugepages.Request(min(heapPerInputByte*size, limit/hugeShare))
+	if size < largeInput {
+		return
+	}
+	hugepages.Request(min(heapPerInputByte*size, limit/hugeShare))
+	if os.Getenv("GOGC") == "" { // a user's own setting stands
+		debug.SetGCPercent(gcPercent)
 	}
 }
