@@ -52,8 +52,7 @@ func newGraph(ctx context.Context, a *Analysis) (*Graph, error) {
 
 // findSourcesAndSequence takes two steps at once, as neither needs the other's result.
 func (b *builder) findSourcesAndSequence() error {
-	steps := [...]func() error{b.findSources, b.findSequence}
-	if err := parallel.Run(len(steps), b.large(), func(i int) error { return steps[i]() }); err != nil {
+	if err := parallel.Both(b.large(), b.findSources, b.findSequence); err != nil {
 		return err
 	}
 	return b.ctx.Err()
